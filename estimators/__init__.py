@@ -1,0 +1,1 @@
+"""The mathematics, in standard normal space. No file, network, database or clock."""

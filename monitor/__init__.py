@@ -1,0 +1,1 @@
+"""Asset files, ingestion, the daemon, alerts and the command line."""

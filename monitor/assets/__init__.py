@@ -1,0 +1,1 @@
+"""Asset files and their models, read and checked."""

@@ -1,0 +1,109 @@
+"""An asset as the rest of relwatch sees it: checked, and bound to its model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from estimators.priors.prior import Prior
+    from monitor.assets.model import ModelFunction
+
+
+@dataclass(frozen=True)
+class Output:
+    """A quantity that the model computes. `key` picks it out where the function returns a dict."""
+
+    function: ModelFunction
+    key: str
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """How a sensor's readings scatter about its prediction."""
+
+    kind: Literal["normal", "lognormal", "ratio", "student_t", "custom"]
+    scale: float | str = 1.0  # `sd`, `cov` or `scale`; a string names the variable that holds it
+    dof: float | None = None
+    bias_sd: float = 0.0
+    correlation_time: float | None = None  # seconds
+    function: ModelFunction | None = None
+
+    @property
+    def correlated(self) -> bool:
+        return self.bias_sd > 0 or self.correlation_time is not None
+
+
+@dataclass(frozen=True)
+class Sensor:
+    name: str
+    source: Output | str  # a string names the variable that the sensor reads directly
+    error: ErrorModel
+    unit: str | None
+    at: Mapping[str, float]  # conditions fixed in the asset file
+    conditions: tuple[str, ...]  # conditions that each reading must bring; never `days`
+    needs_time: bool  # its functions take `days` (and `at` has none), or its errors correlate in time
+    needs_stage: bool
+
+
+@dataclass(frozen=True)
+class Latest:
+    """The value that came with the latest reading that had one."""
+
+
+@dataclass(frozen=True)
+class Now:
+    """`days` at the time of the update, plus an offset."""
+
+    days_ahead: float = 0.0
+
+
+Setting = float | Latest | Now
+
+
+@dataclass(frozen=True)
+class LimitState:
+    name: str
+    source: Output
+    at: Mapping[str, Setting]
+
+    @property
+    def follows_clock(self) -> bool:
+        return any(isinstance(setting, Now) for setting in self.at.values())
+
+
+@dataclass(frozen=True)
+class EstimatorSettings:
+    method: str = "auto"
+    family: str = "auto"
+    target_cov: float = 0.05
+    floor: float = 1e-15
+    max_samples: int = 200_000  # the budget of one update
+
+
+@dataclass(frozen=True)
+class AlertRule:
+    """Fires while the limit state's failure probability is above `pf_above`."""
+
+    name: str
+    limit_state: str
+    pf_above: float  # `beta_below`, converted, where the file gave that
+    beta_below: float | None = None  # as written in the file
+
+
+@dataclass(frozen=True)
+class Asset:
+    name: str
+    path: Path
+    prior: Prior
+    conditions: tuple[str, ...]
+    start: datetime | None  # with a time zone
+    stages: tuple[str, ...]
+    sensors: Mapping[str, Sensor]
+    limit_states: Mapping[str, LimitState]
+    estimator: EstimatorSettings
+    alerts: tuple[AlertRule, ...]
+    fingerprint: str  # of all that a fitted state depends on: not of alerts or estimator settings

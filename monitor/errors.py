@@ -1,0 +1,13 @@
+"""Errors whose message is written for the user, and shown without a traceback."""
+
+
+class RelwatchError(Exception):
+    """Something went wrong, and the message says what."""
+
+
+class AssetError(RelwatchError, ValueError):
+    """A mistake in an asset file or its model. The message names the file and the place."""
+
+
+class ReadingError(RelwatchError, ValueError):
+    """A reading, message or file of readings that cannot be used."""

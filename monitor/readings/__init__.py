@@ -1,0 +1,1 @@
+"""Readings, and how messages and files become them."""

@@ -1,0 +1,1 @@
+"""From readings to results: the update that the daemon, the commands and `Tracker` share."""
