@@ -1,0 +1,42 @@
+"""When two readings are one and the same."""
+
+import json
+import math
+
+from monitor.readings.reading import Reading
+
+
+def identity(reading: Reading) -> str | None:
+    """What makes a reading count once in its asset: sensor, and id or else time, stage and conditions.
+
+    `None` if it has neither id nor time. Databases hold digests of this text, so its form must not change.
+    """
+    if reading.id is not None:
+        return json.dumps([reading.sensor, reading.id])
+    if reading.time is None:
+        return None
+    return json.dumps(
+        [reading.sensor, reading.time.isoformat(), reading.stage, sorted(reading.conditions.items())]
+    )
+
+
+def agree(first: Reading, second: Reading) -> bool:
+    """Whether `second`, which has the identity of `first`, repeats it. If not, the two are in conflict."""
+    return disagreement(first, second) is None
+
+
+def disagreement(first: Reading, second: Reading) -> str | None:
+    """How `second` differs from `first`, in words, or `None` if it only repeats it."""
+    # The tolerance covers the rounding of a unit conversion, and nothing that a sensor could resolve.
+    if not math.isclose(first.value, second.value, rel_tol=1e-12):
+        return f"value {first.value!r}, not {second.value!r}"
+    if first.relation != second.relation:
+        return f"relation {first.relation!r}, not {second.relation!r}"
+    # The rest can differ only under one id, as when a logger restarts its counter.
+    if first.time and second.time and first.time != second.time:
+        return f"time {first.time.isoformat()}, not {second.time.isoformat()}"
+    if first.stage != second.stage:
+        return f"stage {first.stage!r}, not {second.stage!r}"
+    if dict(first.conditions) != dict(second.conditions):
+        return f"conditions {dict(first.conditions)}, not {dict(second.conditions)}"
+    return None

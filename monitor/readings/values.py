@@ -1,0 +1,103 @@
+"""Numbers, times and labels, from the forms in which readings bring them."""
+
+import math
+import re
+from datetime import UTC, date, datetime, timedelta
+from typing import SupportsFloat
+
+from monitor.errors import ReadingError
+
+LONGEST_LABEL = 200
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH_TEXT = re.compile(r"\d{9,}(\.\d+)?", re.ASCII)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]+(\d\d?)(:.*))?", re.ASCII)
+
+
+def shown(value: object) -> str:
+    """A user's value as an error message quotes it: short, and with control characters escaped."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:59] + "…"
+
+
+def to_number(key: str, given: object) -> float:
+    """A finite number, from a number of any type or from its text."""
+    if isinstance(given, float):
+        number = float(given)
+    elif isinstance(given, str | SupportsFloat) and not _only_looks_numeric(given):
+        try:
+            number = float(given.replace("−", "-") if isinstance(given, str) else given)
+        except OverflowError:
+            raise ReadingError(f"{key} is too large for a floating-point number") from None
+        except (TypeError, ValueError):
+            raise ReadingError(f"{key} must be a number, not {shown(given)}") from None
+    else:
+        raise ReadingError(f"{key} must be a number, not {shown(given)}")
+    if not math.isfinite(number):
+        raise ReadingError(f"{key} must be finite, not {shown(given)}")
+    return number + 0.0  # −0.0 becomes 0.0
+
+
+def _only_looks_numeric(given: object) -> bool:
+    """Whether `float` would accept what nobody means as a measurement."""
+    if isinstance(given, str):
+        return "_" in given
+    return isinstance(given, bool) or _numpy_kind(given) not in ("", "i", "u", "f")
+
+
+def _numpy_kind(given: object) -> str:
+    """NumPy's letter for the type of a scalar, or "" for anything else, without importing NumPy."""
+    return getattr(getattr(given, "dtype", None), "kind", "")
+
+
+def to_label(key: str, given: object) -> str:
+    """A name or an id. A whole number means the same as its digits, so JSON and CSV agree."""
+    if isinstance(given, str):
+        label = given.strip()
+    elif type(given) is int or _numpy_kind(given) in ("i", "u"):
+        label = str(given)
+    elif isinstance(given, float) and math.isfinite(given):
+        label = str(int(given) if given.is_integer() else given)
+    else:
+        raise ReadingError(f"{key} must be text or a whole number, not {shown(given)}")
+    if len(label) > LONGEST_LABEL or not label.isprintable():
+        raise ReadingError(f"{key} must be at most {LONGEST_LABEL} printable characters, not {shown(given)}")
+    return label
+
+
+def to_time(given: object) -> datetime:
+    """A time in UTC. One that names no zone is taken to be in UTC."""
+    try:
+        time = _parse_time(given)
+        return time.replace(tzinfo=UTC) if time.tzinfo is None else time.astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise ReadingError(
+            f"time {shown(given)} is not understood: write it as in 2026-03-01T08:00:00Z, "
+            "or as seconds or milliseconds since 1970"
+        ) from None
+
+
+def _parse_time(given: object) -> datetime:
+    if isinstance(given, date):
+        return datetime.fromisoformat(given.isoformat())  # also makes pandas' subclasses plain
+    if _numpy_kind(given) == "M":
+        given = str(given)
+    if not isinstance(given, str) or _EPOCH_TEXT.fullmatch(given.strip()):
+        return _from_epoch(to_number("time", given))
+    try:
+        return datetime.fromisoformat(given)
+    except ValueError:
+        text = re.sub(r" ?(UTC|GMT)$", "Z", given.strip().upper())
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, month, day, hour, rest = match.groups()
+        text = f"{year}-{month:0>2}-{day:0>2}" + (f"T{hour:0>2}{rest.replace(' ', '')}" if hour else "")
+    return datetime.fromisoformat(text)
+
+
+def _from_epoch(count: float) -> datetime:
+    """The two ranges both span 1973 to 2286, so the size of the count settles its unit."""
+    if 1e8 <= count < 1e10:
+        return _EPOCH + timedelta(seconds=count)
+    if 1e11 <= count < 1e13:
+        return _EPOCH + timedelta(milliseconds=count)
+    raise ValueError(count)
