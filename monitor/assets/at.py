@@ -1,0 +1,33 @@
+"""What the `at` tables of sensors and limit states have in common."""
+
+from collections.abc import Iterable
+
+from monitor.assets.declarations import Declarations
+from monitor.assets.model import ModelFunction
+from monitor.assets.spelling import quoted, suggestion
+from monitor.assets.table import Table
+
+NEEDS_START = "needs a top-level `start` time, from which `days` counts"
+
+
+def conditions_taken(functions: Iterable[ModelFunction], declared: Declarations) -> tuple[str, ...]:
+    """The conditions, and `days`, that any of the functions takes."""
+    taken = {argument for function in functions for argument in function.arguments}
+    return tuple(name for name in (*declared.conditions, "days") if name in taken)
+
+
+def at_table(owner: Table, taken: tuple[str, ...], declared: Declarations) -> Table:
+    """The owner's `at` table, with every entry checked to have an effect."""
+    at = owner.table("at")
+    for name in at:
+        if name in taken:
+            continue
+        if name in (*declared.conditions, "days"):
+            others = f", only {quoted(taken)}" if taken else ""
+            raise at.error(f"would have no effect: the function does not take `{name}`{others}", name)
+        if name in declared.constants or name in declared.variables:
+            raise at.error(
+                f"only conditions can be set here, and `{name}` is not listed in `conditions`", name
+            )
+        raise at.error(f"unknown condition `{name}`; {suggestion(name, taken or declared.conditions)}")
+    return at

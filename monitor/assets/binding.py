@@ -1,0 +1,140 @@
+"""Finds the functions that an asset file names, and matches their arguments to its declarations."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from monitor.assets.asset import Output
+from monitor.assets.declarations import Declarations
+from monitor.assets.faults import describe_fault
+from monitor.assets.importing import import_model
+from monitor.assets.model import ModelFunction
+from monitor.assets.quiet import stdout_to_stderr
+from monitor.assets.sources import read_sources
+from monitor.assets.spelling import nearest, suggestion
+from monitor.assets.table import Table
+from monitor.errors import AssetError
+
+_LIKELIHOOD_ARGUMENTS = ("value", "predicted")
+
+
+class ModelFile:
+    """An imported model file. None of its functions is called here."""
+
+    def __init__(self, document: Table, declared: Declarations) -> None:
+        written = document.text("model", "model.py")
+        self.path = (document.path.parent / written.replace("\\", "/")).resolve()
+        if not self.path.is_file():
+            beside = sorted(path.name for path in document.path.parent.glob("*.py"))
+            hint = f"; {suggestion(written, beside)}" if beside else ""
+            raise document.error(f"there is no file {self.path}{hint}", "model")
+        self.declared = declared
+        self.sources = read_sources(self.path)
+        self._vectorized = document.flag("vectorized", True)
+        self._bound: dict[tuple[int, bool], ModelFunction] = {}
+        self._requested: set[str] = set()
+        self._defaulted: dict[str, ModelFunction] = {}
+        try:
+            with stdout_to_stderr, np.errstate(all="ignore"):
+                self._members = vars(import_model(self.path, self.sources))
+        except (Exception, SystemExit) as error:
+            raise describe_fault(error, self.sources, str(self.path), "importing it", arrays=False) from None
+
+    def output(self, table: Table, own_name: str, *, margin: bool) -> Output:
+        """What the `function` and `output` keys of a sensor or limit state point at."""
+        function = self.function(table, own_name)
+        key = table.text("output", own_name)
+        function.expect(key, named="output" in table, margin=margin)
+        return Output(function, key)
+
+    def function(
+        self, table: Table, default: str | None = None, *, likelihood: bool = False
+    ) -> ModelFunction:
+        """The function that `table` names. A `likelihood` may also take `value` and `predicted`."""
+        name = table.text("function", default)
+        member = self._members.get(name)
+        if not callable(member):
+            raise table.error(self._no_such_function(name), "function" if "function" in table else None)
+        identity = (id(member), likelihood)
+        if identity not in self._bound:
+            self._bound[identity] = self._bind(name, member, likelihood)
+        return self._bound[identity]
+
+    def check_defaults(self) -> None:
+        """A default must not hide a misspelling. Call this once every function is bound."""
+        declared = self.declared
+        unused = {*declared.variables, *declared.constants, *declared.conditions} - self._requested
+        for argument, function in self._defaulted.items():
+            if meant := nearest(argument, sorted(unused), cutoff=0.8):
+                raise AssetError(
+                    f"{function.place}: `{function.name}` would use its default for `{argument}`, while no "
+                    f"function takes the asset's `{meant}`; spell the two alike, or remove one"
+                )
+
+    def _bind(self, name: str, function: Callable[..., Any], likelihood: bool) -> ModelFunction:
+        declared, place = self.declared, self._place_of(function)
+        per_row = [*declared.variables, *declared.conditions, "days"]
+        per_row += _LIKELIHOOD_ARGUMENTS if likelihood else ()
+        known = [*per_row, *declared.constants, *(["stage"] if declared.stages else [])]
+
+        parameters = _named_parameters(function, f"{place}: `{name}`")
+        for parameter in parameters:
+            if parameter.name not in known and parameter.default is parameter.empty:
+                raise AssetError(
+                    f"{place}: `{name}` takes `{parameter.name}`, {_why_unknown(parameter.name, known)}"
+                )
+        taken = [parameter.name for parameter in parameters if parameter.name in known]
+        bound = ModelFunction(
+            name,
+            function,
+            arguments=tuple(argument for argument in taken if argument in per_row),
+            constants={key: declared.constants[key] for key in taken if key in declared.constants},
+            takes_stage="stage" in taken,
+            vectorized=self._vectorized,
+            place=place,
+            sources=self.sources,
+        )
+        self._requested.update(taken)
+        self._defaulted.update(
+            {parameter.name: bound for parameter in parameters if parameter.name not in known}
+        )
+        return bound
+
+    def _place_of(self, function: Callable[..., Any]) -> str:
+        code = getattr(inspect.unwrap(function), "__code__", None)
+        if code and Path(code.co_filename) in self.sources:
+            return f"{code.co_filename}, line {code.co_firstlineno}"
+        return str(self.path)
+
+    def _no_such_function(self, name: str) -> str:
+        message = f"{self.path.name} has no function `{name}`"
+        if name in self.declared.variables:
+            return f'{message}; a sensor that reads the variable directly needs `variable = "{name}"`'
+        functions = [key for key, member in self._members.items() if callable(member) and key[0] != "_"]
+        return f"{message}; {suggestion(name, functions)}"
+
+
+def _named_parameters(function: Callable[..., Any], subject: str) -> list[inspect.Parameter]:
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        raise AssetError(
+            f"{subject} does not show its arguments' names; wrap it in a plain function"
+        ) from None
+    named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    if any(p.kind is p.POSITIONAL_ONLY for p in parameters) or (parameters and not named):
+        raise AssetError(
+            f"{subject} must list its arguments and accept them by name, since that is how they are matched"
+        )
+    return named
+
+
+def _why_unknown(argument: str, known: list[str]) -> str:
+    if argument == "stage":
+        return "but the asset file lists no `stages`"
+    if argument in _LIKELIHOOD_ARGUMENTS:
+        return "which only the function of a custom error gets"
+    return f"which is not a variable, constant or condition of the asset; {suggestion(argument, known)}"

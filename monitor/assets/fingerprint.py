@@ -1,0 +1,33 @@
+"""A digest of everything that a fitted state depends on."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from monitor.assets.declarations import Declarations
+from monitor.assets.table import Table
+
+
+def fingerprint(document: Table, declared: Declarations, sources: Iterable[str]) -> str:
+    """Unchanged by the TOML's comments and layout, the folder, the name, alerts and estimator settings."""
+    content = {
+        "constants": declared.constants,  # as written: a model can tell 2 from 2.0
+        "conditions": declared.conditions,
+        "stages": declared.stages,
+        "start": declared.start.timestamp() if declared.start else None,
+        "vectorized": document.flag("vectorized", True),
+        "correlations": sorted(
+            (sorted(c.names("between")), c.number("rho")) for c in document.tables("correlations")
+        ),
+        "sources": list(sources),
+    }
+    for section in ("variables", "sensors", "limit_states"):  # in order, since stored arrays follow it
+        content[section] = list(_integers_as_floats(document.table(section).entries).items())
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _integers_as_floats(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _integers_as_floats(item) for key, item in value.items()}
+    return float(value) if isinstance(value, int) else value

@@ -1,0 +1,68 @@
+"""Reads an asset file and its model into an `Asset`."""
+
+from pathlib import Path
+
+from monitor.assets.alert_rules import read_alert_rules
+from monitor.assets.asset import Asset
+from monitor.assets.binding import ModelFile
+from monitor.assets.declarations import TOP_LEVEL_SETTINGS, check_topic_level, read_declarations
+from monitor.assets.estimator_settings import read_estimator_settings
+from monitor.assets.fingerprint import fingerprint
+from monitor.assets.limit_states import read_limit_states
+from monitor.assets.sensors import read_sensors
+from monitor.assets.spelling import quoted
+from monitor.assets.table import Table
+from monitor.assets.variables import read_prior
+from monitor.errors import AssetError
+
+_SECTIONS = ("constants", "variables", "correlations", "sensors", "limit_states", "estimator", "alerts")
+
+
+def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
+    """Load an asset from its file or folder, or raise AssetError for the first mistake found.
+
+    `method` replaces the file's. The model file is run, but none of its functions is called.
+    """
+    document = Table.read(_find_asset_file(Path(path).expanduser()))
+    document.allow_only(*TOP_LEVEL_SETTINGS, *_SECTIONS)
+    name = document.text("name")
+    check_topic_level(name, document, "name")
+    declared = read_declarations(document)
+    prior = read_prior(document)
+    estimator = read_estimator_settings(document, method)
+
+    model = ModelFile(document, declared)
+    sensors = read_sensors(document, model, prior)
+    limit_states = read_limit_states(document, model)
+    model.check_defaults()
+    return Asset(
+        name=name,
+        path=document.path.absolute(),
+        prior=prior,
+        conditions=declared.conditions,
+        start=declared.start,
+        stages=declared.stages,
+        sensors=sensors,
+        limit_states=limit_states,
+        estimator=estimator,
+        alerts=read_alert_rules(document, limit_states, estimator.floor),
+        fingerprint=fingerprint(document, declared, model.sources.values()),
+    )
+
+
+def _find_asset_file(path: Path) -> Path:
+    """In a folder: asset.toml, or else its only TOML file."""
+    if not path.is_dir():
+        if not path.exists():
+            raise AssetError(f"{path}: there is no such asset file or folder")
+        if path.suffix in (".py", ".csv"):
+            raise AssetError(f"{path}: is not an asset file; give the TOML file or its folder")
+        return path
+    if (path / "asset.toml").exists():
+        return path / "asset.toml"
+    candidates = sorted(file.name for file in path.glob("*.toml") if file.name != "pyproject.toml")
+    if not candidates:
+        raise AssetError(f"{path}: holds no asset.toml; `relwatch init` writes one")
+    if len(candidates) > 1:
+        raise AssetError(f"{path}: holds no asset.toml; name one of {quoted(candidates)}")
+    return path / candidates[0]
