@@ -12,6 +12,7 @@ from scipy import special
 from estimators.arrays import Floats
 
 Z_LIMIT = 37.5  # Φ(−z) underflows just beyond this
+_BETA_Z_LIMIT = 33.0  # SciPy's incomplete beta function turns to noise from about Φ(−35)
 _LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 
 
@@ -49,11 +50,11 @@ def gamma(z: Floats, shape: Floats, scale: Floats) -> Floats:
 
 
 def beta(z: Floats, a: Floats, b: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Measured from the nearer bound: the upper tail of Beta(a, b) mirrors the lower of Beta(b, a)."""
-    below = z <= 0
-    near, far = np.where(below, a, b), np.where(below, b, a)
-    inset = (upper - lower) * _beta_lower_tail(near, far, smaller_tail(z))
-    return np.where(below, lower + inset, upper - inset)
+    """Measured from the bound nearer to the mean, where a skewed distribution needs the digits."""
+    mirrored = a > b
+    z = np.clip(np.where(mirrored, -z, z), -_BETA_Z_LIMIT, _BETA_Z_LIMIT)
+    inset = (upper - lower) * from_both_tails(z, _beta_ppf, _beta_isf, np.minimum(a, b), np.maximum(a, b))
+    return np.clip(np.where(mirrored, upper - inset, lower + inset), lower, upper)
 
 
 def truncated_normal(z: Floats, centre: Floats, spread: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -104,10 +105,18 @@ def _log_normal_mass(a: Floats, b: Floats) -> Floats:
     return high + np.log(-np.expm1(low - high))
 
 
-def _beta_lower_tail(a: Floats, b: Floats, p: Floats) -> Floats:
+def _beta_ppf(a: Floats, b: Floats, p: Floats) -> Floats:
     """SciPy's inverse returns NaN or stalls for some tiny p. There, p = x^a (1 + O(x)) / (a B(a, b))."""
     x = np.exp((np.log(p) + np.log(a) + special.betaln(a, b)) / a)
     inexact = x * (1 + b) > 1e-7
     x *= 1 + (b - 1) / (a + 1) * np.where(inexact, 0.0, x)
     x[inexact] = special.betaincinv(a[inexact], b[inexact], p[inexact])
+    return x
+
+
+def _beta_isf(a: Floats, b: Floats, q: Floats) -> Floats:
+    """The upper tail of Beta(a, b) mirrors the lower of Beta(b, a), but 1 − x loses a small x's digits."""
+    x = 1 - _beta_ppf(b, a, q)
+    small = x < 1e-3
+    x[small] = special.betainccinv(a[small], b[small], q[small])
     return x

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from estimators.arrays import Floats
 from estimators.priors.marginal import Marginal, PriorError
@@ -38,7 +38,8 @@ class _Quantile:
 
     def __init__(self, frozen: Any) -> None:
         self._frozen = frozen
-        self._lowest, self._highest = self._reach(-1.0), self._reach(1.0)
+        with warnings.catch_warnings(action="ignore"):
+            self._lowest, self._highest = self._reach(-1.0), self._reach(1.0)
 
     def __call__(self, z: Floats) -> Floats:
         return self._evaluate(np.clip(z, self._lowest, self._highest))
@@ -48,17 +49,23 @@ class _Quantile:
             return from_both_tails(z, self._frozen.ppf, self._frozen.isf)
 
     def _reach(self, direction: float) -> float:
-        """The furthest z in one direction up to which the quantiles are finite and keep moving outwards."""
+        """The furthest z in one direction up to which the quantiles are sound and keep moving outwards."""
         reached, last = 0.0, self._evaluate(np.zeros(1))[0]
         for z in direction * np.arange(0.5, Z_LIMIT + 0.25, 0.5):
             try:
                 x = self._evaluate(np.array([z]))[0]
             except (ArithmeticError, RuntimeError, ValueError):
                 break
-            if not (np.isfinite(x) and direction * (x - last) > 0):
+            if not (direction * (x - last) > 0 and self._is_sound(x, z)):
                 break
             reached, last = z, x
         return reached
+
+    def _is_sound(self, x: float, z: float) -> bool:
+        """Whether x leads back to z. Next to a finite bound, rounding alone can prevent that."""
+        lower, upper = self._frozen.support()
+        bound, tail = (lower, self._frozen.cdf) if z < 0 else (upper, self._frozen.sf)
+        return bool(np.isfinite(x) and (np.isfinite(bound) or abs(special.ndtri(tail(x)) + abs(z)) < 0.01))
 
 
 SCIPY_FAMILIES: Mapping[str, ScipyFamily] = {
