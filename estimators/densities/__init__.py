@@ -1,0 +1,1 @@
+"""Densities to draw from, and how they are fitted to weighted samples."""

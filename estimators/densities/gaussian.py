@@ -1,0 +1,126 @@
+"""Gaussian mixtures whose components each carry a wider twin.
+
+A Gaussian fitted to a target is thinner than it in the tails, where a rare sample then gets a huge weight.
+So each component gives the share `halo` of its mass to a twin that is wider where the component is
+narrower than the prior. Directions that the data leave alone keep the prior's variance in both, which is
+why the twin costs nothing extra in hundreds of variables.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from estimators.arrays import LOG_2PI, Floats, Integers, Mask, log_sum_exp
+
+_SMALLEST_VARIANCE = 1e-15
+_NUMBERS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True)
+class GaussianMixture:
+    weights: Floats  # (k,), summing to one
+    means: Floats  # (k, d)
+    axes: Floats  # (k, d, d): each component's principal directions, as columns
+    variances: Floats  # (k, d): along those directions
+    halo: float = 0.2
+
+    @staticmethod
+    def of(weights: Floats, means: Floats, covariances: Floats) -> GaussianMixture:
+        variances, axes = np.linalg.eigh(covariances)
+        return GaussianMixture(
+            weights / weights.sum(), means, axes, np.maximum(variances, _SMALLEST_VARIANCE)
+        )
+
+    @staticmethod
+    def centred(dimension: int, scales: Sequence[float] = (1.0,)) -> GaussianMixture:
+        """Equal parts of N(0, scale² I). The default is the prior."""
+        k = len(scales)
+        return GaussianMixture(
+            np.full(k, 1 / k),
+            np.zeros((k, dimension)),
+            np.tile(np.eye(dimension), (k, 1, 1)),
+            np.outer(np.square(scales), np.ones(dimension)),
+            halo=0.0,
+        )
+
+    @staticmethod
+    def join(parts: Sequence[GaussianMixture], weights: Floats) -> GaussianMixture:
+        joined = np.concatenate([weight * part.weights for part, weight in zip(parts, weights, strict=True)])
+        return GaussianMixture(
+            joined / joined.sum(),
+            np.concatenate([part.means for part in parts]),
+            np.concatenate([part.axes for part in parts]),
+            np.concatenate([part.variances for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def take(self, components: Integers | Mask) -> GaussianMixture:
+        weights = self.weights[components]
+        return GaussianMixture(
+            weights / weights.sum(),
+            self.means[components],
+            self.axes[components],
+            self.variances[components],
+            self.halo,
+        )
+
+    def reweighted(self, weights: Floats) -> GaussianMixture:
+        return replace(self, weights=weights / weights.sum())
+
+    def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        """`n` draws, shared out among components and twins in proportion, not at random."""
+        shares, variances = self._layers
+        edges = np.cumsum(shares.ravel())[:-1] * n
+        stops = np.append(np.floor(edges + rng.random()), n).astype(int).clip(max=n)
+        spread = np.repeat(np.sqrt(variances).reshape(len(stops), -1), np.diff(stops, prepend=0), axis=0)
+        u = spread * rng.standard_normal(spread.shape)
+        start = 0
+        for mean, axes, stop in zip(self.means, self.axes, stops[1::2], strict=True):
+            u[start:stop] = mean + u[start:stop] @ axes.T
+            start = stop
+        return u
+
+    def log_density(self, u: Floats) -> Floats:
+        step = max(1, _NUMBERS_AT_ONCE // self.means.size)
+        return np.concatenate(
+            [
+                log_sum_exp(self._log_terms(u[start : start + step]).reshape(2 * len(self), -1))
+                for start in range(0, len(u), step)
+            ]
+        )
+
+    def responsibilities(self, u: Floats) -> tuple[Floats, Floats]:
+        """Each component's share (k, n) in the density at each point, and the log density."""
+        terms = self._log_terms(u)
+        top = terms.max(axis=(0, 1))
+        parts = np.exp(terms - top).sum(axis=1)
+        total = parts.sum(axis=0)
+        return parts / total, top + np.log(total)
+
+    def whiten(self, u: Floats) -> Floats:
+        """The points (k, n, d) in each component's own standard coordinates."""
+        return (u - self.means[:, None]) @ (self.axes / np.sqrt(self.variances)[:, None])
+
+    @cached_property
+    def _layers(self) -> tuple[Floats, Floats]:
+        """Shares (k, 2) and variances (k, 2, d) of the components and their twins."""
+        narrow = self.variances
+        wide = np.where(narrow < 1, np.minimum(4 * narrow, 1), narrow * np.minimum(narrow, 2))
+        return np.outer(self.weights, [1 - self.halo, self.halo]), np.stack([narrow, wide], axis=1)
+
+    @cached_property
+    def _log_heights(self) -> Floats:
+        shares, variances = self._layers
+        with np.errstate(divide="ignore"):
+            return (np.log(shares) - 0.5 * (np.log(variances) + LOG_2PI).sum(axis=2))[:, :, None]
+
+    def _log_terms(self, u: Floats) -> Floats:
+        rotated = self.axes.mT @ (np.ascontiguousarray(u.T) - self.means[:, :, None])
+        rotated *= rotated
+        return self._log_heights - (0.5 / self._layers[1]) @ rotated

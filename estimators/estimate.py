@@ -1,0 +1,124 @@
+"""A failure probability with its error, and whether to believe it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit, logit
+
+from estimators.arrays import log_sum_exp
+from estimators.modes.mode import total_log_mass
+from estimators.modes.watch import Watch
+from estimators.problem import POSTERIOR, Settings
+from estimators.sampling.pool import Pool
+
+Status = Literal["ok", "below_floor", "imprecise", "unreliable"]
+
+_Z95 = 1.96
+_FEWEST_EFFECTIVE = 30  # below this, the error estimate is itself a guess
+_TOLERATED_NAN = 0.01  # relative change in the result
+_FAR_BELOW = float(np.log(1e-6))  # of the floor
+_IMPLAUSIBLE = 12.0  # prior standard deviations
+
+
+@dataclass(frozen=True)
+class Estimate:
+    pf: float
+    cov: float
+    interval: tuple[float, float]
+    status: Status = "ok"
+    message: str = ""
+    undefined_row: int | None = None  # the pool's sample whose NaN weighs most, if NaNs spoil the result
+
+    def doubted(self, message: str) -> "Estimate":
+        return replace(self, status="unreliable", message=message)
+
+
+def measure(pool: Pool, limit_state: str) -> Estimate:
+    """The ratio of the two integrals. They share samples, so their errors partly cancel."""
+    posterior, failure = pool.integral(POSTERIOR), pool.integral(limit_state)
+    if posterior.log_value == -np.inf:
+        return Estimate(np.nan, np.nan, (0.0, 1.0))
+    unseen = min(3.7 / posterior.effective_size, 1.0)  # what a 97.5 % bound allows where no sample fell
+    if failure.log_value == -np.inf:
+        return Estimate(0.0, np.inf, (0.0, unseen))
+    pf = min(float(np.exp(failure.log_value - posterior.log_value)), 1.0)
+    cov = float(np.sqrt(pool.variance(failure.weights - posterior.weights)))
+    if pf > 1 - 1e-12:
+        return Estimate(1.0, cov, (1 - unseen, 1.0))
+    low, high = expit(logit(pf) + np.array([-_Z95, _Z95]) * cov / (1 - pf))
+    if 1 - pf < 3 * unseen:  # too few safe samples for a normal approximation
+        low, high = max(pf - _Z95 * pf * cov - unseen, 0.0), 1.0
+    return Estimate(pf, cov, (float(low), float(high)))
+
+
+def is_out_of_reach(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> bool:
+    """Neither the search nor the pool knows of any failure within a millionth of the floor."""
+    log_failure = max(total_log_mass(watch.modes[limit_state]), pool.integral(limit_state).log_value)
+    return log_failure < pool.integral(POSTERIOR).log_value + np.log(settings.floor) + _FAR_BELOW
+
+
+def is_below_floor(pool: Pool, limit_state: str, settings: Settings) -> bool:
+    estimate = measure(pool, limit_state)
+    return (
+        pool.integral(limit_state).effective_size >= _FEWEST_EFFECTIVE
+        and estimate.pf * np.exp(min(4 * estimate.cov, 100)) < settings.floor
+    )
+
+
+def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> Estimate:
+    """The estimate with its status: every diagnostic is here."""
+    estimate = measure(pool, limit_state)
+    posterior = pool.integral(POSTERIOR)
+    negligible = is_out_of_reach(pool, watch, limit_state, settings) or is_below_floor(pool, limit_state, settings)
+    if negligible:
+        message = f"The failure probability is below {settings.floor:g}."
+        if not watch.modes[limit_state]:
+            message = "No input was found to fail, however extreme. Check the limit state's sign and units."
+        estimate = Estimate(settings.floor, np.nan, (0.0, settings.floor), "below_floor", message)
+
+    row = _heaviest_undefined(pool, limit_state, estimate.pf)
+    if row is not None:
+        doubted = estimate.doubted("The model returns NaN where it matters; mend it for such inputs.")
+        return replace(doubted, undefined_row=row)
+    if posterior.log_value == -np.inf:
+        return estimate.doubted("No input was found that could have given these readings. Check them, and the model.")
+    if np.abs(posterior.weights @ pool.u).max() > _IMPLAUSIBLE:
+        return estimate.doubted(
+            f"The readings put a variable more than {_IMPLAUSIBLE:g} standard deviations from its prior. "
+            "Check the readings, their units and the priors."
+        )
+    if watch.cut_short:
+        return estimate.doubted("The budget ran out during the search for failure modes. Raise `max_samples`.")
+    integrals = [posterior] if negligible else [posterior, pool.integral(limit_state)]
+    if min(integral.effective_size for integral in integrals) < _FEWEST_EFFECTIVE:
+        return estimate.doubted(
+            "A few samples carry nearly all the weight. Check that the readings fit the model and that "
+            "their errors are not set too small, or raise `max_samples`."
+        )
+    if not negligible and estimate.cov > settings.target_cov:
+        message = (
+            f"The budget ran out at a coefficient of variation of {estimate.cov:.2g}. "
+            "Raise `max_samples` or `target_cov`."
+        )
+        return replace(estimate, status="imprecise", message=message)
+    return estimate
+
+
+def _heaviest_undefined(pool: Pool, limit_state: str, pf: float) -> int | None:
+    """The worst sample with a NaN, if such samples could change the result.
+
+    One with an undefined likelihood might fit the readings as well as the best sample does.
+    """
+    log_likelihood, margins = pool.evaluations.log_likelihood, pool.evaluations.margins[limit_state]
+    no_likelihood = np.isnan(log_likelihood)
+    rows = np.flatnonzero(no_likelihood | np.isnan(margins))
+    if not len(rows):
+        return None
+    log_evidence = pool.integral(POSTERIOR).log_value
+    if log_evidence == -np.inf:
+        return int(rows[np.argmax(pool.log_prior_weights[rows])])
+    at_best = np.where(no_likelihood[rows], np.nanmax(log_likelihood), log_likelihood[rows])
+    log_effects = pool.log_prior_weights[rows] + at_best - log_evidence
+    log_effects -= np.where(margins[rows] > 0, 0, np.log(max(pf, 1e-300)))
+    return int(rows[np.argmax(log_effects)]) if log_sum_exp(log_effects) > np.log(_TOLERATED_NAN) else None

@@ -1,0 +1,153 @@
+"""All that the likelihood needs to know of one sensor's readings.
+
+A *site* is one set of conditions under which the sensor was read, a row of numbers. The model is evaluated
+once a site, however many readings there were.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.arrays import Floats, Integers
+from estimators.evidence.equations import Equations
+
+GAUSSIAN_KINDS = ("normal", "lognormal", "ratio")
+BELOW, EQUAL, ABOVE = -1, 0, 1
+
+
+@dataclass(frozen=True)
+class ErrorLaw:
+    """A sensor's error, but for its size, which may be a variable."""
+
+    kind: str
+    dof: float | None = None
+    bias_sd: float = 0.0
+    correlation_time: float | None = None
+
+
+@dataclass(frozen=True)
+class Observations:
+    sites: Floats  # one row a reading
+    values: Floats
+    relations: Integers
+    times: Floats  # in the unit of `correlation_time`, which is seconds
+
+
+@dataclass(frozen=True)
+class Tip:
+    """What correlated errors carry over from the readings so far to the next."""
+
+    site: Floats
+    value: float
+    time: float
+    bias_weight: float  # Σ bias_loads²
+
+
+@dataclass(frozen=True)
+class Points:
+    """Readings that have no sufficient statistics: inequalities, and errors that are not Gaussian."""
+
+    site: Integers
+    value: Floats
+    relation: Integers
+    count: Floats
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def compressed(self) -> Points:
+        if len(self) < 2:
+            return self
+        rows, cell = np.unique(np.column_stack([self.site, self.value, self.relation]), axis=0, return_inverse=True)
+        counts = np.bincount(cell.ravel(), self.count).astype(float)
+        return Points(rows[:, 0].astype(np.intp), rows[:, 1].copy(), rows[:, 2].astype(np.intp), counts)
+
+
+@dataclass(frozen=True)
+class Record:
+    sites: Floats
+    equations: Equations
+    points: Points
+
+    def __len__(self) -> int:
+        return len(self.equations) + len(self.points)
+
+    def compressed(self) -> Record:
+        return Record(self.sites, self.equations.compressed(), self.points.compressed())
+
+    def joined(self, other: Record) -> Record:
+        sites, numbers = distinct_rows(np.concatenate([self.sites, other.sites]))
+        numbers = numbers[len(self.sites) :]
+        mine, theirs = self.points, other.points
+        points = Points(
+            np.concatenate([mine.site, numbers[theirs.site]]),
+            np.concatenate([mine.value, theirs.value]),
+            np.concatenate([mine.relation, theirs.relation]),
+            np.concatenate([mine.count, theirs.count]),
+        )
+        return Record(sites, self.equations.joined(other.equations, numbers), points).compressed()
+
+
+def distinct_rows(rows: Floats) -> tuple[Floats, Integers]:
+    """The distinct rows in the order they first appear, and each row's number among them."""
+    numbers: dict[tuple[float, ...], int] = {}
+    index = [numbers.setdefault(row, len(numbers)) for row in map(tuple, rows.tolist())]
+    return np.array(list(numbers), dtype=float).reshape(len(numbers), rows.shape[1]), np.array(index, dtype=np.intp)
+
+
+def is_late(law: ErrorLaw, seen: Observations, tip: Tip | None) -> bool:
+    """Whether a reading belongs before the tip, so that the record must be made anew from all of them."""
+    return law.correlation_time is not None and tip is not None and bool(seen.times.min() <= tip.time)
+
+
+def record_of(law: ErrorLaw, seen: Observations, tip: Tip | None = None) -> tuple[Record, Integers, Tip | None]:
+    """The record of the readings that follow `tip`, with one equation or point each.
+
+    Also returns which reading each equation, and then each point, stands for, and the new tip.
+    """
+    linear = (seen.relations == EQUAL) & (law.kind in GAUSSIAN_KINDS)
+    rows, others = np.flatnonzero(linear), np.flatnonzero(~linear)
+    linked = tip if law.correlation_time is not None else None
+    sites, numbers = distinct_rows(seen.sites if linked is None else np.vstack([seen.sites, linked.site]))
+    if law.correlation_time is None:
+        equations = _independent(law.kind, numbers[rows], seen.values[rows])
+    else:
+        rows = np.lexsort((seen.values, *seen.sites.T, seen.times))
+        equations = _chained(law.correlation_time, numbers, rows, seen, linked)
+    if law.bias_sd or law.correlation_time is not None:
+        weight = float(equations.bias_loads @ equations.bias_loads) + (tip.bias_weight if tip else 0.0)
+        tip = Tip(seen.sites[rows[-1]].copy(), float(seen.values[rows[-1]]), float(seen.times[rows[-1]]), weight)
+    points = Points(numbers[others], seen.values[others], seen.relations[others], np.ones(len(others)))
+    return Record(sites, equations, points), np.concatenate([rows, others]), tip
+
+
+def _independent(kind: str, site: Integers, values: Floats) -> Equations:
+    a, t, log_jacobian = np.ones(len(values)), values, 0.0
+    if kind == "lognormal":
+        t = np.log(values)
+        log_jacobian = -float(t.sum())
+    elif kind == "ratio":
+        a, t = 1 / np.abs(values), np.sign(values)
+    return Equations(site, site, a, np.zeros(len(values)), t, len(values), 0.0, log_jacobian)
+
+
+def _chained(tau: float, numbers: Integers, rows: Integers, seen: Observations, tip: Tip | None) -> Equations:
+    site, values = numbers[rows], seen.values[rows]
+    previous = np.concatenate([[numbers[-1] if tip else site[0]], site[:-1]])
+    earlier = np.concatenate([[tip.value if tip else 0.0], values[:-1]])
+    gaps = np.diff(seen.times[rows], prepend=tip.time if tip else -np.inf)
+    gaps[gaps == 0] = min(1.0, tau / 100)  # one time stamp, two readings: the clock is coarse
+    rho, scale = np.exp(-gaps / tau), 1 / np.sqrt(-np.expm1(-2 * gaps / tau))
+    same = previous == site
+    return Equations(
+        site,
+        previous,
+        np.where(same, -np.expm1(-gaps / tau), 1) * scale,
+        np.where(same, 0, -rho * scale),
+        (values - rho * earlier) * scale,
+        len(values),
+        0.0,
+        float(np.log(scale).sum()),
+    )

@@ -1,0 +1,1 @@
+"""The guard against lost modes: finding every place that holds probability, and noticing new ones."""

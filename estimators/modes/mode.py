@@ -1,0 +1,50 @@
+"""A place where a target holds probability."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.arrays import Floats, log_sum_exp, squared_norms
+from estimators.densities.gaussian import GaussianMixture
+
+NEGLIGIBLE = float(np.log(1e-4))  # the log share below which a mode is remembered, but not sampled
+SAME_MODE = 1.0  # squared distance, in standard deviations
+
+
+@dataclass(frozen=True)
+class Mode:
+    point: Floats  # the most probable point, just inside the failure domain where there is one
+    precision: Floats  # of the posterior around it
+    log_likelihood: float
+    log_mass: float  # a first guess at the target's integral around it
+    density: GaussianMixture  # one Gaussian to sample it with
+    margin: float = 0.0
+    slope: Floats | None = None  # the margin's gradient, where it has one
+
+    def squared_distances(self, u: Floats) -> Floats:
+        """From the mode to each row, in posterior standard deviations."""
+        offsets = u - self.point
+        return np.einsum("ni,ni->n", offsets @ self.precision, offsets)
+
+    @property
+    def log_height(self) -> float:
+        return self.log_likelihood - 0.5 * float(squared_norms(self.point))
+
+
+def total_log_mass(modes: Sequence[Mode]) -> float:
+    return float(log_sum_exp(np.array([mode.log_mass for mode in modes]))) if modes else -np.inf
+
+
+def weighty(modes: Sequence[Mode]) -> list[Mode]:
+    """The modes that are not negligible beside the others."""
+    least = total_log_mass(modes) + NEGLIGIBLE
+    return [mode for mode in modes if mode.log_mass >= least]
+
+
+def mixture_of(modes: Sequence[Mode]) -> GaussianMixture:
+    """One component a mode, weighted by mass."""
+    log_masses = np.array([mode.log_mass for mode in modes])
+    return GaussianMixture.join([mode.density for mode in modes], np.exp(log_masses - log_masses.max()))

@@ -1,0 +1,187 @@
+"""The search for every mode of every target.
+
+Walkers start from the modes already known, and from *scouts*: samples spread far wider than the target.
+A scout that the known modes' approximations predict well tells nothing new, so walkers start from those that
+they predict worst, round after round, until a round finds nothing. A linear model thus needs hardly any.
+Scouts work in any number of variables, because how often one lands beyond a plane depends on that plane's
+distance alone.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from estimators.arrays import Floats, log_prior
+from estimators.modes.climbing import climb, climbing_cost
+from estimators.modes.descent import descend
+from estimators.modes.mode import NEGLIGIBLE, Mode, total_log_mass
+from estimators.problem import POSTERIOR, Evaluations
+from estimators.sampling.sampler import Sampler
+
+MOST_MODES = 48
+_MOST_CLIMBS = 3  # after one descent
+_MOST_SCOUTED = 8  # posterior modes
+_LOCAL_SCOUTS = 96
+_LAST_RESORT_SCALES = (1.0, 2.0, 3.0, 4.5, 6.0)
+_LAST_RESORT_SCOUTS = 600
+
+
+@dataclass
+class Search:
+    sampler: Sampler
+    allowance: int  # the value of `sampler.spent` that it may reach
+    modes: dict[str, list[Mode]] = field(default_factory=dict)
+    local_scouts: list[tuple[Floats, Evaluations]] = field(default_factory=list)
+    cut_short: bool = False
+
+    def follow(self, remembered: Mapping[str, Sequence[Mode]]) -> None:
+        """Finds where the remembered modes have moved to."""
+        for target in self.sampler.targets:
+            self.modes[target] = []
+            if remembered.get(target):
+                self._walk(np.array([mode.point for mode in remembered[target]]), target)
+
+    def explore(self, scouts: Floats, evaluations: Evaluations) -> None:
+        """Looks for more, starting from scouts that are spread over the prior and beyond."""
+        log_likelihood = evaluations.log_factor(POSTERIOR)
+        if not self.modes[POSTERIOR]:
+            self._walk(scouts[[np.argmax(log_likelihood + log_prior(scouts))]], POSTERIOR)
+        self._rounds(scouts, POSTERIOR, lambda _: self._likelihood_surprises(scouts, log_likelihood))
+        strange = np.isfinite(self._likelihood_surprises(scouts, log_likelihood))
+
+        for target in self.sampler.problem.limit_states:
+            for parent in sorted(self.modes[POSTERIOR], key=lambda mode: -mode.log_mass)[:_MOST_SCOUTED]:
+                self._explore_around(parent, target)
+            # Failure can also be most likely far from any mode of the posterior.
+            promise = np.where(strange, evaluations.log_factor(target), -np.inf)
+            self._rounds(scouts, target, lambda _, promise=promise: promise, self._starts // 2)  # type: ignore[misc]
+            if not self.modes[target]:
+                self._last_resort(target)
+
+    @property
+    def _starts(self) -> int:
+        """Walkers a round; more where they are cheap."""
+        return int(np.clip(100 // (self.sampler.problem.dimension + 1), 4, 10))
+
+    def _explore_around(self, parent: Mode, target: str) -> None:
+        if parent.log_mass < self._log_mass_of_note(target) + NEGLIGIBLE:
+            return  # it would not count even if all of it failed
+        reached = self._walk(parent.point[None], target)
+        log_chance = min(self._log_mass_of_note(target) - parent.log_mass + np.log(1e-3), np.log(0.05))
+        self._scout(parent, target, -ndtri_exp(log_chance) / 1.7, _LOCAL_SCOUTS, reached)
+
+    def _log_mass_of_note(self, target: str) -> float:
+        floor = total_log_mass(self.modes[POSTERIOR]) + np.log(self.sampler.settings.floor)
+        return max(total_log_mass(self.modes[target]), floor)
+
+    def _last_resort(self, target: str) -> None:
+        if self.modes[POSTERIOR]:
+            parent = max(self.modes[POSTERIOR], key=lambda mode: mode.log_mass)
+            for scale in _LAST_RESORT_SCALES:
+                if not self.modes[target]:
+                    self._scout(parent, target, scale, _LAST_RESORT_SCOUTS, [])
+
+    def _scout(self, parent: Mode, target: str, scale: float, n: int, reached: list[Mode]) -> None:
+        if not self._affords(n):
+            return
+        wide = replace(parent.density, variances=parent.density.variances * scale**2, halo=0.0)
+        scouts = wide.sample(n, self.sampler.rng)
+        evaluations = self.sampler.evaluate(scouts)
+        self.local_scouts.append((scouts[:_LOCAL_SCOUTS], evaluations.take(slice(_LOCAL_SCOUTS))))
+        margins = evaluations.margin(target)
+        possible = evaluations.log_factor(POSTERIOR) > -np.inf
+
+        def surprises(met: list[Mode]) -> Floats:
+            return np.where(possible, _margin_surprises(scouts, margins, reached + met), -np.inf)
+
+        self._rounds(scouts, target, surprises, self._starts // 2 + 1)
+
+    def _rounds(
+        self, scouts: Floats, target: str, rank: Callable[[list[Mode]], Floats], starts: int | None = None
+    ) -> None:
+        """Walks from the scouts that `rank` puts highest, given the modes reached, and from a few others."""
+        starts = starts or self._starts
+        reached: list[Mode] = []
+        tried = np.zeros(len(scouts), dtype=bool)
+        while len(self.modes[target]) < MOST_MODES:
+            scores = np.where(tried, -np.inf, rank(reached))
+            order = np.argsort(-scores)[: np.count_nonzero(scores > -np.inf)]
+            if not len(order):
+                return
+            best = starts - starts // 3
+            chosen = np.concatenate([order[:best], self.sampler.rng.permutation(order[best:])[: starts // 3]])
+            tried[chosen] = True
+            news = [mode for mode in self._walk(scouts[chosen], target) if not _among(mode, reached)]
+            first_visit = len(reached) == 0 and len(self.modes[target]) == 1
+            if not news or first_visit:
+                return
+            reached += news
+
+    def _walk(self, starts: Floats, target: str) -> list[Mode]:
+        """Adds the modes that these starts lead to, and returns them along with the known ones met."""
+        modes = self.modes[target]
+        descent = descend(self.sampler, starts, target, modes, self.allowance)
+        self.cut_short |= descent.cut_short
+        modes += descent.found
+        reached = descent.found + descent.met
+        stranded = sorted(descent.stranded, key=lambda mode: -mode.log_height)
+        for start in stranded[:_MOST_CLIMBS]:
+            if _covering(modes, start.point) is None and self._affords(climbing_cost(len(start.point))):
+                mode = climb(self.sampler, start, target)
+                if mode is not None and _covering(modes, mode.density.means[0]) is None:
+                    modes.append(mode)
+                    reached.append(mode)
+        return reached
+
+    def _affords(self, cost: int) -> bool:
+        affordable = self.sampler.spent + cost <= self.allowance
+        self.cut_short |= not affordable
+        return affordable
+
+    def _likelihood_surprises(self, scouts: Floats, log_likelihood: Floats) -> Floats:
+        """How much likelier each scout is than any mode predicts; −inf if one predicts it exactly."""
+        surprises = np.full(len(scouts), np.inf)
+        for mode in self.modes[POSTERIOR]:
+            # At a mode, the likelihood's gradient balances the prior's.
+            fall = 0.5 * mode.squared_distances(scouts)
+            predicted = mode.log_height - fall + 0.5 * (scouts**2).sum(axis=1)
+            drop = np.abs(mode.log_likelihood - predicted)
+            with np.errstate(invalid="ignore"):
+                excess = log_likelihood - predicted
+                exact = np.abs(excess) < 0.3 + 1e-4 * drop
+            surprises = np.minimum(surprises, np.where(exact, -np.inf, excess / (drop + 3)))
+        return np.where(log_likelihood > -np.inf, surprises, -np.inf)
+
+
+def _margin_surprises(scouts: Floats, margins: Floats, modes: Sequence[Mode]) -> Floats:
+    """How much nearer failure each scout is than the modes' planes predict; −inf if it is no nearer."""
+    if not modes:
+        return -np.argsort(np.argsort(margins)).astype(float)
+    predicted, actual = np.full(len(scouts), np.inf), np.zeros(len(scouts))
+    for mode in modes:
+        slope = mode.slope
+        if slope is None:  # a plane across the way out from the origin stands in
+            distance = (mode.point - scouts) @ mode.point / (np.linalg.norm(mode.point) + 1e-9)
+            seen = np.where(margins > 0, np.inf, 0)
+        else:
+            steepness = np.linalg.norm(slope)
+            distance, seen = (mode.margin + (scouts - mode.point) @ slope) / steepness, margins / steepness
+        actual = np.where(distance < predicted, seen, actual)
+        predicted = np.minimum(distance, predicted)
+    # Failing where safety was predicted outranks everything else.
+    surprises = np.where(margins > 0, np.tanh((predicted - actual) / 10) - 1, predicted)
+    return np.where(predicted - np.maximum(actual, 0) > 0.3, surprises, -np.inf)
+
+
+def _among(mode: Mode, modes: Sequence[Mode]) -> bool:
+    return any(mode is other for other in modes)
+
+
+def _covering(modes: Sequence[Mode], point: Floats) -> Mode | None:
+    """A mode whose density reaches the point."""
+    for mode in modes:
+        if (mode.density.whiten(point[None]) ** 2).sum() < 2 + len(point) / 2:
+            return mode
+    return None

@@ -1,0 +1,1 @@
+"""Weighted samples: drawing them, keeping them, and what they say."""

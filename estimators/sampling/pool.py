@@ -1,0 +1,148 @@
+"""Every sample worth keeping, with its model outputs, weighted against all the densities drawn from.
+
+This is the balance heuristic (Veach and Guibas, "Optimally combining sampling techniques for Monte Carlo
+rendering"): a sample's weight is target / Σ n·q over the batches. It does not matter which target a batch
+was meant for, so a new reading only reweights.
+
+A density fitted to some samples is high at just those, which would make their weights, and the estimate,
+too low. So the pool has two halves, the even and the odd rows. Each is drawn from densities fitted to the
+other, and weighted against those alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from estimators.arrays import Floats, Mask, log_prior, log_sum_exp, squared_norms
+from estimators.problem import Evaluations
+from estimators.sampling.weights import effective_size, normalise
+
+HALVES = (slice(0, None, 2), slice(1, None, 2))
+
+_ROOMY_SIZE = 5000
+_ROOMY_BATCHES = 16
+_MOST_BATCHES = 48
+_EXPENDABLE = 0.1  # of any target's weight
+
+
+class Density(Protocol):
+    def sample(self, n: int, rng: np.random.Generator) -> Floats: ...
+
+    def log_density(self, u: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Batch:
+    densities: tuple[Density, Density]  # for the even and the odd rows
+    size: int
+
+    def log_coverage(self, u: Floats) -> Floats:
+        """log(n·q) at each row, with the q of the row's half."""
+        coverage = np.empty(len(u))
+        for half, density in zip(HALVES, self.densities, strict=True):
+            coverage[half] = density.log_density(u[half])
+        return coverage + np.log(self.size)
+
+
+@dataclass(frozen=True)
+class Integral:
+    """One target's integral, as the pool sees it."""
+
+    log_value: float
+    weights: Floats  # normalised
+    effective_size: float
+    relative_variance: float
+
+
+@dataclass(frozen=True)
+class Pool:
+    u: Floats
+    evaluations: Evaluations
+    batches: tuple[Batch, ...]
+    log_coverage: Floats  # log Σ n·q at each row
+
+    @staticmethod
+    def of(batch: Batch, u: Floats, evaluations: Evaluations) -> Pool:
+        return Pool(u, evaluations, (batch,), batch.log_coverage(u))
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def joined(self, other: Pool) -> Pool:
+        coverage = [
+            np.logaddexp(one.log_coverage, another.log_coverage_at(one.u))
+            for one, another in ((self, other), (other, self))
+        ]
+        return Pool(
+            np.concatenate([self.u, other.u]),
+            Evaluations.join([self.evaluations, other.evaluations]),
+            self.batches + other.batches,
+            np.concatenate(coverage),
+        )
+
+    def log_coverage_at(self, u: Floats) -> Floats:
+        return log_sum_exp(np.stack([batch.log_coverage(u) for batch in self.batches]))
+
+    @cached_property
+    def log_prior_weights(self) -> Floats:
+        return log_prior(self.u) - self.log_coverage
+
+    def log_weights(self, target: str) -> Floats:
+        return self.log_prior_weights + self.evaluations.log_factor(target)
+
+    def integral(self, target: str) -> Integral:
+        if target not in self._integrals:
+            weights, log_value = normalise(self.log_weights(target))
+            variance = self.variance(weights) if log_value > -np.inf else np.inf
+            self._integrals[target] = Integral(log_value, weights, effective_size(weights), variance)
+        return self._integrals[target]
+
+    def variance(self, terms: Floats) -> float:
+        """The sampling variance of a sum with one term a row. The batch sizes are fixed, not random."""
+        sizes = self._sizes
+        sums = np.add.reduceat(terms, np.cumsum(sizes) - sizes)
+        return max(float(squared_norms(terms) - (sums**2 / sizes).sum()), 0.0)
+
+    def pruned(self, targets: Iterable[str], most: int) -> Pool:
+        """The pool without the batches that have outlived their use, and with at most `most` samples.
+
+        Whole batches go, judged by their densities and not by how their own samples happened to fall, so
+        what is left is an unbiased pool in its own right.
+        """
+        if len(self) <= min(_ROOMY_SIZE, most) and len(self.batches) <= _ROOMY_BATCHES:
+            return self
+        coverages = np.stack([batch.log_coverage(self.u) for batch in self.batches])
+        weights = np.stack([self.integral(target).weights for target in targets], axis=1)
+        uses = np.exp(coverages - self.log_coverage) @ weights
+        kept = self._worth_keeping(uses, most)
+        rows = np.repeat(kept, self._sizes)
+        return replace(
+            self,
+            u=self.u[rows],
+            evaluations=self.evaluations.take(rows),
+            batches=tuple(batch for batch, keep in zip(self.batches, kept, strict=True) if keep),
+            log_coverage=log_sum_exp(coverages[kept][:, rows]),
+        )
+
+    def _worth_keeping(self, uses: Floats, most: int) -> Mask:
+        kept = np.ones(len(self.batches), dtype=bool)
+        for batch in np.argsort(uses.max(axis=1) / self._sizes)[:-1]:
+            size, count = self._sizes[kept].sum(), kept.sum()
+            too_large = size > most or count > _MOST_BATCHES
+            crowded = size > 0.8 * _ROOMY_SIZE or count > 0.8 * _ROOMY_BATCHES
+            if too_large or (crowded and (uses[~kept].sum(axis=0) + uses[batch]).max() < _EXPENDABLE):
+                kept[batch] = False
+        return kept
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        return np.array([batch.size for batch in self.batches])
+
+    @cached_property
+    def _integrals(self) -> dict[str, Integral]:
+        return {}

@@ -1,0 +1,126 @@
+"""Drawing where the pool is thin, until every failure probability is as precise as asked."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimators.arrays import log_prior
+from estimators.densities.em import fit_mixture
+from estimators.densities.gaussian import GaussianMixture
+from estimators.densities.growth import grow_mixture
+from estimators.estimate import is_below_floor, is_out_of_reach, measure
+from estimators.modes.mode import Mode, mixture_of, weighty
+from estimators.modes.watch import Watch
+from estimators.problem import POSTERIOR, Settings
+from estimators.sampling.pool import HALVES, Pool
+from estimators.sampling.sampler import Sampler
+from estimators.sampling.weights import effective_size, normalise, stepping_stone, thin
+
+_PILOT = 200  # samples from the modes of a target, before anything is fitted to them
+_FEWEST_AT_A_MODE = 12
+_POSTERIOR_SIZE = 300  # effective samples, for the posterior's summary
+_FAILURE_SIZE = 120  # effective samples, for an error estimate that can be trusted
+_POSTERIOR_SHARE = 0.3  # of the variance
+_AIM = 0.85  # of the variance allowed, so that one draw is usually enough
+_FITTED_SAMPLES = 1500
+_MOST_ROUNDS = 40
+
+
+def shortfalls(pool: Pool, watch: Watch, limit_states: Sequence[str], settings: Settings) -> dict[str, float]:
+    """For each target that needs more samples, the relative variance that its integral should come down to."""
+    allowed = settings.target_cov**2
+    posterior = pool.integral(POSTERIOR)
+    goals = {}
+    if posterior.effective_size < _POSTERIOR_SIZE or posterior.relative_variance > allowed:
+        goals[POSTERIOR] = _AIM * _POSTERIOR_SHARE * allowed
+    for name in limit_states:
+        if is_out_of_reach(pool, watch, name, settings):
+            continue
+        precise = measure(pool, name).cov <= settings.target_cov
+        if (precise and pool.integral(name).effective_size >= _FAILURE_SIZE) or is_below_floor(pool, name, settings):
+            continue
+        if posterior.relative_variance > _POSTERIOR_SHARE * allowed:
+            goals[POSTERIOR] = _AIM * _POSTERIOR_SHARE * allowed
+        goals[name] = _AIM * (allowed - min(posterior.relative_variance, _POSTERIOR_SHARE * allowed))
+    return goals
+
+
+def cover(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
+    """The pool with samples at each mode that matters and has too few."""
+    for target in sampler.targets:
+        modes = weighty(watch.modes[target])
+        if not modes or sampler.remaining < 2:
+            continue
+        if target != POSTERIOR and is_out_of_reach(pool, watch, target, sampler.settings):
+            continue
+        mixture = mixture_of(modes)
+        wanted = np.maximum(_PILOT * mixture.weights, _FEWEST_AT_A_MODE)
+        lacking = _samples_at(modes, pool, sampler.rng) < wanted / 3
+        if lacking.any():
+            pilot = mixture.reweighted(wanted).take(lacking)
+            pool = pool.joined(sampler.draw(wanted[lacking].sum(), pilot))
+    return pool
+
+
+def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
+    """Fits a mixture to each target that falls short and draws from it, round after round."""
+    latest: dict[tuple[str, int], GaussianMixture] = {}
+    for round_number in range(_MOST_ROUNDS):
+        goals = shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings)
+        if not goals:
+            break
+        if round_number % 4 == 3:
+            pool = pool.pruned(sampler.targets, sampler.settings.max_samples)
+        for target, goal in goals.items():
+            if sampler.remaining < 2:
+                return pool
+            fits = [_fit(sampler, pool, watch, target, half, latest) for half in range(2)]
+            variance = max(np.mean([variance for _, variance in fits]), 0.2)
+            n = min(_draw_size(pool, target, goal, variance, round_number), sampler.remaining / len(goals) + 2)
+            pool = pool.joined(sampler.draw(n, fits[1][0], fits[0][0]))
+    return pool
+
+
+def _samples_at(modes: Sequence[Mode], pool: Pool, rng: np.random.Generator) -> np.ndarray:
+    """How many draws from each mode's own density the pool is worth there. It costs no evaluation."""
+    probes = [mode.density.sample(8, rng) for mode in modes]
+    own = np.concatenate([mode.density.log_density(u) for mode, u in zip(modes, probes, strict=True)])
+    log_counts = (pool.log_coverage_at(np.concatenate(probes)) - own).reshape(len(modes), -1)
+    return np.exp(np.minimum(np.sort(log_counts, axis=1)[:, 2], 50))
+
+
+def _fit(
+    sampler: Sampler, pool: Pool, watch: Watch, target: str, half: int, latest: dict[tuple[str, int], GaussianMixture]
+) -> tuple[GaussianMixture, float]:
+    """A mixture fitted to one half of the pool, and the relative variance to expect of one draw from it."""
+    rows, dimension = HALVES[half], sampler.problem.dimension
+    modes = weighty(watch.modes[target])
+    start = mixture_of(modes) if modes else GaussianMixture.centred(dimension)
+    u = pool.u[rows]
+    weights, log_half = normalise(pool.log_weights(target)[rows])
+    least = min(10 + 2 * dimension, 50)
+    if effective_size(weights) >= least:
+        kept, weights = thin(weights, _FITTED_SAMPLES, sampler.rng)
+        log_target = log_prior(u[kept]) + pool.evaluations.log_factor(target)[rows][kept] - log_half - np.log(2)
+        mixture, variance = grow_mixture(start, u[kept], weights, log_target, sampler.rng)
+    else:
+        weights, _ = stepping_stone(pool.log_weights(POSTERIOR)[rows], pool.evaluations.margin(target)[rows], least)
+        if not weights.any():
+            return GaussianMixture.centred(dimension, (1.0, 2.0, 4.0)), np.inf
+        kept, weights = thin(weights, _FITTED_SAMPLES, sampler.rng)
+        mixture, variance = fit_mixture(latest.get((target, half), start), u[kept], weights, steps=5), np.inf
+    # Small components get more than their fitted weight, which is the least certain thing about them.
+    latest[target, half] = mixture.reweighted(mixture.weights + 0.1 / len(mixture))
+    return latest[target, half], variance
+
+
+def _draw_size(pool: Pool, target: str, goal: float, variance: float, round_number: int) -> float:
+    """Enough to reach the goal, but only so many more that a better fit can still make use of the rest."""
+    integral = pool.integral(target)
+    if variance == np.inf:
+        return 2 * _PILOT * 1.2**round_number
+    least = _POSTERIOR_SIZE if target == POSTERIOR else _FAILURE_SIZE
+    for_size = (1.2 * least - integral.effective_size) * (1 + variance)
+    for_variance = variance * (1 / goal - 1 / max(integral.relative_variance, 1e-12))
+    most = max(4 * _PILOT, 4 * integral.effective_size) * 1.5**round_number
+    return float(np.clip(max(for_size, for_variance), 0.05 / goal + 20, most))

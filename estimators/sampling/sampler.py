@@ -1,0 +1,46 @@
+"""One update's access to the problem: it draws, evaluates and counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.problem import POSTERIOR, Evaluations, Problem, Settings
+from estimators.sampling.pool import HALVES, Batch, Density, Pool
+
+_NUMBERS_AT_ONCE = 500_000
+
+
+@dataclass
+class Sampler:
+    problem: Problem
+    settings: Settings
+    rng: np.random.Generator
+    spent: int = 0  # parameter vectors that the model has seen
+
+    @property
+    def remaining(self) -> int:
+        return self.settings.max_samples - self.spent
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        return (POSTERIOR, *self.problem.limit_states)
+
+    def evaluate(self, u: Floats) -> Evaluations:
+        self.spent += len(u)
+        return Evaluations.join([self.problem.evaluate(u[rows]) for rows in calls(len(u), self.problem.width)])
+
+    def draw(self, n: float, density: Density, odd_density: Density | None = None) -> Pool:
+        """A pool of about `n` new samples, or of as many as the budget has left (two at the least)."""
+        pairs = max(min(int(np.ceil(n / 2)), self.remaining // 2), 1)
+        batch = Batch((density, density if odd_density is None else odd_density), 2 * pairs)
+        u = np.empty((batch.size, self.problem.dimension))
+        for half, source in zip(HALVES, batch.densities, strict=True):
+            u[half] = source.sample(pairs, self.rng)
+        return Pool.of(batch, u, self.evaluate(u))
+
+
+def calls(n: int, width: int) -> list[slice]:
+    """`n` rows of `width` numbers each, cut into pieces that keep memory small."""
+    step = max(1, _NUMBERS_AT_ONCE // max(width, 1))
+    return [slice(start, start + step) for start in range(0, n, step)]

@@ -1,0 +1,34 @@
+"""What an estimator keeps from one update to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from estimators.arrays import Floats
+from estimators.densities.gaussian import GaussianMixture
+from estimators.modes.watch import Watch
+from estimators.problem import Evaluations
+from estimators.sampling.pool import Pool
+from estimators.sampling.sampler import Sampler
+
+_FIRST_SAMPLES = 96
+
+
+@dataclass(frozen=True)
+class State:
+    pool: Pool
+    watch: Watch | None = None  # none before the first update
+    densities: dict[str, GaussianMixture] = field(default_factory=dict)  # by target, for the papers' methods
+    stalled: dict[str, str] = field(default_factory=dict)  # by target: why a method got stuck last time
+
+    @staticmethod
+    def cold(sampler: Sampler) -> State:
+        """A few samples of the prior."""
+        return State(sampler.draw(_FIRST_SAMPLES, GaussianMixture.centred(sampler.problem.dimension)))
+
+    def revised(self, revise: Callable[[Floats, Evaluations], Evaluations]) -> State:
+        """With all the samples' evaluations brought up to date for a changed problem."""
+        pool = replace(self.pool, evaluations=revise(self.pool.u, self.pool.evaluations))
+        watch = self.watch and replace(self.watch, evaluations=revise(self.watch.u, self.watch.evaluations))
+        return replace(self, pool=pool, watch=watch)

@@ -1,0 +1,63 @@
+"""What the weighted samples say of each variable."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimators.arrays import Floats, Integers
+from estimators.priors.prior import Prior
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Samples in the variables' own terms, one row a variable. Kept while the samples are, as it is slow to make."""
+
+    prior: Prior
+    u: Floats
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.ascontiguousarray(self.prior.to_physical(self.u).T)
+
+    def posterior(self, weights: Floats) -> dict[str, dict[str, float]]:
+        """Each variable's mean, standard deviation, and 5 % and 95 % quantiles."""
+        with np.errstate(all="ignore"):
+            means, variances = _moments(self.values, weights)
+            totals = np.cumsum(weights[self._order], axis=1)
+        columns = {"mean": means, "sd": np.sqrt(variances)}
+        variables = np.arange(len(means))
+        for name, level in (("q05", 0.05), ("q95", 0.95)):
+            columns[name] = self.values[variables, self._order[variables, (totals >= level).argmax(axis=1)]]
+        table = np.where(weights.any(), np.column_stack(list(columns.values())), np.nan).tolist()
+        return {name: dict(zip(columns, row, strict=True)) for name, row in zip(self.prior.names, table, strict=True)}
+
+    def shares(self, weights: Floats, failure_weights: Floats) -> dict[str, float]:
+        """How far failure moves each variable from its posterior, as shares of one.
+
+        For a flat limit state and independent variables these are the squared sensitivity factors α² of the
+        first-order reliability method. A variable that fails on either side counts by its wider spread.
+        """
+        means, variances = _moments(self._normals, weights)
+        failure_means, failure_variances = _moments(self._normals, failure_weights)
+        with np.errstate(all="ignore"):
+            chance = 1 + 3 * np.sqrt(2 * failure_weights @ failure_weights)  # of a ratio of variances
+            moves = (failure_means - means) ** 2 / variances + np.maximum(failure_variances / variances - chance, 0)
+        if not failure_weights.any() or not 1e-12 < moves.sum() < np.inf:
+            return {}
+        return dict(zip(self.prior.names, (moves / moves.sum()).tolist(), strict=True))
+
+    @cached_property
+    def _order(self) -> Integers:
+        return np.argsort(self.values, axis=1)
+
+    @cached_property
+    def _normals(self) -> Floats:
+        return np.ascontiguousarray(self.prior.correlate(self.u).T)
+
+
+def _moments(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    means = rows @ weights
+    deviations = rows - means[:, None]
+    deviations *= deviations
+    return means, deviations @ weights

@@ -1,0 +1,102 @@
+"""Getting many outputs from the model in as few calls as possible."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.arrays import Floats, Integers
+from estimators.evidence.record import distinct_rows
+from monitor.assets.asset import Asset, Output
+from monitor.assets.model import ModelFunction
+
+STAGE = "stage"  # the column that holds a stage's number
+
+
+@dataclass(frozen=True)
+class Request:
+    """One quantity, under `size` sets of conditions."""
+
+    source: Output | str
+    conditions: Mapping[str, Floats]
+    size: int = 1
+
+
+@dataclass(frozen=True)
+class _Call:
+    function: ModelFunction
+    stage: str | None
+    conditions: dict[str, Floats]
+    size: int
+    deliveries: list[tuple[Hashable, str, Integers, Integers]]  # request, output, its rows, the call's rows
+
+
+@dataclass
+class Meter:
+    rows: int = 0  # given to model functions
+
+
+class Plan:
+    """The calls that answer some requests. Those that share a function and conditions share a row."""
+
+    def __init__(self, asset: Asset, requests: Mapping[Hashable, Request], meter: Meter) -> None:
+        self._requests = requests
+        self._meter = meter
+        self._variables = {name: index for index, name in enumerate(asset.prior.names)}
+        by_function: dict[ModelFunction, list[tuple[Hashable, str, Request]]] = defaultdict(list)
+        for name, request in requests.items():
+            if isinstance(request.source, Output):
+                by_function[request.source.function].append((name, request.source.key, request))
+        self._calls = [
+            call for function, wanted in by_function.items() for call in self._calls_of(asset, function, wanted)
+        ]
+
+    def run(self, values: Floats) -> dict[Hashable, Floats]:
+        """From one row a variable to, for each request, one row a set of conditions."""
+        n = values.shape[1]
+        answers = {
+            name: np.broadcast_to(values[self._variables[request.source]], (request.size, n))
+            if isinstance(request.source, str)
+            else np.empty((request.size, n))
+            for name, request in self._requests.items()
+        }
+        for call in self._calls:
+            rows = {name: np.repeat(column, n) for name, column in call.conditions.items()}
+            for name in call.function.arguments:
+                if name not in rows:
+                    variable = values[self._variables[name]]
+                    rows[name] = variable if call.size == 1 else np.tile(variable, call.size)
+            keys = list(dict.fromkeys(key for _, key, _, _ in call.deliveries))
+            outputs = call.function(rows, n * call.size, keys, call.stage)
+            self._meter.rows += n * call.size
+            for name, key, wanted, given in call.deliveries:
+                answers[name][wanted] = outputs[key].reshape(call.size, n)[given]
+        return answers
+
+    def _calls_of(
+        self, asset: Asset, function: ModelFunction, wanted: list[tuple[Hashable, str, Request]]
+    ) -> list[_Call]:
+        names = [name for name in function.arguments if name not in self._variables]
+        tables = [
+            np.column_stack(
+                [request.conditions[STAGE] if function.takes_stage else np.zeros(request.size)]
+                + [request.conditions[name] for name in names]
+            )
+            for _, _, request in wanted
+        ]
+        table, numbers = distinct_rows(np.concatenate(tables))
+        pieces = np.split(numbers, np.cumsum([request.size for _, _, request in wanted])[:-1])
+        calls = []
+        for stage in dict.fromkeys(table[:, 0].tolist()):
+            here = table[:, 0] == stage
+            places = np.cumsum(here) - 1
+            deliveries = [
+                (name, key, np.flatnonzero(here[piece]), places[piece[here[piece]]])
+                for (name, key, _), piece in zip(wanted, pieces, strict=True)
+                if here[piece].any()
+            ]
+            conditions = dict(zip(names, table[here, 1:].T, strict=True))
+            stage_name = asset.stages[int(stage)] if function.takes_stage else None
+            calls.append(_Call(function, stage_name, conditions, int(here.sum()), deliveries))
+        return calls

@@ -1,0 +1,51 @@
+"""A first call of every function of a model, so that a mistake shows before any reading depends on it."""
+
+from collections.abc import Hashable
+from datetime import UTC, datetime
+
+import numpy as np
+
+from estimators.evidence.likelihood import Past
+from estimators.evidence.record import record_of
+from monitor.assets.asset import Asset, Latest, Now
+from monitor.readings.reading import Reading
+from monitor.updating.comparing import compare
+from monitor.updating.predictions import Meter, Plan, Request
+from monitor.updating.present import Question
+from monitor.updating.problem import margin_requests
+from monitor.updating.sites import DAYS, law_of, observations_of, request_for
+
+_ROWS = 3
+
+
+def try_model(asset: Asset) -> None:
+    """Raises `AssetError` if a function fails near the prior's medians, or returns the wrong shape."""
+    values = asset.prior.to_physical(np.outer(np.linspace(-0.1, 0.1, _ROWS), np.ones(asset.prior.dimension))).T
+    conditions = _plausible_conditions(asset)
+    questions = {
+        name: Question(name, {key: _plausible(at, conditions[key]) for key, at in limit_state.at.items()}, 0)
+        for name, limit_state in asset.limit_states.items()
+    }
+    requests: dict[Hashable, Request] = margin_requests(asset, questions)
+    records = {}
+    for name, sensor in asset.sensors.items():
+        time, stage = max(datetime.now(UTC), asset.start or datetime.now(UTC)), next(iter(asset.stages), None)
+        reading = Reading(name, 1.0, time, stage=stage, conditions=conditions)
+        records[name] = record_of(law_of(sensor), observations_of(asset, sensor, [reading]))[0]
+        requests["sensor", name] = request_for(sensor, records[name].sites)
+    answers = Plan(asset, requests, Meter()).run(values)
+    with np.errstate(all="ignore"):
+        for name, record in records.items():
+            compare(asset, name, record, answers["sensor", name], values, Past(), Meter()).log_likelihood()
+
+
+def _plausible_conditions(asset: Asset) -> dict[str, float]:
+    """A value that the asset file gives each condition somewhere, or else one."""
+    conditions = dict.fromkeys((*asset.conditions, DAYS), 1.0)
+    for table in (*(each.at for each in asset.limit_states.values()), *(each.at for each in asset.sensors.values())):
+        conditions.update({name: value for name, value in table.items() if not isinstance(value, Latest | Now)})
+    return conditions
+
+
+def _plausible(setting: float | Latest | Now, otherwise: float) -> float:
+    return otherwise if isinstance(setting, Latest | Now) else setting

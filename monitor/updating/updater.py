@@ -1,0 +1,155 @@
+"""The update: a checkpoint and new readings in, a new checkpoint and results out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
+from functools import cache, partial
+from time import perf_counter
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from estimators.arrays import Floats
+from estimators.methods import METHODS
+from estimators.problem import Evaluations, Settings
+from estimators.sampling.sampler import Sampler
+from estimators.state import State
+from estimators.summary import Coordinates
+from monitor.assets.asset import Asset
+from monitor.readings.reading import Reading
+from monitor.updating.checkpoint import Checkpoint, StaleState
+from monitor.updating.evidence import History, Increment
+from monitor.updating.memo import remember
+from monitor.updating.predictions import Meter
+from monitor.updating.problem import AssetProblem
+from monitor.updating.reporting import findings, surprise_note
+from monitor.updating.result import Result
+from monitor.updating.revision import Revision
+from monitor.updating.surprise import surprises_of
+
+__all__ = ["StaleState", "Update", "Updater"]
+
+_DOUBTFUL_SURPRISE = 3.5
+
+
+@dataclass(frozen=True)
+class Update:
+    results: dict[str, Result]
+    surprises: list[float | None]  # one for each reading given
+
+
+class Updater:
+    """Holds one asset's checkpoint. An update that raises leaves it as it was.
+
+    `history` yields the readings of all earlier updates, in order. It is needed only for a late reading of a
+    sensor whose errors correlate, and for new samples once a sensor has been read under hundreds of conditions.
+    """
+
+    def __init__(self, asset: Asset, history: History, seed: int | None = None) -> None:
+        self._asset = asset
+        self._history = history
+        self._rng = np.random.Generator(np.random.PCG64(seed))
+        self._checkpoint = Checkpoint(dict(self._rng.bit_generator.state))
+        self._coordinates: list[Coordinates] = []
+        chosen = asdict(asset.estimator)
+        method = chosen.pop("method")
+        self._settings = Settings(**chosen)
+        self._method = "ceis" if method == "auto" and self._settings.family not in ("auto", "mixture") else method
+
+    @staticmethod
+    def resume(asset: Asset, history: History, state: bytes) -> Updater:
+        """Carries on from `state()`, exactly as if never stopped, or raises `StaleState`."""
+        updater = Updater(asset, history)
+        updater._checkpoint = Checkpoint.from_bytes(asset, state)
+        return updater
+
+    @property
+    def n_readings(self) -> int:
+        return self._checkpoint.present.n_readings
+
+    def state(self) -> bytes:
+        return self._checkpoint.to_bytes(self._asset)
+
+    def update(self, readings: Sequence[Reading], now: datetime) -> Update:
+        """`readings` are new: none has been given before."""
+        # The matrices are small, so threads would only wait for each other.
+        with _thread_pools().limit(limits=1):
+            return self._update(readings, now)
+
+    def _update(self, readings: Sequence[Reading], now: datetime) -> Update:
+        began, asset, old, meter = perf_counter(), self._asset, self._checkpoint, Meter()
+        self._rng.bit_generator.state = old.random_state
+        evidence, increments = old.evidence.extended(asset, readings, self._history)
+        present = old.present.after(asset, readings)
+        questions = {
+            name: present.question(asset, limit_state, now)
+            for name, limit_state in asset.limit_states.items()
+            if not present.awaited(limit_state)
+        }
+        remembered = remember(asset, old.remembered, increments)
+        records = partial(evidence.complete_records, asset, self._history, readings)
+        problem = AssetProblem(asset, records, questions, remembered, meter)
+
+        sampler = Sampler(AssetProblem(asset, dict, {}, (), meter), self._settings, self._rng)
+        fitted = old.fitted or State.cold(sampler)
+        sampler.problem = problem
+        changed = {name: question for name, question in questions.items() if old.questions.get(name) != question}
+        revision = Revision(asset, increments, changed, old.remembered, meter)
+        surprises = surprises_of(revision, increments, fitted.pool, self._at(fitted.pool.u).values, self._rng)
+
+        def revise(u: Floats, evaluations: Evaluations) -> Evaluations:
+            if any(increment.late for increment in increments.values()):
+                return replace(sampler).evaluate(u)  # on a copy, since these samples are not new
+            return revision.apply(self._at(u).values, evaluations, problem.limit_states, remembered)
+
+        in_doubt = present.stage != old.present.stage or _is_news(old, increments, surprises)
+        fitted = METHODS[self._method](sampler, fitted.revised(revise), in_doubt)
+        checkpoint = Checkpoint(
+            dict(self._rng.bit_generator.state),
+            fitted,
+            evidence.bounded(),
+            present,
+            questions,
+            remembered,
+            present.n_readings if in_doubt else old.doubted_at,
+        )
+        note = surprise_note(readings, surprises)
+        found = findings(asset, checkpoint, problem, self._at(fitted.pool.u), self._settings, note)
+        self._checkpoint = checkpoint
+        result = partial(
+            Result,
+            method=self._method,
+            start="cold" if old.fitted is None else "warm",
+            samples=sampler.spent,
+            model_calls=meter.rows,
+            seconds=perf_counter() - began,
+        )
+        return Update({name: result(**fields) for name, fields in found.items()}, surprises)
+
+    def _at(self, u: Floats) -> Coordinates:
+        """The pool's and the watch's samples seldom change, so their coordinates are kept."""
+        others = [known for known in self._coordinates if known.u is not u]
+        found = next((known for known in self._coordinates if known.u is u), None)
+        self._coordinates = [*others[-1:], found or Coordinates(self._asset.prior, u)]
+        return self._coordinates[-1]
+
+
+def _is_news(old: Checkpoint, increments: Mapping[str, Increment], surprises: Sequence[float | None]) -> bool:
+    """Whether the readings may have made a mode where no lookout stands.
+
+    Surprises count only once in every twentieth of a stream, or a model that never fits would search forever.
+    """
+    n_readings = old.present.n_readings + len(surprises)
+    surprised = any(abs(surprise or 0.0) > _DOUBTFUL_SURPRISE for surprise in surprises)
+    return (
+        any(name not in old.evidence.records for name in increments)
+        or n_readings > 2 * old.doubted_at
+        or (surprised and n_readings > 1.05 * old.doubted_at)
+    )
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
