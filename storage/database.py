@@ -1,0 +1,149 @@
+"""Opening a database, and its two kinds of transaction."""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Self
+
+from sqlalchemy import URL, Connection, Engine, create_engine, inspect, make_url, text
+from sqlalchemy.exc import ArgumentError, SQLAlchemyError
+
+from storage import schema
+from storage.errors import StorageError, UnusableDatabase
+
+LOCK_WAIT = 20.0  # seconds that a SQLite writer waits for another
+
+
+class Database:
+    """A relwatch database, migrated to this release. Threads may share one; each process opens its own."""
+
+    def __init__(self, location: str | Path, *, create: bool = True) -> None:
+        """`location` is a SQLite path or an SQLAlchemy URL."""
+        url = _url(str(location))
+        self.path = _sqlite_path(url, create) if url.get_backend_name() == "sqlite" else None
+        if self.path:
+            url = url.set(database=str(self.path))
+        # `location` is for other processes, and may hold a password. `name` is for messages.
+        self.location = url.render_as_string(hide_password=False) if self.path is None else str(self.path)
+        self.name = str(self.path or url.set(query={}))
+        self._engine = _engine(url)
+        try:
+            self._prepare(create)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def reading(self) -> AbstractContextManager[Connection]:
+        """A consistent view that holds up no writer."""
+        return self._transaction(writes=False)
+
+    def writing(self) -> AbstractContextManager[Connection]:
+        """All or nothing, and on disk by the time the block ends."""
+        return self._transaction(writes=True)
+
+    @contextmanager
+    def _transaction(self, writes: bool) -> Iterator[Connection]:
+        with self._connect() as connection:
+            if self.path:
+                # A SQLite writer must lock before it reads: a lock taken later fails without waiting.
+                connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+            elif not writes:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+            connection.commit()
+
+    @contextmanager
+    def _connect(self) -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as connection:
+                if self.path and not connection.info:
+                    connection.exec_driver_sql("PRAGMA synchronous = FULL")
+                    connection.info["durable"] = True
+                yield connection
+        except SQLAlchemyError as error:
+            cause = getattr(error, "orig", None) or error  # the wrapper would quote statement and values
+            unusable = _sqlite_code(cause) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CANTOPEN)
+            raise (UnusableDatabase if unusable else StorageError)(f"{self.name}: {cause}") from cause
+
+    def _prepare(self, create: bool) -> None:
+        with self.reading() as connection:
+            tables = set(inspect(connection).get_table_names())
+            versioned = "alembic_version" in tables
+            revision = (
+                connection.scalar(text("SELECT version_num FROM alembic_version")) if versioned else None
+            )
+        if revision == schema.REVISION:
+            return
+        if revision is None and (not create or tables & set(schema.metadata.tables)):
+            raise UnusableDatabase(f"{self.name} is not a relwatch database")
+
+        from storage import migrations  # Alembic is slow to load, and seldom needed
+
+        if revision is not None and revision not in migrations.known_revisions():
+            raise UnusableDatabase(
+                f"{self.name} was made by a newer relwatch, or by another program (schema {revision!r})"
+            )
+        if self.path:
+            self._use_write_ahead_log()
+        with self.writing() as connection:
+            migrations.upgrade(connection)
+
+    def _use_write_ahead_log(self) -> None:
+        """Lets readers and a writer work at once. SQLite does not wait for the lock that the switch takes."""
+        deadline = time.monotonic() + LOCK_WAIT
+        while True:
+            try:
+                with self._connect() as connection:
+                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+                return
+            except StorageError as error:
+                if _sqlite_code(error.__cause__) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
+
+
+def _url(location: str) -> URL:
+    if "://" not in location:
+        return URL.create("sqlite", database=location)
+    try:
+        return make_url(location)
+    except (ArgumentError, ValueError):
+        raise UnusableDatabase("the database URL is not understood") from None
+
+
+def _sqlite_path(url: URL, create: bool) -> Path:
+    if not url.database or url.database == ":memory:":
+        raise UnusableDatabase("a SQLite database must be a file, so that it outlasts the process")
+    path = Path(url.database).expanduser().resolve()
+    if path.is_dir():
+        raise UnusableDatabase(f"{path} is a folder, not a database")
+    if not create and not path.exists():
+        raise UnusableDatabase(f"there is no database at {path}: name one with --db")
+    if not path.parent.is_dir():
+        raise UnusableDatabase(f"{path} cannot be made: there is no folder {path.parent}")
+    return path
+
+
+def _engine(url: URL) -> Engine:
+    try:
+        if url.get_backend_name() == "sqlite":
+            # The driver would begin transactions late, and not at all for DDL, so `_transaction` does it.
+            return create_engine(url, connect_args={"timeout": LOCK_WAIT, "isolation_level": None})
+        return create_engine(url, pool_pre_ping=True)
+    except (ArgumentError, ImportError) as error:
+        raise UnusableDatabase(f"no driver is installed for {url.drivername} databases: {error}") from None
+
+
+def _sqlite_code(error: BaseException | None) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF

@@ -1,0 +1,13 @@
+"""What can go wrong with a database, in words for the user."""
+
+
+class StorageError(Exception):
+    """The database failed. The transaction left nothing behind, and a later try may succeed."""
+
+
+class UnusableDatabase(StorageError):
+    """What the user named is not a database that this release can open."""
+
+
+class Overtaken(StorageError):
+    """Another process stored an update of the same asset first."""

@@ -1,0 +1,109 @@
+"""The first tables."""
+
+import secrets
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+
+def _create(table: str, required: dict[str, Any], optional: dict[str, Any]) -> None:
+    """A table of numbered rows that each belong to an asset."""
+    op.create_table(
+        table,
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+        sa.Column("asset", sa.Text, nullable=False),
+        *(sa.Column(name, kind, nullable=False) for name, kind in required.items()),
+        *(sa.Column(name, kind) for name, kind in optional.items()),
+    )
+
+
+def upgrade() -> None:
+    properties = op.create_table(
+        "properties",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("value", sa.Text, nullable=False),
+    )
+    op.bulk_insert(properties, [{"name": "token", "value": secrets.token_hex(7)}])
+    op.create_table(
+        "assets",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("revision", sa.BigInteger, nullable=False),
+        sa.Column("n_used", sa.BigInteger, nullable=False),
+        sa.Column("configuration", sa.Text),
+        sa.Column("failure", sa.Text),
+    )
+    op.create_table(
+        "states",
+        sa.Column("asset", sa.Text, primary_key=True),
+        sa.Column("state", sa.LargeBinary, nullable=False),
+    )
+    _create(
+        "readings",
+        required={
+            "sensor": sa.Text,
+            "value": sa.Double,
+            "relation": sa.Text,
+            "conditions": sa.JSON,
+            "metadata": sa.JSON,
+            "source": sa.Text,
+            "received": sa.DateTime,
+        },
+        optional={
+            "identity": sa.LargeBinary,
+            "time": sa.DateTime,
+            "unit": sa.Text,
+            "given_id": sa.Text,
+            "stage": sa.Text,
+            "ordinal": sa.BigInteger,
+            "surprise": sa.Double,
+        },
+    )
+    _create(
+        "rejections",
+        required={
+            "kind": sa.Text,
+            "reason": sa.Text,
+            "payload": sa.LargeBinary,
+            "source": sa.Text,
+            "received": sa.DateTime,
+        },
+        optional={"identity": sa.LargeBinary},
+    )
+    _create("files", required={"path": sa.Text, "contents": sa.JSON}, optional={})
+    _create(
+        "results",
+        required={
+            "revision": sa.BigInteger,
+            "limit_state": sa.Text,
+            "status": sa.Text,
+            "created": sa.DateTime,
+            "document": sa.JSON,
+        },
+        optional={"time": sa.DateTime, "pf": sa.Double, "beta": sa.Double},
+    )
+    _create(
+        "alerts",
+        required={"name": sa.Text, "state": sa.Text, "created": sa.DateTime, "document": sa.JSON},
+        optional={},
+    )
+    _create(
+        "outbox",
+        required={
+            "destination": sa.Text,
+            "topic": sa.Text,
+            "payload": sa.Text,
+            "retain": sa.Boolean,
+            "created": sa.DateTime,
+        },
+        optional={"slot": sa.Text},
+    )
+    op.create_index("readings_by_identity", "readings", ["asset", "identity"], unique=True)
+    op.create_index("readings_by_ordinal", "readings", ["asset", "ordinal"], unique=True)
+    op.create_index("rejections_by_identity", "rejections", ["asset", "identity"], unique=True)
+    op.create_index("files_by_asset", "files", ["asset"])
+    op.create_index("results_by_revision", "results", ["asset", "revision", "limit_state"], unique=True)
+    op.create_index("alerts_by_name", "alerts", ["asset", "name", "id"])

@@ -1,0 +1,171 @@
+"""The tables as they are now. A change here needs a migration: see `storage.migrations`."""
+
+from datetime import UTC, datetime
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+)
+
+REVISION = "0001"  # of the newest migration
+
+
+class Time(TypeDecorator[datetime]):
+    """Stored as UTC without a zone, which every database can do, and read back with one."""
+
+    impl = DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.replace(tzinfo=UTC)
+
+
+class AnyText(TypeDecorator[str]):
+    """Text from outside. What a database would refuse (NUL, a lone surrogate) is stored as its escape."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
+
+
+def _id() -> Column[int]:
+    # SQLite numbers rows by itself only where the key is spelt INTEGER.
+    return Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+
+
+metadata = MetaData()
+
+# Facts about the database itself.
+properties = Table(
+    "properties",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", Text, nullable=False),
+)
+
+assets = Table(
+    "assets",
+    metadata,
+    Column("name", AnyText, primary_key=True),
+    Column("revision", BigInteger, nullable=False),  # how many updates are stored
+    Column("n_used", BigInteger, nullable=False),  # how many readings they have used
+    Column("configuration", Text),  # a digest of the asset file and model behind the latest update
+    Column("failure", AnyText),  # why the latest attempt at an update failed, if it did
+)
+
+# The fitted state after the latest update: a cache, which can be rebuilt from the readings.
+states = Table(
+    "states",
+    metadata,
+    Column("asset", AnyText, primary_key=True),
+    Column("state", LargeBinary, nullable=False),
+)
+
+readings = Table(
+    "readings",
+    metadata,
+    _id(),
+    Column("asset", AnyText, nullable=False),
+    Column("identity", LargeBinary),  # a digest; NULL where a repeat cannot be recognised
+    Column("sensor", Text, nullable=False),
+    Column("value", Double, nullable=False),
+    Column("unit", AnyText),  # the sensor's when the reading came, in case the asset file changes it
+    Column("time", Time),
+    Column("given_id", Text),
+    Column("stage", Text),
+    Column("relation", Text, nullable=False),
+    Column("conditions", JSON, nullable=False),
+    Column("metadata", JSON, nullable=False),
+    Column("source", AnyText, nullable=False),  # the topic, or the file and line
+    Column("received", Time, nullable=False),
+    Column("ordinal", BigInteger),  # its place among the readings used; NULL while it waits for an update
+    Column("surprise", Double),
+    Index("readings_by_identity", "asset", "identity", unique=True),
+    Index("readings_by_ordinal", "asset", "ordinal", unique=True),
+)
+
+rejections = Table(
+    "rejections",
+    metadata,
+    _id(),
+    Column("asset", AnyText, nullable=False),
+    Column("identity", LargeBinary),  # a digest, where the same rejection can be expected again
+    Column("kind", Text, nullable=False),  # "invalid" or "conflict"
+    Column("reason", AnyText, nullable=False),
+    Column("payload", LargeBinary, nullable=False),
+    Column("source", AnyText, nullable=False),
+    Column("received", Time, nullable=False),
+    Index("rejections_by_identity", "asset", "identity", unique=True),
+)
+
+# Imported files that had rows with neither time nor id, so that those rows can be recognised again.
+files = Table(
+    "files",
+    metadata,
+    _id(),
+    Column("asset", AnyText, nullable=False),
+    Column("path", AnyText, nullable=False),
+    Column("contents", JSON, nullable=False),
+    Index("files_by_asset", "asset"),
+)
+
+# `document` is the whole result. The columns beside it repeat what queries and plots select on.
+results = Table(
+    "results",
+    metadata,
+    _id(),
+    Column("asset", AnyText, nullable=False),
+    Column("revision", BigInteger, nullable=False),
+    Column("limit_state", Text, nullable=False),
+    Column("time", Time),
+    Column("pf", Double),
+    Column("beta", Double),
+    Column("status", Text, nullable=False),
+    Column("created", Time, nullable=False),
+    Column("document", JSON, nullable=False),
+    Index("results_by_revision", "asset", "revision", "limit_state", unique=True),
+)
+
+# One row for each change of an alert's state.
+alerts = Table(
+    "alerts",
+    metadata,
+    _id(),
+    Column("asset", AnyText, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("created", Time, nullable=False),
+    Column("document", JSON, nullable=False),
+    Index("alerts_by_name", "asset", "name", "id"),
+)
+
+# Messages that their destination has not yet confirmed.
+outbox = Table(
+    "outbox",
+    metadata,
+    _id(),
+    Column("asset", AnyText, nullable=False),
+    Column("destination", Text, nullable=False),
+    Column("topic", Text, nullable=False),
+    Column("payload", Text, nullable=False),
+    Column("retain", Boolean, nullable=False),
+    Column("slot", Text),  # a later message in the same slot replaces this one
+    Column("created", Time, nullable=False),
+)
