@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Collection, Mapping
-from difflib import get_close_matches
 from typing import get_args
 
 from monitor.assets.asset import Asset, Sensor
+from monitor.assets.spelling import nearest, suggestion
 from monitor.errors import ReadingError
 from monitor.readings.reading import Reading, Relation
 from monitor.readings.units import convert
@@ -115,17 +115,11 @@ def _conditions(asset: Asset, sensor: Sensor, given: Mapping[str, object]) -> di
 
 
 def _missing(key: str, why: str, given: Mapping[str, object]) -> ReadingError:
-    nearest = _nearest(key, [other for other in given if isinstance(other, str) and other not in KEYS])
-    return ReadingError(f"{key!r} is missing: {why}" + (f" (found {shown(nearest)})" if nearest else ""))
+    close = nearest(
+        key, [other for other in given if isinstance(other, str) and other not in KEYS], cutoff=0.6
+    )
+    return ReadingError(f"{key!r} is missing: {why}" + (f" (found {shown(close)})" if close else ""))
 
 
 def _unknown(what: str, name: str, known: Collection[str]) -> ReadingError:
-    if nearest := _nearest(name, known):
-        return ReadingError(f"unknown {what} {shown(name)}: did you mean {nearest!r}?")
-    return ReadingError(f"unknown {what} {shown(name)}: the asset has {', '.join(known) or f'no {what}s'}")
-
-
-def _nearest(name: str, known: Collection[str]) -> str | None:
-    by_folded = {other.casefold(): other for other in known}
-    matches = get_close_matches(name.casefold(), by_folded, n=1)
-    return by_folded[matches[0]] if matches else None
+    return ReadingError(f"unknown {what} {shown(name)}; {suggestion(name, known)}")

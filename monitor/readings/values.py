@@ -101,3 +101,8 @@ def _from_epoch(count: float) -> datetime:
     if 1e11 <= count < 1e13:
         return _EPOCH + timedelta(milliseconds=count)
     raise ValueError(count)
+
+
+def time_text(time: datetime) -> str:
+    """A time in UTC, as JSON output spells it."""
+    return time.isoformat().replace("+00:00", "Z")

@@ -1,0 +1,1 @@
+"""Putting readings into the database, each exactly once."""
