@@ -1,0 +1,59 @@
+"""The command line.
+
+Commands import what they need when they run, so that `--help` does not wait for SciPy or SQLAlchemy.
+"""
+
+from typing import Any
+
+import click
+
+from monitor.cli import demo, estimating, inspecting, running, setting_up
+from monitor.cli.terminal import plain, start_logging
+from monitor.errors import AssetError, ReadingError, RelwatchError
+from monitor.version import __version__
+from storage.errors import StorageError, UnusableDatabase
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order that a user meets them
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly, as `relwatch history | head` should
+        except (RelwatchError, StorageError, OSError) as error:
+            failure = click.ClickException(plain(str(error), keep_lines=True))
+            if isinstance(error, AssetError | ReadingError | UnusableDatabase):
+                failure.exit_code = 2  # type: ignore[misc]
+            raise failure from None
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="relwatch")
+def main() -> None:
+    """The failure probability of a structure, given everything measured so far.
+
+    ASSET is an asset file or its folder. NAME is an asset's name. An option can also come from the
+    environment: --db from RELWATCH_DB, and so on.
+    """
+    start_logging()
+
+
+for _command in (
+    demo.demo,
+    setting_up.init,
+    setting_up.check,
+    estimating.estimate,
+    estimating.replay,
+    running.run,
+    running.import_files,
+    inspecting.status,
+    inspecting.history,
+    inspecting.readings,
+    inspecting.alerts,
+):
+    main.add_command(_command)

@@ -1,0 +1,150 @@
+"""`status`, `history`, `readings` and `alerts`: what a database holds."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+from monitor.assets.spelling import suggestion
+from monitor.cli import options, tables
+from monitor.cli.tables import Document
+from monitor.cli.terminal import print_json, say
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+log = logging.getLogger(__name__)
+
+ALERT_FIRING = 3  # exit status
+_TABLE_ROWS = 200
+
+_name = click.argument("name")
+_last = options.option(
+    "--last",
+    type=click.IntRange(1, 2**31),
+    metavar="N",
+    help=f"Only the last N.  [default: {_TABLE_ROWS} in a table, all in JSON]",
+)
+
+
+@click.command()
+@click.argument("name", required=False)
+@options.db
+@options.json
+@options.option("--check", is_flag=True, help=f"Exit with status {ALERT_FIRING} while an alert fires.")
+def status(name: str | None, db: str, as_json: bool, check: bool) -> None:
+    """Show the latest results of every asset, or of one in detail."""
+    from storage.queries import alerts, assets, results
+
+    with _viewing(db, name) as connection:
+        names = [name] if name else assets.names(connection)
+        for asset in names:
+            if as_json:
+                print_json(results.latest(connection, asset))
+            else:
+                _print_status(connection, asset, detailed=len(names) == 1)
+            if failure := assets.progress(connection, asset).failure:
+                log.warning(f"{asset}: the last attempt at an update failed: {failure}")
+        if not names:
+            log.info("no assets yet")
+        if check and any(alerts.firing(connection, asset) for asset in names):
+            raise click.exceptions.Exit(ALERT_FIRING)
+
+
+def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
+    from storage.queries import alerts, readings, rejections, results
+
+    latest = results.latest(connection, asset)
+    facts = [f"{latest[0]['n_readings']} readings used" if latest else "no result yet"]
+    if latest and latest[0]["time"]:
+        facts.append(f"the latest from {latest[0]['time']}")
+    if waiting := readings.count_waiting(connection, asset):
+        facts.append(f"{waiting} waiting for an update")
+    if rejected := rejections.count(connection, asset):
+        facts.append(f"{rejected} rejected")
+    say(f"{asset}: {', '.join(facts)}", bold=True)
+    for alert in alerts.firing(connection, asset):
+        say(f"ALERT {alert} is firing", fg="red", bold=True)
+    if latest:
+        tables.print_results(latest, posterior=detailed)
+    if not detailed:
+        say()
+
+
+@click.command()
+@_name
+@options.db
+@options.json
+@_last
+def history(name: str, db: str, as_json: bool, last: int | None) -> None:
+    """List an asset's results, oldest first."""
+    from storage.queries import results
+
+    _list("results", results.listing, tables.print_history, name, db, as_json, last)
+
+
+@click.command()
+@_name
+@options.db
+@options.json
+@_last
+@options.option("--rejected", is_flag=True, help="List what was not accepted, with the reasons.")
+def readings(name: str, db: str, as_json: bool, last: int | None, rejected: bool) -> None:
+    """List an asset's readings, in order of arrival."""
+    from monitor.ingestion.listings import list_readings, list_rejections
+
+    if rejected:
+        _list("rejections", list_rejections, tables.print_rejections, name, db, as_json, last)
+    else:
+        _list("readings", list_readings, tables.print_readings, name, db, as_json, last)
+
+
+@click.command()
+@_name
+@options.db
+@options.json
+@_last
+def alerts(name: str, db: str, as_json: bool, last: int | None) -> None:
+    """List the times that an asset's alerts fired and resolved."""
+    from storage.queries import alerts
+
+    _list("alerts", alerts.listing, tables.print_alerts, name, db, as_json, last)
+
+
+def _list(
+    what: str,
+    fetch: Callable[[Connection, str, int | None], Iterable[Document]],
+    show: Callable[[Sequence[Document]], None],
+    name: str,
+    db: str,
+    as_json: bool,
+    last: int | None,
+) -> None:
+    with _viewing(db, name) as connection:
+        if as_json:
+            print_json(fetch(connection, name, last))
+            return
+        documents = list(fetch(connection, name, last or _TABLE_ROWS + 1))
+    show(documents[-(last or _TABLE_ROWS) :])
+    if not documents:
+        log.info(f"{name} has no {what}")
+    elif last is None and len(documents) > _TABLE_ROWS:
+        log.info(f"these are the last {_TABLE_ROWS}; --last or --json gives more")
+
+
+@contextmanager
+def _viewing(db: str, name: str | None) -> Iterator[Connection]:
+    from storage.database import Database
+    from storage.queries import assets, rejections
+
+    with Database(db, create=False) as database, database.reading() as connection:
+        names = assets.names(connection)
+        # Messages for a misspelt asset are kept under the name that they came with.
+        if name is not None and name not in names and not rejections.count(connection, name):
+            message = f"{database.name} has no asset {name!r}; {suggestion(name, names)}"
+            raise click.BadParameter(message, param_hint="NAME")
+        yield connection

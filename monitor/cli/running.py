@@ -1,0 +1,173 @@
+"""`run` and `import`: the two ways in which readings reach the database."""
+
+from __future__ import annotations
+
+import json
+import logging
+import shlex
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from monitor.addresses import Address, parse_broker, parse_http
+from monitor.assets.durations import parse_duration
+from monitor.cli import options
+from monitor.cli.options import option
+from monitor.cli.terminal import print_json, progress, say, start_logging
+from monitor.errors import ReadingError
+from monitor.mqtt.topics import readings_topic
+from monitor.readings.values import time_text
+
+if TYPE_CHECKING:
+    from monitor.assets.asset import Asset
+    from monitor.ingestion.untimed_rows import FileIs
+    from storage.database import Database
+
+log = logging.getLogger(__name__)
+
+
+def _parse_refresh(text: str) -> float:
+    if (seconds := parse_duration(text)) <= 0:
+        raise ValueError("it must be longer than 0")
+    return seconds
+
+
+@click.command()
+@click.argument("asset_paths", metavar="ASSET...", nargs=-1, required=True, type=options.PATH)
+@option(
+    "--broker", type=parse_broker, metavar="mqtt://HOST:PORT", help="Without it, an embedded broker starts."
+)
+@option(
+    "--broker-port",
+    type=click.IntRange(0, 65535),
+    metavar="PORT",
+    help="The embedded broker's port; 0 takes any.  [default: 1883 if it is free]",
+)
+@option("--client-id", metavar="ID", help="The MQTT client id.  [default: one that belongs to the database]")
+@options.db
+@option("--http", type=parse_http, metavar="HOST:PORT", help="Serve /healthz here.")
+@option(
+    "--workers", type=click.IntRange(min=1), metavar="N", help="The most worker processes.  [default: cores]"
+)
+@option(
+    "--refresh",
+    type=_parse_refresh,
+    default="1h",
+    show_default=True,
+    metavar="DURATION",
+    help='How often limit states at days = "now" are updated without readings.',
+)
+@options.seed
+def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
+    """Run the daemon: readings in over MQTT, results and alerts out."""
+    if settings["broker"] and settings["broker_port"] is not None:
+        raise click.UsageError("--broker-port is for the embedded broker, which --broker replaces")
+    start_logging(timestamps=True)
+
+    from monitor.assets.loading import load_asset
+    from monitor.daemon.service import Daemon, Settings
+    from monitor.updating.trial import try_model
+
+    assets = [load_asset(path) for path in asset_paths]
+    for asset in assets:
+        try_model(asset)
+    with stop_signals() as stop_requested, Daemon(assets, Settings(db, **settings)) as daemon:
+        explained = bool(settings["broker"])
+        while not stop_requested():
+            daemon.check()
+            if daemon.subscribed and not explained:
+                _explain_publishing(daemon.broker, assets[0])
+                explained = True
+            time.sleep(0.1)
+        log.info("stopping")
+
+
+@contextmanager
+def stop_signals() -> Iterator[Callable[[], bool]]:
+    """Yields a test of whether Ctrl-C or SIGTERM has come. A second one ends the process at once."""
+    received: list[int] = []
+
+    def note(number: int, frame: object) -> None:
+        received.append(number)
+        signal.signal(number, signal.SIG_DFL)
+
+    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield lambda: bool(received)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _explain_publishing(broker: Address, asset: Asset) -> None:
+    client = ["-h", broker.host, "-p", str(broker.port), "-q", "1", "-t"]
+    lines = [f"the embedded broker listens at mqtt://{broker} (MQTT 3.1.1, this machine only)"]
+    if sensor := next(iter(asset.sensors.values()), None):
+        reading = {
+            "sensor": sensor.name,
+            "value": 1.0,
+            "time": time_text(datetime.now(UTC).replace(microsecond=0)),
+        }
+        reading |= dict.fromkeys(sensor.conditions, 1.0) | (
+            {"stage": asset.stages[0]} if sensor.needs_stage else {}
+        )
+        publish = ["mosquitto_pub", *client, readings_topic(asset.name), "-m", json.dumps(reading)]
+        lines += ["Publish a reading, with your own numbers:", f"  {shlex.join(publish)}"]
+    lines += [
+        "Watch readings, results and alerts:",
+        f"  {shlex.join(['mosquitto_sub', *client, 'relwatch/#'])}",
+    ]
+    log.info("\n".join(lines))
+
+
+@click.command("import")
+@options.asset
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
+@options.db
+@options.file_is
+@options.json
+def import_files(
+    asset_path: Path, files: tuple[Path, ...], db: str, file_is: FileIs | None, as_json: bool
+) -> None:
+    """Store the readings in CSV files. A daemon on the same database picks them up."""
+    from monitor.assets.loading import load_asset
+    from storage.database import Database
+
+    asset = load_asset(asset_path)
+    failures = []
+    with Database(db) as database:
+        for file in files:
+            try:
+                _import_file(database, asset, file, file_is, as_json)
+            except ReadingError as error:
+                failures.append(str(error))
+    if failures:
+        raise ReadingError("\n".join(failures))
+
+
+def _import_file(database: Database, asset: Asset, file: Path, file_is: FileIs | None, as_json: bool) -> None:
+    from monitor.cli.files import read_file, report_rejected
+    from monitor.ingestion.importing import import_table
+
+    table = read_file(asset, file)
+    with progress(f"storing {file.name}", len(table.entries)) as advance:
+        _, tally = import_table(database, asset, table, file_is, advance)
+    report_rejected(tally.rejected)
+    counts = {
+        "new": tally.new,
+        "repeated": tally.repeated,
+        "empty": table.n_empty,
+        "rejected": len(tally.rejected),
+    }
+    if as_json:
+        print_json([{"file": str(file), **counts}])
+    else:
+        say(f"{file}: " + ", ".join(f"{count} {what}" for what, count in counts.items()))
+    if table.entries and sum(entry.kind == "invalid" for entry in tally.rejected) == len(table.entries):
+        raise ReadingError(f"{file}: none of its readings can be used")

@@ -1,0 +1,127 @@
+"""Results, readings and alerts for people to read. All take the documents that `--json` prints."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from monitor.cli.terminal import print_table, say
+
+Document = Mapping[str, Any]
+
+_LONGEST_PAYLOAD = 120  # characters shown; `--json` has the whole
+
+
+def number(value: float | None, form: str = ".4g") -> str:
+    return "-" if value is None else format(value, form)
+
+
+def probability(result: Document) -> str:
+    return ("<" if result["status"] == "below_floor" else "") + number(result["pf"], ".2e")
+
+
+def print_results(results: Sequence[Document], posterior: bool = True) -> None:
+    """The results of one update."""
+    columns = ["limit state", "at", ">pf", ">beta", ">95 % interval", "status"]
+    print_table(
+        columns,
+        (
+            [
+                result["limit_state"],
+                _pairs(result["at"] | ({"stage": result["stage"]} if result["stage"] else {})),
+                probability(result),
+                number(result["beta"], ".2f"),
+                " to ".join(number(end, ".2e") for end in result["interval"]),
+                result["status"],
+            ]
+            for result in results
+        ),
+    )
+    for result in results:
+        if result["message"]:
+            say(f"{result['limit_state']}: {result['message']}")
+    if posterior:
+        say()
+        _print_posterior(results)
+
+
+def _print_posterior(results: Sequence[Document]) -> None:
+    shares = [f">share in {result['limit_state']}" for result in results]
+    print_table(
+        ["variable", ">mean", ">sd", ">5 %", ">95 %", *shares],
+        (
+            [name]
+            + [number(summary[key]) for key in ("mean", "sd", "q05", "q95")]
+            + [number(result["shares"].get(name), ".0%") for result in results]
+            for name, summary in results[0]["posterior"].items()
+        ),
+    )
+
+
+def print_history(results: Sequence[Document]) -> None:
+    several = len({result["limit_state"] for result in results}) > 1
+    print_table(
+        ["time", "stage", "limit state", ">readings", ">pf", ">beta", ">cov", "status", "start", ">samples"],
+        (
+            [
+                _time(result["time"]),
+                result["stage"] or "",
+                result["limit_state"] if several else "",
+                str(result["n_readings"]),
+                probability(result),
+                number(result["beta"], ".2f"),
+                number(result["cov"], ".1%"),
+                result["status"],
+                result["start"],
+                str(result["samples"]),
+            ]
+            for result in results
+        ),
+    )
+    for message in dict.fromkeys(r["message"] for r in results[-10:] if r["status"] != "ok"):
+        say(message)
+
+
+def print_readings(readings: Iterable[Document]) -> None:
+    print_table(
+        ["time", "id", "sensor", ">value", "unit", "stage", "conditions", ">surprise", ""],
+        (
+            [
+                _time(reading["time"]),
+                reading["id"] or "",
+                reading["sensor"],
+                ("" if reading["relation"] == "=" else f"{reading['relation']} ")
+                + f"{reading['value']:.10g}",
+                reading["unit"] or "",
+                reading["stage"] or "",
+                _pairs(reading["conditions"]),
+                "" if reading["surprise"] is None else f"{reading['surprise']:+.3g}",
+                "SURPRISING" if reading["surprising"] else "" if reading["used"] else "not used yet",
+            ]
+            for reading in readings
+        ),
+    )
+
+
+def print_rejections(rejections: Iterable[Document]) -> None:
+    print_table(
+        ["received", "source", "reason", "payload"],
+        ([_time(r["received"]), r["source"], r["reason"], _shortened(r["payload"])] for r in rejections),
+    )
+
+
+def print_alerts(alerts: Iterable[Document]) -> None:
+    print_table(
+        ["time", "alert", "state", "why"],
+        ([_time(a["time"]), a["name"], a["state"], a["message"]] for a in alerts),
+    )
+
+
+def _pairs(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{k}={v if isinstance(v, str) else number(v, '.8g')}" for k, v in values.items())
+
+
+def _time(text: str | None) -> str:
+    return f"{text[:19]}Z" if text else ""
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_PAYLOAD else text[:_LONGEST_PAYLOAD] + "..."

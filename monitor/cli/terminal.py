@@ -1,0 +1,110 @@
+"""Standard output for results, standard error for logs and progress. Users' text stays text on both."""
+
+from __future__ import annotations
+
+import json
+import logging
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNLIMITED = 10_000  # columns: a file or a pipe gets each row on one line
+
+
+def plain(text: str, keep_lines: bool = False) -> str:
+    """With control characters spelt out, so that a payload cannot steer the terminal or forge a log line."""
+    return _CONTROL.sub(
+        lambda match: "\n" if keep_lines and match[0] == "\n" else ascii(match[0])[1:-1], text
+    )
+
+
+class _Log(logging.Handler):
+    """Looks `sys.stderr` up each time, since a progress bar replaces it to keep below the lines."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            level = "" if record.levelno == logging.INFO else f"{record.levelname.lower()}: "
+            record.label = level
+            # Further lines are indented, so only a real entry can begin at the margin.
+            print(
+                plain(self.format(record), keep_lines=True).replace("\n", "\n    "),
+                file=sys.stderr,
+                flush=True,
+            )
+        except Exception:
+            self.handleError(record)
+
+
+_handler = _Log()
+
+
+def start_logging(timestamps: bool = False, level: int = logging.INFO) -> None:
+    layout = ("%(asctime)s " if timestamps else "") + "%(label)s%(message)s"
+    _handler.setFormatter(logging.Formatter(layout, "%Y-%m-%dT%H:%M:%S%z"))
+    logging.getLogger().addHandler(_handler)
+    logging.getLogger("monitor").setLevel(level)
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")  # for terminals that cannot show a user's names
+
+
+def say(text: str = "", **style: Any) -> None:
+    click.secho(plain(text), **style)
+
+
+def print_json(documents: Iterable[Mapping[str, Any]]) -> None:
+    for document in documents:
+        click.echo(json.dumps(document, allow_nan=False))
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """A title that begins with ">" is aligned right, with its cells. A column with no text is left out."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    cells = [[plain(cell) for cell in row] for row in rows]
+    shown = [index for index in range(len(columns)) if any(row[index] for row in cells)]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index in shown:
+        title = plain(columns[index])
+        table.add_column(
+            Text(title.lstrip(">")), justify="right" if title[:1] == ">" else "left", overflow="fold"
+        )
+    for row in cells:
+        table.add_row(*(Text(row[index]) for index in shown))
+    if cells:
+        _console().print(table)
+
+
+@contextmanager
+def progress(description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    """Yields a function that advances a bar. Only a terminal shows it, and it leaves no trace."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress, TimeElapsedColumn
+
+    with Progress(
+        *Progress.get_default_columns(),
+        TimeElapsedColumn(),
+        console=Console(file=sys.stderr, soft_wrap=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    ) as bar:
+        task = bar.add_task(escape(plain(description)), total=total)
+        yield lambda count: bar.advance(task, count)
+
+
+def _console() -> Console:
+    from rich.console import Console
+
+    return Console(width=None if sys.stdout.isatty() else _UNLIMITED)

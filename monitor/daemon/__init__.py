@@ -1,0 +1,1 @@
+"""The long-running service. `service` puts the other modules together."""

@@ -1,0 +1,119 @@
+"""From the broker into the database: commit first, acknowledge after."""
+
+import logging
+import queue
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from monitor.assets.asset import Asset
+from monitor.backoff import Backoff
+from monitor.ingestion.storing import store_entries, store_rejections
+from monitor.mqtt.connection import Delivery
+from monitor.mqtt.topics import split_readings_topic
+from monitor.readings.entries import Accepted, Entry, Rejected
+from monitor.readings.messages import read_message
+from storage.database import Database
+from storage.errors import StorageError
+
+log = logging.getLogger(__name__)
+
+_LARGEST_BATCH = 1000
+_MOST_LOGGED = 10  # rejections of one batch
+
+
+class Intake:
+    def __init__(
+        self, database: Database, assets: Mapping[str, Asset], on_new: Callable[[str], None]
+    ) -> None:
+        """`on_new` is told the name of each asset that has new readings."""
+        self.problem: str | None = None
+        self._database = database
+        self._assets = assets
+        self._on_new = on_new
+        self._queue: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
+        self._stamped_sensors: set[tuple[str, str]] = set()
+
+    def deliver(self, delivery: Delivery) -> None:
+        self._queue.put(delivery)
+
+    def run(self, stopping: threading.Event) -> None:
+        while not stopping.is_set():
+            with suppress(queue.Empty):
+                self._take(self._next_batch(), stopping)
+        # What has arrived is stored too: a message sent at QoS 0 would not come again.
+        for _ in range(0, self._queue.qsize(), _LARGEST_BATCH):
+            if self.problem or self._queue.empty():
+                break
+            self._take(self._next_batch(), stopping)
+
+    def _next_batch(self) -> list[Delivery]:
+        """All that waits goes into one commit. Waiting for more would only stall the broker."""
+        batch = [self._queue.get(timeout=0.1)]
+        return batch + [self._queue.get() for _ in range(min(self._queue.qsize(), _LARGEST_BATCH - 1))]
+
+    def _take(self, batch: list[Delivery], stopping: threading.Event) -> None:
+        entries = defaultdict[str, list[Entry]](list)
+        for delivery in batch:
+            asset, sensor = split_readings_topic(delivery.topic)
+            entries[asset] += self._read(delivery, asset, sensor)
+        backoff = Backoff(0.1, 5)
+        while True:
+            try:
+                self._store(entries)
+                break
+            except StorageError as error:
+                self.problem = f"readings cannot be stored: {error}"
+                log.error(f"{self.problem}; they stay unacknowledged until they can")
+                if stopping.wait(backoff.next()):
+                    return
+        self.problem = None
+        for delivery in batch:
+            delivery.acknowledge()
+
+    def _read(self, delivery: Delivery, asset: str, sensor: str | None) -> list[Entry]:
+        topic, payload = delivery.topic, delivery.payload
+        if asset not in self._assets:
+            return [Rejected(f"this daemon runs no asset named {asset!r}", payload, topic)]
+        try:
+            entries = read_message(
+                self._assets[asset], payload, topic, delivery.arrival, sensor, delivery.retained
+            )
+        except Exception as error:  # the broker would send it again at every start, and block all behind it
+            log.exception(f"a message on {topic} could not be read")
+            return [Rejected(f"relwatch failed to read it: {error!r}", payload, topic)]
+        for entry in entries:
+            if isinstance(entry, Accepted) and entry.identity is None:
+                self._warn_of_stamping(asset, entry.reading.sensor)
+        return entries
+
+    def _warn_of_stamping(self, asset: str, sensor: str) -> None:
+        if (asset, sensor) not in self._stamped_sensors:
+            self._stamped_sensors.add((asset, sensor))
+            log.warning(
+                f"{asset}: readings of {sensor} come with neither time nor id. They are stamped on arrival, "
+                "and one that is delivered twice counts twice"
+            )
+
+    def _store(self, entries: Mapping[str, list[Entry]]) -> None:
+        received = datetime.now(UTC)
+        with_new = []
+        rejected: list[Rejected] = []
+        with self._database.writing() as connection:
+            for asset in sorted(entries):  # one order of locking, so that two writers cannot deadlock
+                if asset in self._assets:
+                    tally = store_entries(connection, self._assets[asset], entries[asset], received)
+                    with_new += [asset] if tally.new else []
+                    rejected += tally.rejected
+                else:
+                    strays = [entry for entry in entries[asset] if isinstance(entry, Rejected)]
+                    store_rejections(connection, asset, strays, received)
+                    rejected += strays
+        for asset in with_new:
+            self._on_new(asset)
+        for entry in rejected[:_MOST_LOGGED]:
+            log.warning(f"rejected on {entry.source}: {entry.reason}")
+        if len(rejected) > _MOST_LOGGED:
+            log.warning(f"and {len(rejected) - _MOST_LOGGED} more; `relwatch readings --rejected` lists them")

@@ -1,0 +1,184 @@
+"""The daemon: starts its parts, watches over them, and stops them in order.
+
+    broker → Link → Intake → readings → Schedule → Worker → results, state, alerts, outbox → Publisher → Link
+
+Each part is a thread, and they pass only wake-up calls to each other. The data go through the database.
+"""
+
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from monitor.addresses import Address
+from monitor.assets.asset import Asset
+from monitor.daemon.intake import Intake
+from monitor.daemon.publisher import Publisher
+from monitor.daemon.schedule import Schedule
+from monitor.daemon.ticker import Ticker
+from monitor.daemon.worker import Worker
+from monitor.errors import AssetError, RelwatchError
+from monitor.mqtt.embedded import EmbeddedBroker
+from monitor.mqtt.link import Link
+from monitor.mqtt.topics import readings_filter
+from storage.database import Database
+from storage.queries import assets as stored_assets
+from storage.queries import properties
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Settings:
+    database: str
+    broker: Address | None = None  # `None` starts the embedded one
+    broker_port: int | None = None  # of the embedded one
+    client_id: str | None = None
+    http: Address | None = None
+    workers: int | None = None
+    refresh: float = 3600.0  # seconds
+    seed: int | None = None
+
+
+class Daemon:
+    """Runs from the start of a `with` block to its end."""
+
+    def __init__(self, assets: Sequence[Asset], settings: Settings) -> None:
+        self._assets: dict[str, Asset] = {}
+        for asset in assets:
+            if (other := self._assets.setdefault(asset.name, asset)) is not asset:
+                raise AssetError(f"{other.path} and {asset.path} both name their asset `{asset.name}`")
+        self._settings = settings
+        self._schedule = Schedule(self._assets)
+        self._running = ExitStack()
+        self._crash: str | None = None
+
+    def __enter__(self) -> "Daemon":
+        with ExitStack() as stack:
+            self._start(stack)
+            self._running = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._running.close()
+
+    @property
+    def broker(self) -> Address:
+        return self._link.address
+
+    @property
+    def subscribed(self) -> bool:
+        return self._link.connection is not None
+
+    def problems(self) -> list[str]:
+        """Why readings are not turning into published results, if they are not."""
+        broker = self._link.problem and f"broker at {self.broker}: {self._link.problem}"
+        failures = [f"{asset}: {failure}" for asset, failure in self._schedule.failures().items()]
+        return [
+            p for p in (self._crash, broker, self._intake.problem, self._publisher.problem, *failures) if p
+        ]
+
+    def check(self) -> None:
+        """Raises `RelwatchError` if one of the parts has crashed. The daemon should then be restarted."""
+        if self._crash:
+            raise RelwatchError(self._crash)
+
+    def _start(self, stack: ExitStack) -> None:
+        settings = self._settings
+        database = stack.enter_context(Database(settings.database))
+        if database.path or not settings.broker:
+            stack.enter_context(_sole_use(database))
+        with database.writing() as connection:
+            for name in sorted(self._assets):
+                stored_assets.lock(connection, name)
+
+        self._intake = Intake(database, self._assets, self._schedule.request)
+        self._link = self._make_link(stack, database)
+        self._publisher = Publisher(database, self._link, self._assets)
+        self._link.on_ready = self._publisher.wake
+        if settings.http:
+            from monitor.web.server import serving  # FastAPI is slow to load
+
+            log.info(f"health at http://{stack.enter_context(serving(settings.http, self.problems))}/healthz")
+
+        # They stop in the reverse order, so the link stays up for the last acknowledgements and results.
+        stack.enter_context(self._threads("link", [self._link.run]))
+        stack.enter_context(self._threads("publisher", [self._publisher.run], self._publisher.wake))
+        n_workers = min(len(self._assets), settings.workers or os.cpu_count() or 1)
+        workers = [
+            Worker(number, self._schedule, database, self._assets, settings.seed, self._publisher.wake).run
+            for number in range(n_workers)
+        ]
+        stack.enter_context(self._threads("worker", workers, self._schedule.close))
+        ticker = Ticker(database, self._assets, self._schedule, settings.refresh)
+        stack.enter_context(self._threads("ticker", [ticker.run]))
+        stack.enter_context(self._threads("intake", [self._intake.run]))
+
+    def _make_link(self, stack: ExitStack, database: Database) -> Link:
+        settings = self._settings
+        # The session belongs to the database: it is where the broker's queue must end up.
+        with database.writing() as connection:
+            client_id = settings.client_id or f"relwatch{properties.get(connection, 'token')}"
+            returning = properties.get(connection, "client_id") == client_id
+            properties.put(connection, "client_id", client_id)
+        if settings.broker:
+            address, filters = settings.broker, [readings_filter(name) for name in self._assets]
+        else:
+            # This broker is ours alone, so a message for a misspelt asset is ours to keep too.
+            embedded = EmbeddedBroker(_beside(database, "broker"), settings.broker_port)
+            address, filters = stack.enter_context(embedded).address, [readings_filter()]
+        deliver = self._intake.deliver
+        return Link(
+            address, client_id, filters, deliver, expect_session=returning, version5=bool(settings.broker)
+        )
+
+    @contextmanager
+    def _threads(
+        self,
+        name: str,
+        parts: Sequence[Callable[[threading.Event], None]],
+        wake: Callable[[], None] = lambda: None,
+    ) -> Iterator[None]:
+        stopping = threading.Event()
+
+        def run(part: Callable[[threading.Event], None]) -> None:
+            try:
+                part(stopping)
+            except Exception as error:
+                log.exception(f"the daemon's {name} crashed")
+                self._crash = f"the daemon's {name} crashed: {error!r}"
+
+        threads = [threading.Thread(target=run, args=(part,), name=name, daemon=True) for part in parts]
+        for thread in threads:
+            thread.start()
+        try:
+            yield
+        finally:
+            stopping.set()
+            wake()
+            for thread in threads:
+                thread.join()
+
+
+def _beside(database: Database, suffix: str) -> Path:
+    """Beside a SQLite file; for a database on a server, in the working folder."""
+    return Path(f"{database.path or Path('relwatch.db').resolve()}.{suffix}")
+
+
+@contextmanager
+def _sole_use(database: Database) -> Iterator[None]:
+    """Two daemons would take the broker's session from each other, or corrupt the embedded one's files."""
+    lock = FileLock(_beside(database, "lock"))
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise RelwatchError(f"another daemon is running on {database.name}") from None
+    try:
+        yield
+    finally:
+        lock.release()

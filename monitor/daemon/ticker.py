@@ -1,0 +1,44 @@
+"""Asks for the updates that no message sets off."""
+
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+
+from monitor.assets.asset import Asset
+from monitor.daemon.schedule import Schedule
+from storage.database import Database
+from storage.errors import StorageError
+from storage.queries import readings
+
+_POLL = 0.5  # seconds between looks for readings that another process has stored
+
+
+class Ticker:
+    def __init__(
+        self, database: Database, assets: Mapping[str, Asset], schedule: Schedule, refresh: float
+    ) -> None:
+        """Assets that follow the clock are updated every `refresh` seconds."""
+        self._database = database
+        self._assets = assets
+        self._schedule = schedule
+        self._refresh = refresh
+
+    def run(self, stopping: threading.Event) -> None:
+        for name, asset in self._assets.items():
+            self._schedule.request(
+                name, _follows_clock(asset)
+            )  # gives a new or edited asset its first result
+        refreshed = time.monotonic()
+        while not stopping.wait(min(_POLL, self._refresh)):
+            if time.monotonic() - refreshed >= self._refresh:
+                refreshed = time.monotonic()
+                for asset in filter(_follows_clock, self._assets.values()):
+                    self._schedule.request(asset.name, even_if_current=True)
+            with suppress(StorageError), self._database.reading() as connection:  # the publisher reports it
+                for name in self._assets.keys() & readings.assets_with_waiting(connection):
+                    self._schedule.request(name)
+
+
+def _follows_clock(asset: Asset) -> bool:
+    return any(limit_state.follows_clock for limit_state in asset.limit_states.values())

@@ -1,0 +1,55 @@
+"""Keeps child processes from outliving their parent, even one that is killed outright.
+
+Run as a module, it is a guard: it runs the command in its arguments until its own standard input closes,
+which the operating system sees to when the process at the other end of that pipe dies.
+"""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+
+_PR_SET_PDEATHSIG = 1
+_GRACE = 5.0  # seconds from asking a child to stop until it is killed
+
+
+def die_with_parent() -> None:
+    """On Linux, have the kernel kill this process when the thread that started it ends."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def start_guarded(command: list[str]) -> subprocess.Popen[bytes]:
+    """Start `command`, which stops when the returned process's `stdin` is closed or this process dies."""
+    return subprocess.Popen(
+        [sys.executable, "-I", __file__, *command],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        start_new_session=True,  # Ctrl-C must reach only the parent, which stops things in order
+    )
+
+
+def _guard(command: list[str]) -> int:
+    child = subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, preexec_fn=die_with_parent if sys.platform == "linux" else None
+    )
+
+    def stop_at_end_of_input() -> None:
+        while os.read(0, 1024):
+            pass
+        child.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(_GRACE)
+        child.kill()
+
+    signal.signal(signal.SIGTERM, lambda *_: child.terminate())
+    threading.Thread(target=stop_at_end_of_input, daemon=True).start()
+    return child.wait()
+
+
+if __name__ == "__main__":
+    sys.exit(_guard(sys.argv[1:]))

@@ -1,0 +1,166 @@
+"""One network connection to a broker, from its first packet to its last.
+
+A broker reuses message ids, so an acknowledgement sent on a later connection than its message came on could
+discard another message. Each connection therefore has a paho client of its own, which never reconnects.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from monitor.addresses import Address
+
+_KEEPALIVE = 30  # seconds
+_LONGEST_WAIT = 30.0  # seconds for the broker to answer
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """A message that the broker will send again unless it is acknowledged."""
+
+    topic: str
+    payload: bytes
+    retained: bool
+    arrival: datetime
+    acknowledge: Callable[[], None]
+
+
+class _Client(paho.Client):
+    """Tells when its network thread has ended. Paho still claims to be connected after an exception there."""
+
+    on_end: Callable[[Exception | None], None]
+
+    def loop_forever(self, *args: Any, **kwargs: Any) -> MQTTErrorCode:
+        try:
+            code = super().loop_forever(*args, **kwargs)
+        except Exception as error:
+            self.on_end(error)
+            return MQTTErrorCode.MQTT_ERR_UNKNOWN
+        self.on_end(None)
+        return code
+
+
+class Connection:
+    def __init__(
+        self,
+        client_id: str,
+        version: MQTTProtocolVersion,
+        filters: Sequence[str],
+        deliver: Callable[[Delivery], None],
+    ) -> None:
+        self.session_present = False
+        self.accepted = False
+        self.ready = threading.Event()  # subscribed
+        self.ended = threading.Event()
+        self.problem = "the connection was closed"
+        self._filters = filters
+        self._deliver = deliver
+        self._unacknowledged: set[int] = set()
+        self._version5 = version == paho.MQTTv5
+        self._client = _Client(
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            clean_session=None if self._version5 else False,
+            protocol=version,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        self._client.on_connect = self._on_connect
+        self._client.on_subscribe = self._on_subscribe
+        self._client.on_message = self._on_message
+        self._client.on_end = self._on_end
+
+    def open(self, address: Address) -> None:
+        """Raises OSError if nothing answers. `ready` or `ended` is set later."""
+        if self._version5:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.SessionExpiryInterval = 0xFFFFFFFF  # never
+            properties.ReceiveMaximum = 65535  # Mosquitto drops what neither this nor its short queue holds
+            self._client.connect(*address, _KEEPALIVE, clean_start=False, properties=properties)
+        else:
+            self._client.connect(*address, _KEEPALIVE)
+        self._client.loop_start()
+
+    def close(self) -> None:
+        """Acknowledgements that are queued go out first."""
+        self._client.disconnect()
+        self.ended.wait(2)
+        if socket := self._client.socket():
+            socket.close()
+
+    def publish(self, messages: Sequence[tuple[str, str, bool]], give_up: threading.Event) -> int:
+        """Send topics, payloads and retain flags in order. Returns how many in a row were confirmed."""
+        receipts = [self._client.publish(topic, payload, 1, retain) for topic, payload, retain in messages]
+        deadline = time.monotonic() + _LONGEST_WAIT
+        for count, receipt in enumerate(receipts):
+            while not _confirmed(receipt):
+                if time.monotonic() > deadline:
+                    self._fail("the broker does not confirm what is published")
+                if receipt.rc or self.ended.is_set() or give_up.is_set() or time.monotonic() > deadline:
+                    return count
+        return len(receipts)
+
+    def _fail(self, problem: str) -> None:
+        self.problem = problem
+        self._client.disconnect()
+
+    def _on_connect(
+        self, client: paho.Client, _: Any, flags: paho.ConnectFlags, reason: ReasonCode, *rest: Any
+    ) -> None:
+        if reason.is_failure:
+            self.problem = f"the broker refused the connection: {reason}"
+            return
+        self.accepted = True
+        self.session_present = flags.session_present
+        client.subscribe([(topic, 1) for topic in self._filters])
+
+    def _on_subscribe(
+        self, client: paho.Client, _: Any, mid: int, reasons: list[ReasonCode], *rest: Any
+    ) -> None:
+        refused = [topic for topic, reason in zip(self._filters, reasons, strict=True) if reason.is_failure]
+        if refused:
+            self._fail(f"the broker refused the subscription to {', '.join(refused)}")
+        else:
+            self.ready.set()
+
+    def _on_message(self, client: paho.Client, _: Any, message: paho.MQTTMessage) -> None:
+        mid, qos = message.mid, message.qos
+        if qos:
+            if message.dup and mid in self._unacknowledged:
+                return  # the broker grew impatient; the first copy is on its way to the database
+            self._unacknowledged.add(mid)
+
+        def acknowledge() -> None:
+            self._unacknowledged.discard(mid)
+            if not self.ended.is_set():
+                client.ack(mid, qos)
+
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:
+            topic = "(a topic that is not UTF-8)"
+        self._deliver(
+            Delivery(topic, bytes(message.payload), bool(message.retain), datetime.now(UTC), acknowledge)
+        )
+
+    def _on_end(self, error: Exception | None) -> None:
+        if error:
+            self.problem = f"the MQTT client failed: {error!r}"
+        self.ended.set()
+
+
+def _confirmed(receipt: paho.MQTTMessageInfo) -> bool:
+    with suppress(RuntimeError, ValueError):  # how paho reports a message that it could not send
+        receipt.wait_for_publish(0.1)
+        return receipt.is_published()
+    return False

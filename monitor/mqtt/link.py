@@ -1,0 +1,85 @@
+"""A persistent session with a broker, carried over one connection after another."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from itertools import cycle
+
+from paho.mqtt.client import MQTTv5, MQTTv311
+
+from monitor.addresses import Address
+from monitor.backoff import Backoff
+from monitor.mqtt.connection import Connection, Delivery
+
+log = logging.getLogger(__name__)
+
+
+class Link:
+    def __init__(
+        self,
+        address: Address,
+        client_id: str,
+        filters: Sequence[str],
+        deliver: Callable[[Delivery], None],
+        *,
+        expect_session: bool,
+        version5: bool = True,
+    ) -> None:
+        """`expect_session` says that the broker should know this client. Version 3.1.1 is the fallback."""
+        self.address = address
+        self.problem: str | None = "not connected yet"
+        self.connection: Connection | None = None  # while there is one that is subscribed
+        self.on_ready: Callable[[], None] = lambda: None
+        self._client_id = client_id
+        self._filters = filters
+        self._deliver = deliver
+        self._expect_session = expect_session
+        self._versions = [MQTTv5, MQTTv311] if version5 else [MQTTv311]
+
+    def run(self, stopping: threading.Event) -> None:
+        backoff = Backoff(0.1, 5)
+        versions = cycle(self._versions)
+        version = next(versions)
+        while not stopping.is_set():
+            connection = Connection(self._client_id, version, self._filters, self._deliver)
+            try:
+                connection.open(self.address)
+            except OSError as error:
+                self._report(f"no connection: {error.strerror or error}")
+            else:
+                self._attend(connection, stopping)
+                if connection.ready.is_set():
+                    backoff.reset()
+                if not connection.accepted:
+                    # Brokers refuse a version in various ways, so any refusal is a reason to try the other.
+                    version = next(versions)
+                    if version != self._versions[0]:
+                        continue
+                if not stopping.is_set():
+                    self._report(connection.problem)
+            stopping.wait(backoff.next())
+
+    def _attend(self, connection: Connection, stopping: threading.Event) -> None:
+        try:
+            while not stopping.is_set() and not connection.ended.wait(0.1 if self.connection else 0.005):
+                if self.connection is None and connection.ready.is_set():
+                    self._announce(connection)
+        finally:
+            self.connection = None
+            connection.close()
+
+    def _announce(self, connection: Connection) -> None:
+        log.info(f"connected to the broker at {self.address}")
+        if self._expect_session and not connection.session_present:
+            log.warning(
+                f"the broker at {self.address} has no session for {self._client_id}: anything published "
+                "while the daemon was away is lost, and must be sent again or imported"
+            )
+        self._expect_session = True
+        self.connection, self.problem = connection, None
+        self.on_ready()
+
+    def _report(self, problem: str) -> None:
+        if problem != self.problem:
+            log.error(f"broker at {self.address}: {problem}; trying again")
+        self.problem = problem

@@ -1,0 +1,1 @@
+"""Updates whose readings come from the database, and whose results go into it."""

@@ -1,0 +1,32 @@
+"""All that one update brought."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from monitor.alerts.thresholds import Alert, changed_alerts
+from monitor.assets.asset import Asset
+from monitor.readings.reading import Reading
+from monitor.recording.surprises import is_surprising
+from monitor.updating.result import Result
+from monitor.updating.updater import Update
+
+
+@dataclass(frozen=True)
+class Outcome:
+    results: list[Result]
+    alerts: list[Alert]
+    surprising: list[tuple[Reading, float]]  # new readings far from their prediction, with their z-scores
+    refit_reason: str | None = None  # why the stored state could not be used
+
+    @classmethod
+    def of(
+        cls, asset: Asset, update: Update, new: Sequence[Reading], firing: Collection[str], now: datetime
+    ) -> "Outcome":
+        """`new` are the last of the readings that went into `update`."""
+        scores = update.surprises[len(update.surprises) - len(new) :]
+        return cls(
+            results=list(update.results.values()),
+            alerts=changed_alerts(asset, update.results, firing, now),
+            surprising=[(r, z) for r, z in zip(new, scores, strict=True) if z and is_surprising(z)],
+        )

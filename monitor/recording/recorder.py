@@ -1,0 +1,112 @@
+"""Updates one asset from the database, and stores all that follows in one transaction."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+
+from sqlalchemy import Connection, RowMapping
+
+from monitor.assets.asset import Asset
+from monitor.ingestion.rows import digest, to_current_reading
+from monitor.mqtt.outgoing import alert_message, result_message
+from monitor.readings.reading import Reading
+from monitor.recording.outcome import Outcome
+from monitor.recording.surprises import storable
+from monitor.updating.updater import StaleState, Updater
+from storage.database import Database
+from storage.queries import alerts, assets, outbox, readings, results
+from storage.queries.assets import Progress
+
+_PAGE = 10_000  # readings
+
+
+class Recorder:
+    """Keeps its `Updater` from one update to the next, while the stored state is the one it wrote."""
+
+    def __init__(self, database: Database, asset: Asset, seed: int | None = None, live: bool = True) -> None:
+        """Unless `live`, the updates are history, and only the last result and alerts are left to publish."""
+        self._database = database
+        self._asset = asset
+        self._seed = seed
+        self._live = live
+        self._configuration = _configuration(asset)
+        self._updater: Updater | None = None
+        self._revision = 0  # of the update that `_updater` made
+        self._n_given = 0  # readings that the updater at work has had in earlier updates
+
+    def catch_up(self, now: datetime, even_if_current: bool = False) -> Outcome | None:
+        """Use every reading that waits. Does nothing if the stored results are current."""
+        with self._database.reading() as connection:
+            progress = assets.progress(connection, self._asset.name)
+            waiting = readings.waiting(connection, self._asset.name)
+        if waiting or even_if_current or progress.configuration != self._configuration:
+            return self.update(progress, waiting, now)
+        return None
+
+    def update(self, progress: Progress, rows: Sequence[RowMapping], now: datetime) -> Outcome:
+        """Use `rows`, which were waiting at `progress`. Raises `Overtaken` if the asset has moved on."""
+        asset = self._asset
+        updater, refit_reason = self._take_updater(progress)
+        earlier = list(self._used(progress.n_used)) if refit_reason else []
+        self._n_given = progress.n_used - len(earlier)
+        new = [to_current_reading(asset, row) for row in rows]
+        update = updater.update(earlier + new, now)
+        state = updater.state()
+        scores = zip(rows, update.surprises[len(earlier) :], strict=True)
+        surprises = {row["id"]: storable(score) for row, score in scores}
+
+        after = Progress(progress.revision + 1, progress.n_used + len(rows), self._configuration)
+        with self._database.writing() as connection:
+            assets.advance(connection, asset.name, after, state)
+            readings.mark_used(connection, progress.n_used, surprises)
+            outcome = Outcome.of(asset, update, new, alerts.firing(connection, asset.name), now)
+            self._store(connection, outcome, after.revision)
+        self._updater, self._revision = updater, after.revision
+        return replace(outcome, refit_reason=refit_reason)
+
+    def _take_updater(self, progress: Progress) -> tuple[Updater, str | None]:
+        """One that stands at `progress`, or a new one with the reason why it must be given every reading."""
+        # It is put back only after the commit: one that is ahead of the database would count readings twice.
+        updater, self._updater = self._updater, None
+        if updater is not None and self._revision == progress.revision:
+            return updater, None
+        if progress.revision == 0:
+            return Updater(self._asset, self._history, self._seed), None
+        with self._database.reading() as connection:
+            state = assets.state(connection, self._asset.name)
+        self._n_given = progress.n_used
+        try:
+            updater = Updater.resume(self._asset, self._history, state or b"")
+            if updater.n_readings == progress.n_used:
+                return updater, None
+            reason = f"the stored state covers {updater.n_readings} readings, not {progress.n_used}"
+        except StaleState as error:
+            reason = str(error)
+        return Updater(self._asset, self._history, self._seed), reason
+
+    def _history(self) -> Iterator[Reading]:
+        return self._used(self._n_given)
+
+    def _used(self, count: int) -> Iterator[Reading]:
+        for start in range(0, count, _PAGE):
+            with self._database.reading() as connection:
+                page = readings.used(connection, self._asset.name, start, min(start + _PAGE, count))
+            yield from (to_current_reading(self._asset, row) for row in page)
+
+    def _store(self, connection: Connection, outcome: Outcome, revision: int) -> None:
+        created = datetime.now(UTC)
+        for alert in outcome.alerts:  # first, so that whoever has a result has its alerts too
+            document = alert.to_dict()
+            alerts.add(connection, document, created)
+            outbox.add(connection, alert_message(document, latest_only=not self._live), created)
+        documents = [result.to_dict() for result in outcome.results]
+        results.add(connection, revision, documents, created)
+        for document in documents:
+            outbox.add(connection, result_message(document, latest_only=not self._live), created)
+
+
+def _configuration(asset: Asset) -> str:
+    """Changes with anything in the asset that could change a result or an alert."""
+    parts = [asset.fingerprint, asdict(asset.estimator), [asdict(rule) for rule in asset.alerts]]
+    return digest(json.dumps(parts)).hex()

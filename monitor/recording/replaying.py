@@ -1,0 +1,83 @@
+"""A file's readings, one time after another, as the daemon would have met them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import groupby
+
+from monitor.assets.asset import Asset
+from monitor.ingestion.rows import digest
+from monitor.readings.entries import Accepted
+from monitor.readings.reading import Reading
+from monitor.recording.outcome import Outcome
+from monitor.recording.recorder import Recorder
+from monitor.updating.updater import Updater
+from storage.database import Database
+from storage.queries import assets, readings
+
+
+@dataclass(frozen=True)
+class Step:
+    entries: list[Accepted]
+    now: datetime
+
+
+@dataclass(frozen=True)
+class Replay:
+    n_steps: int
+    outcomes: Iterator[Outcome]  # each is computed when it is asked for
+
+
+def replay_in_memory(asset: Asset, entries: list[Accepted], seed: int | None) -> Replay:
+    """`entries` must hold no repeats."""
+    steps = _steps(entries)
+
+    def outcomes() -> Iterator[Outcome]:
+        given: list[Reading] = []
+        firing: set[str] = set()
+        updater = Updater(asset, lambda: given, seed)
+        for step in steps:
+            new = [entry.reading for entry in step.entries]
+            outcome = Outcome.of(asset, updater.update(new, step.now), new, firing, step.now)
+            given += new
+            firing ^= {alert.name for alert in outcome.alerts}
+            yield outcome
+
+    return Replay(len(steps), outcomes())
+
+
+def replay_stored(database: Database, asset: Asset, entries: list[Accepted], seed: int | None) -> Replay:
+    """Goes on from the stored state with those of `entries`, already stored, that no update has used."""
+    with database.reading() as connection:
+        start = assets.progress(connection, asset.name)
+        waiting = {row["identity"]: row for row in readings.waiting(connection, asset.name)}
+    rows = {}
+    unused = []
+    for entry in entries:
+        if entry.identity and (row := waiting.pop(digest(entry.identity), None)):
+            rows[entry.identity] = row
+            unused.append(entry)
+    steps = _steps(unused)
+
+    def outcomes() -> Iterator[Outcome]:
+        recorder = Recorder(database, asset, seed, live=False)
+        progress = start
+        for step in steps:
+            yield recorder.update(progress, [rows[e.identity] for e in step.entries if e.identity], step.now)
+            # Counted, not read back: `rows` may be out of date once another process has updated the asset.
+            progress = assets.Progress(progress.revision + 1, progress.n_used + len(step.entries))
+
+    return Replay(len(steps), outcomes())
+
+
+def _steps(entries: list[Accepted]) -> list[Step]:
+    """One for each time, earliest first. Where any row lacks a time, the file's order stands."""
+    if all(entry.reading.time for entry in entries):
+        entries = sorted(entries, key=lambda entry: entry.reading.time or datetime.min)
+    steps = []
+    latest = None
+    for _, group in groupby(entries, key=lambda entry: entry.reading.time or entry.row):
+        together = list(group)
+        latest = together[0].reading.time or latest
+        steps.append(Step(together, latest or datetime.now(UTC)))
+    return steps
