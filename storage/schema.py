@@ -121,7 +121,7 @@ files = Table(
     metadata,
     _id(),
     Column("asset", AnyText, nullable=False),
-    Column("path", AnyText, nullable=False),
+    Column("paths", JSON, nullable=False),
     Column("contents", JSON, nullable=False),
     Index("files_by_asset", "asset"),
 )

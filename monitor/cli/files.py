@@ -18,7 +18,7 @@ def read_file(asset: Asset, path: Path) -> Table:
     with progress(f"reading {path.name}"):
         table = read_table(asset, path)
     for note in table.notes:
-        log.info(f"{path.name}: {note}")
+        log.warning(f"{path.name}: {note}")
     if not table.entries:
         log.warning(f"{path.name} holds no readings")
     return table

@@ -9,6 +9,7 @@ new measurements. Either guess could lose readings or count them twice, so the u
 """
 
 import json
+import logging
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -21,6 +22,8 @@ from monitor.ingestion.rows import digest
 from monitor.readings.entries import Accepted, Entry, to_fields
 from monitor.readings.tables import Table
 from storage.queries import assets, files
+
+log = logging.getLogger(__name__)
 
 FileIs = Literal["new", "edited"]
 
@@ -40,7 +43,7 @@ class _Comparison:
     """An earlier file, set against the one being imported."""
 
     file: int
-    path: str
+    paths: list[str]  # under which it has been imported
     rows: list[_Row]
     same_path: bool
     n_equal: int  # cells that both have, with equal content
@@ -72,10 +75,20 @@ def identify_untimed_rows(
     assets.lock(connection, asset)
     earlier = None if file_is == "new" else _recognise(connection, asset, path, rows, file_is == "edited")
     if earlier is None:
-        file, places = files.add(connection, asset, path, rows), list(range(len(rows)))
+        file, places = files.add(connection, asset, [path], rows), list(range(len(rows)))
     else:
         file, (places, remembered) = earlier.file, _merge(earlier, rows)
-        files.replace(connection, file, path, remembered)
+        files.replace(connection, file, list(dict.fromkeys([*earlier.paths, path])), remembered)
+        if not earlier.same_path and file_is is None:
+            remedy = (
+                " If they are new, run this again with `--file-is new`"
+                if len(remembered) == len(earlier.rows)
+                else ""
+            )
+            log.warning(
+                f"{table.path.name} is taken for a version of {earlier.paths[-1]}, so {earlier.n_shared} "
+                f"readings are repeats.{remedy}"
+            )
 
     entries = list(table.entries)
     for (index, entry), place in zip(untimed.items(), places, strict=True):
@@ -100,9 +113,9 @@ def _recognise(
         comparisons.append(
             _Comparison(
                 file=stored["id"],
-                path=stored["path"],
+                paths=stored["paths"],
                 rows=before,
-                same_path=stored["path"] == path,
+                same_path=path in stored["paths"],
                 n_equal=equal[True],
                 n_unequal=equal[False],
                 n_shared=shared,
@@ -112,12 +125,16 @@ def _recognise(
     candidates = [
         c for c in comparisons if c.agrees or c.resembles or (edited and (c.same_path or c.n_shared))
     ]
-    best = max(candidates, key=lambda c: (c.n_shared, c.agrees, c.same_path, c.file), default=None)
+    best = max(
+        candidates,
+        key=lambda c: (c.agrees and c.same_path, c.n_shared, c.agrees, c.same_path, c.file),
+        default=None,
+    )
     if best is None or best.agrees or edited:
         return best
     raise ReadingError(
-        f"{path}: its rows have no time or id, and {best.n_shared} of them were also in {best.path} when "
-        "that was imported, but others differ or have moved. Nothing was stored from it. Add "
+        f"{path}: its rows have no time or id, and {best.n_shared} of them were imported before from "
+        f"{best.paths[-1]}, but others differ or have moved. Nothing was stored from it. Add "
         "`--file-is edited` if it is a changed version of that file, or `--file-is new` if all its rows "
         "are new measurements"
     )

@@ -23,7 +23,7 @@ class Header:
 def find_header(asset: Asset, lines: list[str]) -> Header:
     """The first line that names the columns of a long or a wide table. Titles may stand above it."""
     known = [*KEYS, *asset.conditions, *asset.sensors]
-    spellings = {name.casefold(): name for name in known} | {name: name for name in known}
+    spellings = {_folded(name): name for name in known} | {name: name for name in known}
     for number, line in enumerate(lines[:_LINES_SEARCHED]):
         readings_of_line = [_header(asset, spellings, number, line, separator) for separator in _SEPARATORS]
         if headers := [header for header in readings_of_line if header]:
@@ -46,7 +46,7 @@ def _header(asset: Asset, spellings: dict[str, str], number: int, line: str, sep
         ]
     except csv.Error:
         return None
-    columns = [spellings.get(cell) or spellings.get(cell.casefold(), cell) for cell in cells]
+    columns = [spellings.get(cell) or spellings.get(_folded(cell), cell) for cell in cells]
     if "sensor" in columns and "value" in columns:
         return Header(number, separator, columns, [])
     sensors = [column for column in columns if column in asset.sensors]
@@ -54,6 +54,10 @@ def _header(asset: Asset, spellings: dict[str, str], number: int, line: str, sep
     if sensors and not any(_is_number(cell) for cell in cells if cell not in spellings):
         return Header(number, separator, columns, sensors)
     return None
+
+
+def _folded(name: str) -> str:
+    return name.casefold().replace(" ", "_").replace("-", "_")
 
 
 def _is_number(cell: str) -> bool:

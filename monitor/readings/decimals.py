@@ -21,10 +21,10 @@ def uses_decimal_comma(cells: Iterable[str], separator: str) -> bool:
             (doubtful if _MAYBE_THOUSANDS.fullmatch(cell) else certain).setdefault(match[1], cell)
     if "." in certain:
         return False
-    if "," in certain and "." in doubtful:
+    if "." in doubtful and (with_comma := certain.get(",") or doubtful.get(",")):
         raise ReadingError(
-            f"{certain[',']!r} has a decimal comma, so {doubtful['.']!r} could be in thousands: "
+            f"it has both {with_comma!r} and {doubtful['.']!r}, so one of the marks may be for thousands: "
             "save the numbers without thousands separators"
         )
     # Spreadsheets separate with semicolons exactly where the comma is the decimal mark.
-    return "," in certain or (separator == ";" and "." not in doubtful)
+    return "," in certain or separator == ";"

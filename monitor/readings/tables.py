@@ -2,6 +2,7 @@
 
 import csv
 import json
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,7 +56,8 @@ def _lines(path: Path) -> list[str]:
         text = read_text(path)
     except AssetError as error:
         raise ReadingError(str(error)) from None
-    return text.replace("\ufeff", "").split("\n")  # files that were joined hold further byte-order marks
+    # macOS may write an accent apart from its letter. Files that were joined hold further byte-order marks.
+    return unicodedata.normalize("NFC", text).replace("\ufeff", "").split("\n")
 
 
 def _numeric_columns(asset: Asset, header: Header) -> list[str]:
@@ -97,7 +99,7 @@ def _entries(asset: Asset, header: Header, cells: list[str], source: str, row: i
         try:
             reading = check_reading(asset, fields)
         except ReadingError as error:
-            yield rejected(str(error), fields)
+            yield rejected(f"{fields['sensor']}: {error}" if header.sensors else str(error), fields)
         else:
             yield Accepted(reading, identity(reading), source, row)
 

@@ -12,11 +12,11 @@ def listing(connection: Connection, asset: str) -> list[RowMapping]:
     return list(listed(connection, select(files).where(files.c.asset == asset), [files.c.id], None))
 
 
-def add(connection: Connection, asset: str, path: str, contents: Any) -> int:
+def add(connection: Connection, asset: str, paths: list[str], contents: Any) -> int:
     """Returns the file's id."""
-    row = {"asset": asset, "path": path, "contents": contents}
+    row = {"asset": asset, "paths": paths, "contents": contents}
     return connection.execute(insert(files).returning(files.c.id), row).scalar_one()
 
 
-def replace(connection: Connection, file: int, path: str, contents: Any) -> None:
-    connection.execute(update(files).where(files.c.id == file), {"path": path, "contents": contents})
+def replace(connection: Connection, file: int, paths: list[str], contents: Any) -> None:
+    connection.execute(update(files).where(files.c.id == file), {"paths": paths, "contents": contents})

@@ -73,7 +73,7 @@ def upgrade() -> None:
         },
         optional={"identity": sa.LargeBinary},
     )
-    _create("files", required={"path": sa.Text, "contents": sa.JSON}, optional={})
+    _create("files", required={"paths": sa.JSON, "contents": sa.JSON}, optional={})
     _create(
         "results",
         required={
