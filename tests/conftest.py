@@ -1,0 +1,119 @@
+"""Fixtures for the whole suite. With RELWATCH_TESTS_MUST_RUN set, a test that would skip fails instead."""
+
+import itertools
+import json
+import os
+from contextlib import ExitStack
+
+import pytest
+from click.testing import CliRunner
+
+from monitor.assets.loading import load_asset
+from monitor.cli import main
+from storage.database import Database
+from tests.harness.brokers import MOSQUITTO, Mosquitto, Peer
+from tests.harness.daemons import DaemonProcess
+from tests.harness.mast import write_mast
+
+_MUST_RUN = bool(os.environ.get("RELWATCH_TESTS_MUST_RUN"))
+
+for _name in [name for name in os.environ if name.startswith("RELWATCH_") and "_TESTS_" not in name]:
+    del os.environ[_name]  # the developer's own settings would point tests at a real database or broker
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failed_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failed_if_skipped((yield))
+
+
+def _failed_if_skipped(report):
+    if _MUST_RUN and report.skipped and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"no test may skip here. {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture
+def mast_folder(tmp_path):
+    return write_mast(tmp_path / "mast")
+
+
+@pytest.fixture
+def mast(mast_folder):
+    return load_asset(mast_folder)
+
+
+@pytest.fixture
+def db(tmp_path):
+    """Where `cli` and `start_daemon` keep their data."""
+    return tmp_path / "relwatch.db"
+
+
+@pytest.fixture
+def database(db):
+    with Database(db) as opened:
+        yield opened
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs a command in this process and in `tmp_path`, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0, env=None):
+        outcome = CliRunner().invoke(main, list(map(str, arguments)), env=env, catch_exceptions=False)
+        assert outcome.exit_code == status, outcome.output
+        return outcome
+
+    return run
+
+
+@pytest.fixture
+def cli_json(cli):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    def run(*arguments, **settings):
+        lines = cli(*arguments, "--json", **settings).stdout.splitlines()
+        return [json.loads(line, parse_constant=refuse) for line in lines]
+
+    return run
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    if MOSQUITTO is None:
+        pytest.skip("Mosquitto is not installed")
+    broker = Mosquitto(tmp_path)
+    broker.start()
+    yield broker
+    broker.kill()
+
+
+@pytest.fixture
+def connect():
+    with ExitStack() as stack:
+
+        def peer(address):
+            made = Peer(address)
+            stack.callback(made.close)
+            return made
+
+        yield peer
+
+
+@pytest.fixture
+def start_daemon(tmp_path, db):
+    counter = itertools.count()
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            daemon = DaemonProcess(tmp_path / f"daemon{next(counter)}.log", "--db", db, *arguments)
+            stack.callback(daemon.kill)
+            return daemon
+
+        yield start
