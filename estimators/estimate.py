@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, stdtrit
 
-from estimators.arrays import log_sum_exp
+from estimators.arrays import log_sum_exp, squared_norms
 from estimators.modes.mode import total_log_mass
 from estimators.modes.watch import Watch
 from estimators.problem import POSTERIOR, Settings
@@ -14,7 +14,6 @@ from estimators.sampling.pool import Pool
 
 Status = Literal["ok", "below_floor", "imprecise", "unreliable"]
 
-_Z95 = 1.96
 _FEWEST_EFFECTIVE = 30  # below this, the error estimate is itself a guess
 _TOLERATED_NAN = 0.01  # relative change in the result
 _FAR_BELOW = float(np.log(1e-6))  # of the floor
@@ -43,12 +42,18 @@ def measure(pool: Pool, limit_state: str) -> Estimate:
     if failure.log_value == -np.inf:
         return Estimate(0.0, np.inf, (0.0, unseen))
     pf = min(float(np.exp(failure.log_value - posterior.log_value)), 1.0)
-    cov = float(np.sqrt(pool.variance(failure.weights - posterior.weights)))
+    if pf > 0.5 and pool.controls:  # here the errors cancel by themselves, and the ratio stays below one
+        return measure(replace(pool, controls={}), limit_state)
+    errors = failure.errors - posterior.errors
+    cov = float(np.sqrt(pool.variance(errors) + failure.blind_spot + posterior.blind_spot))
     if pf > 1 - 1e-12:
         return Estimate(1.0, cov, (1 - unseen, 1.0))
-    low, high = expit(logit(pf) + np.array([-_Z95, _Z95]) * cov / (1 - pf))
+    # Where a few samples make up most of the variance, it is itself uncertain (Satterthwaite's estimate).
+    freedom = cov**4 / (squared_norms(errors**2) + 1e-300)
+    reach = stdtrit(np.clip(freedom, 3, 1000), 0.975) * cov
+    low, high = expit(logit(pf) + np.array([-reach, reach]) / (1 - pf))
     if 1 - pf < 3 * unseen:  # too few safe samples for a normal approximation
-        low, high = max(pf - _Z95 * pf * cov - unseen, 0.0), 1.0
+        low, high = max(pf - pf * reach - unseen, 0.0), 1.0
     return Estimate(pf, cov, (float(low), float(high)))
 
 
@@ -70,7 +75,9 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
     """The estimate with its status: every diagnostic is here."""
     estimate = measure(pool, limit_state)
     posterior = pool.integral(POSTERIOR)
-    negligible = is_out_of_reach(pool, watch, limit_state, settings) or is_below_floor(pool, limit_state, settings)
+    negligible = is_out_of_reach(pool, watch, limit_state, settings) or is_below_floor(
+        pool, limit_state, settings
+    )
     if negligible:
         message = f"The failure probability is below {settings.floor:g}."
         if not watch.modes[limit_state]:
@@ -82,14 +89,18 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
         doubted = estimate.doubted("The model returns NaN where it matters; mend it for such inputs.")
         return replace(doubted, undefined_row=row)
     if posterior.log_value == -np.inf:
-        return estimate.doubted("No input was found that could have given these readings. Check them, and the model.")
+        return estimate.doubted(
+            "No input was found that could have given these readings. Check them, and the model."
+        )
     if np.abs(posterior.weights @ pool.u).max() > _IMPLAUSIBLE:
         return estimate.doubted(
             f"The readings put a variable more than {_IMPLAUSIBLE:g} standard deviations from its prior. "
             "Check the readings, their units and the priors."
         )
     if watch.cut_short:
-        return estimate.doubted("The budget ran out during the search for failure modes. Raise `max_samples`.")
+        return estimate.doubted(
+            "The budget ran out during the search for failure modes. Raise `max_samples`."
+        )
     integrals = [posterior] if negligible else [posterior, pool.integral(limit_state)]
     if min(integral.effective_size for integral in integrals) < _FEWEST_EFFECTIVE:
         return estimate.doubted(

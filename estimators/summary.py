@@ -30,7 +30,10 @@ class Coordinates:
         for name, level in (("q05", 0.05), ("q95", 0.95)):
             columns[name] = self.values[variables, self._order[variables, (totals >= level).argmax(axis=1)]]
         table = np.where(weights.any(), np.column_stack(list(columns.values())), np.nan).tolist()
-        return {name: dict(zip(columns, row, strict=True)) for name, row in zip(self.prior.names, table, strict=True)}
+        return {
+            name: dict(zip(columns, row, strict=True))
+            for name, row in zip(self.prior.names, table, strict=True)
+        }
 
     def shares(self, weights: Floats, failure_weights: Floats) -> dict[str, float]:
         """How far failure moves each variable from its posterior, as shares of one.
@@ -42,7 +45,9 @@ class Coordinates:
         failure_means, failure_variances = _moments(self._normals, failure_weights)
         with np.errstate(all="ignore"):
             chance = 1 + 3 * np.sqrt(2 * failure_weights @ failure_weights)  # of a ratio of variances
-            moves = (failure_means - means) ** 2 / variances + np.maximum(failure_variances / variances - chance, 0)
+            moves = (failure_means - means) ** 2 / variances + np.maximum(
+                failure_variances / variances - chance, 0
+            )
         if not failure_weights.any() or not 1e-12 < moves.sum() < np.inf:
             return {}
         return dict(zip(self.prior.names, (moves / moves.sum()).tolist(), strict=True))

@@ -45,7 +45,9 @@ def _maximise(start: GaussianMixture, whitened: Floats, shares: Floats) -> Gauss
 
     colouring = start.axes * np.sqrt(start.variances)[:, None]
     factors = colouring @ (directions * np.sqrt(spreads)[:, None])
-    return GaussianMixture.of(masses, start.means + (colouring @ shifts[:, :, None])[:, :, 0], factors @ factors.mT)
+    return GaussianMixture.of(
+        masses, start.means + (colouring @ shifts[:, :, None])[:, :, 0], factors @ factors.mT
+    )
 
 
 def _beyond_noise(spreads: Floats, noise: Floats) -> Floats:

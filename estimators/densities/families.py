@@ -21,7 +21,9 @@ def choose_family(name: str) -> Family:
     return fit_gaussian if name == "gaussian" else fit_clustered_mixture
 
 
-def fit_gaussian(last: GaussianMixture, u: Floats, weights: Floats, rng: np.random.Generator) -> GaussianMixture:
+def fit_gaussian(
+    last: GaussianMixture, u: Floats, weights: Floats, rng: np.random.Generator
+) -> GaussianMixture:
     return fit_mixture(_starts_at(last, (weights @ u)[None], np.ones(1)), u, weights)
 
 

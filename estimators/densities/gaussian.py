@@ -1,9 +1,9 @@
-"""Gaussian mixtures whose components each carry a wider twin.
+"""Gaussian mixtures whose components each carry a halo of wider copies.
 
-A Gaussian fitted to a target is thinner than it in the tails, where a rare sample then gets a huge weight.
-So each component gives the share `halo` of its mass to a twin that is wider where the component is
-narrower than the prior. Directions that the data leave alone keep the prior's variance in both, which is
-why the twin costs nothing extra in hundreds of variables.
+A Gaussian fitted to a target is thinner than it in the tails. A sample there gets a huge weight, and a run
+without one is low and does not know it. So each component gives a third of its mass to copies that are wider
+where it is narrower than the prior. Directions that the data leave alone are widened less the more variables
+there are, so that the copies still land on the target in hundreds.
 """
 
 from __future__ import annotations
@@ -17,7 +17,8 @@ import numpy as np
 from estimators.arrays import LOG_2PI, Floats, Integers, Mask, log_sum_exp
 
 _SMALLEST_VARIANCE = 1e-15
-_NUMBERS_AT_ONCE = 2_000_000
+_NUMBERS_AT_ONCE = 500_000
+_LAYER_SHARES = (0.68, 0.17, 0.12, 0.03)  # the component, and its copies from narrow to wide
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class GaussianMixture:
     means: Floats  # (k, d)
     axes: Floats  # (k, d, d): each component's principal directions, as columns
     variances: Floats  # (k, d): along those directions
-    halo: float = 0.2
+    halo: bool = True
 
     @staticmethod
     def of(weights: Floats, means: Floats, covariances: Floats) -> GaussianMixture:
@@ -44,7 +45,7 @@ class GaussianMixture:
             np.zeros((k, dimension)),
             np.tile(np.eye(dimension), (k, 1, 1)),
             np.outer(np.square(scales), np.ones(dimension)),
-            halo=0.0,
+            halo=False,
         )
 
     @staticmethod
@@ -74,14 +75,14 @@ class GaussianMixture:
         return replace(self, weights=weights / weights.sum())
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        """`n` draws, shared out among components and twins in proportion, not at random."""
+        """`n` draws, shared out among components and copies in proportion, not at random."""
         shares, variances = self._layers
         edges = np.cumsum(shares.ravel())[:-1] * n
         stops = np.append(np.floor(edges + rng.random()), n).astype(int).clip(max=n)
         spread = np.repeat(np.sqrt(variances).reshape(len(stops), -1), np.diff(stops, prepend=0), axis=0)
         u = spread * rng.standard_normal(spread.shape)
         start = 0
-        for mean, axes, stop in zip(self.means, self.axes, stops[1::2], strict=True):
+        for mean, axes, stop in zip(self.means, self.axes, stops.reshape(len(self), -1)[:, -1], strict=True):
             u[start:stop] = mean + u[start:stop] @ axes.T
             start = stop
         return u
@@ -90,7 +91,7 @@ class GaussianMixture:
         step = max(1, _NUMBERS_AT_ONCE // self.means.size)
         return np.concatenate(
             [
-                log_sum_exp(self._log_terms(u[start : start + step]).reshape(2 * len(self), -1))
+                log_sum_exp(self._log_terms(u[start : start + step]).reshape(self._layers[0].size, -1))
                 for start in range(0, len(u), step)
             ]
         )
@@ -109,10 +110,13 @@ class GaussianMixture:
 
     @cached_property
     def _layers(self) -> tuple[Floats, Floats]:
-        """Shares (k, 2) and variances (k, 2, d) of the components and their twins."""
-        narrow = self.variances
-        wide = np.where(narrow < 1, np.minimum(4 * narrow, 1), narrow * np.minimum(narrow, 2))
-        return np.outer(self.weights, [1 - self.halo, self.halo]), np.stack([narrow, wide], axis=1)
+        """Shares (k, layers) and variances (k, layers, d) of the components and their copies."""
+        if not self.halo:
+            return self.weights[:, None], self.variances[:, None]
+        wide = _widened(self.variances)
+        wider = wide * (1 + 4 / self.means.shape[1])
+        layers = [self.variances, wide, wider, _widened(wider)]
+        return np.outer(self.weights, _LAYER_SHARES), np.stack(layers, axis=1)
 
     @cached_property
     def _log_heights(self) -> Floats:
@@ -124,3 +128,7 @@ class GaussianMixture:
         rotated = self.axes.mT @ (np.ascontiguousarray(u.T) - self.means[:, :, None])
         rotated *= rotated
         return self._log_heights - (0.5 / self._layers[1]) @ rotated
+
+
+def _widened(variances: Floats) -> Floats:
+    return np.where(variances < 1, np.minimum(4 * variances, 1), variances * np.minimum(variances, 2))

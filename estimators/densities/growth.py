@@ -8,7 +8,7 @@ from estimators.arrays import Floats, squared_norms
 from estimators.densities.em import fit_mixture
 from estimators.densities.gaussian import GaussianMixture
 
-_GOOD_ENOUGH = 0.8  # relative variance of one sample's weight
+_GOOD_ENOUGH = 1.0  # relative variance of one sample's weight
 _MOST_COMPONENTS = 48
 _EM_STEPS = 5
 
@@ -28,7 +28,9 @@ def grow_mixture(
     while True:
         variance_shares = weights * np.exp(np.clip(log_target - log_density, -100, 30))
         variance = float(variance_shares.sum()) - 1
-        births = min(len(mixture), _MOST_COMPONENTS - len(mixture), int(0.5 / price) + 1 - len(mixture), len(u))
+        births = min(
+            len(mixture), _MOST_COMPONENTS - len(mixture), int(0.5 / price) + 1 - len(mixture), len(u)
+        )
         if variance < _GOOD_ENOUGH or births < 1:
             return mixture, variance
         sites = np.argsort(rng.exponential(size=len(u)) / variance_shares)[:births]

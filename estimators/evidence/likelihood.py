@@ -134,7 +134,9 @@ class Comparison:
         """The log-likelihood of each point at its best prediction."""
         points, dof = self.record.points, self.law.dof
         if self.custom is not None:
-            return self.custom(np.broadcast_to(points.value[:, None], (len(points), self.predictions.shape[1])))
+            return self.custom(
+                np.broadcast_to(points.value[:, None], (len(points), self.predictions.shape[1]))
+            )
         if dof is None:
             return 0.0
         peak = gammaln((dof + 1) / 2) - gammaln(dof / 2) - 0.5 * np.log(dof * np.pi) - np.log(self._sd)

@@ -60,7 +60,9 @@ class Points:
     def compressed(self) -> Points:
         if len(self) < 2:
             return self
-        rows, cell = np.unique(np.column_stack([self.site, self.value, self.relation]), axis=0, return_inverse=True)
+        rows, cell = np.unique(
+            np.column_stack([self.site, self.value, self.relation]), axis=0, return_inverse=True
+        )
         counts = np.bincount(cell.ravel(), self.count).astype(float)
         return Points(rows[:, 0].astype(np.intp), rows[:, 1].copy(), rows[:, 2].astype(np.intp), counts)
 
@@ -94,7 +96,9 @@ def distinct_rows(rows: Floats) -> tuple[Floats, Integers]:
     """The distinct rows in the order they first appear, and each row's number among them."""
     numbers: dict[tuple[float, ...], int] = {}
     index = [numbers.setdefault(row, len(numbers)) for row in map(tuple, rows.tolist())]
-    return np.array(list(numbers), dtype=float).reshape(len(numbers), rows.shape[1]), np.array(index, dtype=np.intp)
+    return np.array(list(numbers), dtype=float).reshape(len(numbers), rows.shape[1]), np.array(
+        index, dtype=np.intp
+    )
 
 
 def is_late(law: ErrorLaw, seen: Observations, tip: Tip | None) -> bool:
@@ -102,7 +106,9 @@ def is_late(law: ErrorLaw, seen: Observations, tip: Tip | None) -> bool:
     return law.correlation_time is not None and tip is not None and bool(seen.times.min() <= tip.time)
 
 
-def record_of(law: ErrorLaw, seen: Observations, tip: Tip | None = None) -> tuple[Record, Integers, Tip | None]:
+def record_of(
+    law: ErrorLaw, seen: Observations, tip: Tip | None = None
+) -> tuple[Record, Integers, Tip | None]:
     """The record of the readings that follow `tip`, with one equation or point each.
 
     Also returns which reading each equation, and then each point, stands for, and the new tip.
@@ -118,7 +124,9 @@ def record_of(law: ErrorLaw, seen: Observations, tip: Tip | None = None) -> tupl
         equations = _chained(law.correlation_time, numbers, rows, seen, linked)
     if law.bias_sd or law.correlation_time is not None:
         weight = float(equations.bias_loads @ equations.bias_loads) + (tip.bias_weight if tip else 0.0)
-        tip = Tip(seen.sites[rows[-1]].copy(), float(seen.values[rows[-1]]), float(seen.times[rows[-1]]), weight)
+        tip = Tip(
+            seen.sites[rows[-1]].copy(), float(seen.values[rows[-1]]), float(seen.times[rows[-1]]), weight
+        )
     points = Points(numbers[others], seen.values[others], seen.relations[others], np.ones(len(others)))
     return Record(sites, equations, points), np.concatenate([rows, others]), tip
 

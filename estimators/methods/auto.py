@@ -1,7 +1,10 @@
 """relwatch's own method: reweight what there is, and sample only what is missing. See docs/method.md."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from estimators.modes.control import controls_of
 from estimators.modes.watch import search_afresh
 from estimators.problem import POSTERIOR
 from estimators.sampling.pool import Pool
@@ -20,8 +23,11 @@ def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
     else:
         return state
 
-    pool = pool.pruned(sampler.targets, sampler.settings.max_samples)
-    pool = refine(sampler, cover(sampler, pool, watch), watch)
+    if state.watch is not None:  # a cold start does without, and so lays in samples for the updates to come
+        pool = replace(pool, controls=controls_of(watch.modes))
+    if not watch.baselines or shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings):
+        pool = pool.pruned(sampler.targets, sampler.settings.max_samples)
+        pool = refine(sampler, cover(sampler, pool, watch), watch)
     return State(pool, watch if watch.baselines else watch.reset(_log_integrals(sampler, pool)))
 
 

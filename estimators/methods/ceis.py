@@ -66,7 +66,9 @@ def _sharpen(sampler: Sampler, target: str, density: GaussianMixture) -> Fitted:
         if weight_cov(to_indicator) <= _WEIGHT_COV:
             return Fitted(density, batch)
         sharpness = _next_sharpness(batch.log_weights(POSTERIOR), margins, sharpness)
-        fitted = _fit(sampler, density, batch, batch.log_weights(POSTERIOR) + log_smoothed_failure(margins, sharpness))
+        fitted = _fit(
+            sampler, density, batch, batch.log_weights(POSTERIOR) + log_smoothed_failure(margins, sharpness)
+        )
         if fitted is None:
             break
         density = fitted
@@ -96,7 +98,10 @@ def _sample_to_precision(sampler: Sampler, target: str, fitted: Fitted) -> Fitte
     """Section 4.3: the final sample grows until the integral's coefficient of variation is met."""
     pool = fitted.pool
     while (excess := pool.integral(target).relative_variance / integral_cov(sampler) ** 2) > 1:
-        if sampler.remaining < 2 or len(pool) > 20 * _level_size(sampler) / (20 * sampler.settings.target_cov) ** 2:
+        if (
+            sampler.remaining < 2
+            or len(pool) > 20 * _level_size(sampler) / (20 * sampler.settings.target_cov) ** 2
+        ):
             return Fitted(fitted.density, pool, "its last density did not reach the target precision")
         pool = pool.joined(sampler.draw(len(pool) * np.clip(1.1 * excess - 1, 0.1, 2), fitted.density))
     return Fitted(fitted.density, pool)

@@ -64,8 +64,12 @@ class _Level:
         """Steps 1.2 and 1.3: κ takes half the allowed step while λ is below one, and λ the rest."""
         old = self.log_weights(sharpness, power)
         limit = _STEP_COV if power == 1 else _STEP_COV / 2
-        sharper = sharpen(self.margins, sharpness, lambda s: self.step_cov(old, self.log_weights(s, power)) <= limit)
-        step = furthest(lambda t: self.step_cov(old, self.log_weights(sharper, power + t * (1 - power))) <= _STEP_COV)
+        sharper = sharpen(
+            self.margins, sharpness, lambda s: self.step_cov(old, self.log_weights(s, power)) <= limit
+        )
+        step = furthest(
+            lambda t: self.step_cov(old, self.log_weights(sharper, power + t * (1 - power))) <= _STEP_COV
+        )
         return sharper, 1.0 if step == 1 else power + step * (1 - power)
 
 
@@ -89,7 +93,9 @@ def _approach(sampler: Sampler, target: str, start: GaussianMixture, components:
     return Fitted(density, batch, "its intermediate densities did not reach the target")
 
 
-def _k_means_mixture(u: Floats, weights: Floats, components: int, rng: np.random.Generator) -> GaussianMixture:
+def _k_means_mixture(
+    u: Floats, weights: Floats, components: int, rng: np.random.Generator
+) -> GaussianMixture:
     """Algorithm 1: equal components at the weighted cluster centres, each as wide as the whole sample."""
     from sklearn.cluster import KMeans  # slow to import, and `auto` does without
 
@@ -99,7 +105,9 @@ def _k_means_mixture(u: Floats, weights: Floats, components: int, rng: np.random
         clusters = KMeans(k, n_init=1, max_iter=20, random_state=int(rng.integers(2**31)))
         centres = clusters.fit(u[rows], sample_weight=weights[rows]).cluster_centers_
     variances = np.clip(weights @ (u - weights @ u) ** 2, 1e-12, 1)
-    return replace(GaussianMixture.centred(u.shape[1], [1.0] * k), means=centres, variances=np.tile(variances, (k, 1)))
+    return replace(
+        GaussianMixture.centred(u.shape[1], [1.0] * k), means=centres, variances=np.tile(variances, (k, 1))
+    )
 
 
 def _refine(sampler: Sampler, target: str, approached: Fitted) -> Fitted:
@@ -112,7 +120,7 @@ def _refine(sampler: Sampler, target: str, approached: Fitted) -> Fitted:
         weights, _ = stepping_stone(batch.log_weights(POSTERIOR), batch.evaluations.margin(target), size / 20)
         if not weights.any():
             break
-        density = replace(fit_mixture(density, batch.u, weights, steps=1), halo=0.2)
+        density = fit_mixture(density, batch.u, weights, steps=1)
         batch = sampler.draw(size, density)
         if batch.integral(target).relative_variance <= integral_cov(sampler) ** 2:
             return Fitted(density, batch)

@@ -46,6 +46,7 @@ def climb(sampler: Sampler, start: Mode, target: str) -> Mode | None:
                 log_mass=log_mass,
                 density=density,
                 slope=None,
+                centre=None,
             )
         else:
             setbacks += margins.min() >= lowest

@@ -18,7 +18,6 @@ from estimators.sampling.sampler import Sampler
 
 _MOST_STEPS = 25
 _MOST_RETREATS = 4
-_ARRIVED = 0.2**2  # squared step, in standard deviations
 _FURTHEST = 36.0  # beyond it a variable's tail probability underflows
 
 
@@ -40,8 +39,13 @@ class _Walker:
     retreats: int = 0
 
 
-def descend(sampler: Sampler, starts: Floats, target: str, known: Sequence[Mode], allowance: int) -> Descent:
-    """Walks from each of `starts`, until `sampler.spent` would pass `allowance`."""
+def descend(
+    sampler: Sampler, starts: Floats, target: str, known: Sequence[Mode], allowance: int, near_enough: float
+) -> Descent:
+    """Walks from each of `starts` to within `near_enough` standard deviations of a mode.
+
+    It stops early if `sampler.spent` would pass `allowance`.
+    """
     descent = Descent()
     walkers = [_Walker(start) for start in starts]
     for _ in range(_MOST_STEPS):
@@ -51,13 +55,15 @@ def descend(sampler: Sampler, starts: Floats, target: str, known: Sequence[Mode]
             descent.cut_short = True
             return descent
         tangents = tangents_at(sampler, np.array([walker.next for walker in walkers]), target)
-        walkers = _advance(walkers, tangents, known, descent)
+        walkers = _advance(walkers, tangents, known, descent, near_enough)
     for walker in walkers:
         _strand(walker, descent)
     return descent
 
 
-def _advance(walkers: list[_Walker], tangents: Tangents, known: Sequence[Mode], descent: Descent) -> list[_Walker]:
+def _advance(
+    walkers: list[_Walker], tangents: Tangents, known: Sequence[Mode], descent: Descent, near_enough: float
+) -> list[_Walker]:
     goals = tangents.goal
     steps = goals - tangents.points
     remaining = np.einsum("ni,nij,nj->n", steps, tangents.precision, steps)
@@ -88,7 +94,7 @@ def _advance(walkers: list[_Walker], tangents: Tangents, known: Sequence[Mode], 
         if home is not None:
             if not any(home is mode for mode in (*descent.met, *descent.found)):
                 descent.met.append(home)
-        elif remaining[row] < _ARRIVED:
+        elif remaining[row] < near_enough**2:
             home = tangents.mode(row)
             descent.found.append(home)
             homes.append((home, home.squared_distances(goals) < SAME_MODE))

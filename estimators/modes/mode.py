@@ -21,8 +21,10 @@ class Mode:
     log_likelihood: float
     log_mass: float  # a first guess at the target's integral around it
     density: GaussianMixture  # one Gaussian to sample it with
-    margin: float = 0.0
-    slope: Floats | None = None  # the margin's gradient, where it has one
+    margin: float
+    slope: Floats | None  # the margin's gradient, where it has one
+    centre: Floats | None  # of the posterior's Gaussian approximation, where `log_mass` comes from that
+    log_peak: float  # the approximation's `log_height` there
 
     def squared_distances(self, u: Floats) -> Floats:
         """From the mode to each row, in posterior standard deviations."""

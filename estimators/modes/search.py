@@ -32,12 +32,15 @@ _LAST_RESORT_SCOUTS = 600
 class Search:
     sampler: Sampler
     allowance: int  # the value of `sampler.spent` that it may reach
+    near_enough: float  # to a mode, in standard deviations
     modes: dict[str, list[Mode]] = field(default_factory=dict)
     local_scouts: list[tuple[Floats, Evaluations]] = field(default_factory=list)
+    first: bool = False  # no earlier search has helped, so it tries harder
     cut_short: bool = False
 
     def follow(self, remembered: Mapping[str, Sequence[Mode]]) -> None:
         """Finds where the remembered modes have moved to."""
+        self.first = not remembered
         for target in self.sampler.targets:
             self.modes[target] = []
             if remembered.get(target):
@@ -53,7 +56,7 @@ class Search:
 
         for target in self.sampler.problem.limit_states:
             for parent in sorted(self.modes[POSTERIOR], key=lambda mode: -mode.log_mass)[:_MOST_SCOUTED]:
-                self._explore_around(parent, target)
+                self._explore_around(parent, target, scouts, evaluations.margin(target))
             # Failure can also be most likely far from any mode of the posterior.
             promise = np.where(strange, evaluations.log_factor(target), -np.inf)
             self._rounds(scouts, target, lambda _, promise=promise: promise, self._starts // 2)  # type: ignore[misc]
@@ -65,12 +68,14 @@ class Search:
         """Walkers a round; more where they are cheap."""
         return int(np.clip(100 // (self.sampler.problem.dimension + 1), 4, 10))
 
-    def _explore_around(self, parent: Mode, target: str) -> None:
+    def _explore_around(self, parent: Mode, target: str, wide: Floats, wide_margins: Floats) -> None:
         if parent.log_mass < self._log_mass_of_note(target) + NEGLIGIBLE:
             return  # it would not count even if all of it failed
         reached = self._walk(parent.point[None], target)
         log_chance = min(self._log_mass_of_note(target) - parent.log_mass + np.log(1e-3), np.log(0.05))
-        self._scout(parent, target, -ndtri_exp(log_chance) / 1.7, _LOCAL_SCOUTS, reached)
+        flat = len(reached) == 1 and (_margin_surprises(wide, wide_margins, reached) == -np.inf).all()
+        n = _LOCAL_SCOUTS * 2 if self.first else _LOCAL_SCOUTS // (4 if flat else 1)
+        self._scout(parent, target, -ndtri_exp(log_chance) / 1.7, n, reached)
 
     def _log_mass_of_note(self, target: str) -> float:
         floor = total_log_mass(self.modes[POSTERIOR]) + np.log(self.sampler.settings.floor)
@@ -86,7 +91,7 @@ class Search:
     def _scout(self, parent: Mode, target: str, scale: float, n: int, reached: list[Mode]) -> None:
         if not self._affords(n):
             return
-        wide = replace(parent.density, variances=parent.density.variances * scale**2, halo=0.0)
+        wide = replace(parent.density, variances=parent.density.variances * scale**2, halo=False)
         scouts = wide.sample(n, self.sampler.rng)
         evaluations = self.sampler.evaluate(scouts)
         self.local_scouts.append((scouts[:_LOCAL_SCOUTS], evaluations.take(slice(_LOCAL_SCOUTS))))
@@ -122,7 +127,7 @@ class Search:
     def _walk(self, starts: Floats, target: str) -> list[Mode]:
         """Adds the modes that these starts lead to, and returns them along with the known ones met."""
         modes = self.modes[target]
-        descent = descend(self.sampler, starts, target, modes, self.allowance)
+        descent = descend(self.sampler, starts, target, modes, self.allowance, self.near_enough)
         self.cut_short |= descent.cut_short
         modes += descent.found
         reached = descent.found + descent.met

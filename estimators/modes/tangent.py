@@ -35,6 +35,7 @@ class Tangents:
     centre: Floats  # of the posterior
     towards_failure: Floats  # one standard deviation from the centre, straight at the limit state
     beta: Floats  # how many of them it is away; ∓inf where the margin is flat and has failed, or has not
+    log_peak: Floats  # log(likelihood) − |u|²/2 at the centre
     log_mass: Floats
 
     @property
@@ -60,6 +61,8 @@ class Tangents:
             GaussianMixture.of(np.ones(1), mean[None], covariance[None]),
             float(self.margin[row]),
             self.slope[row] if np.isfinite(beta) else None,
+            self.centre[row],
+            float(self.log_peak[row]),
         )
 
 
@@ -78,7 +81,7 @@ def tangents_at(sampler: Sampler, points: Floats, target: str) -> Tangents:
         covariance = np.linalg.inv(precision)
         ascent = score - points
         step = np.einsum("nij,nj->ni", covariance, ascent)
-        log_height = log_likelihood - 0.5 * squared_norms(points) + 0.5 * (ascent * step).sum(axis=1)
+        log_peak = log_likelihood - 0.5 * squared_norms(points) + 0.5 * (ascent * step).sum(axis=1)
 
         drift = np.einsum("nij,nj->ni", covariance, slope)
         spread = np.sqrt((slope * drift).sum(axis=1))
@@ -96,7 +99,8 @@ def tangents_at(sampler: Sampler, points: Floats, target: str) -> Tangents:
             points + step,
             np.where(flat[:, None], 0, -drift / spread[:, None]),
             beta,
-            log_height - 0.5 * np.linalg.slogdet(precision)[1] + log_ndtr(-beta),
+            log_peak,
+            log_peak - 0.5 * np.linalg.slogdet(precision)[1] + log_ndtr(-beta),
         )
 
 

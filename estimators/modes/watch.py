@@ -51,11 +51,13 @@ class Watch:
 
     def reset(self, log_integrals: Mapping[str, float]) -> Watch:
         """Measures gains from the present on."""
-        return replace(self, baselines={name: self._standing(name, log_integrals[name]) for name in log_integrals})
+        return replace(
+            self, baselines={name: self._standing(name, log_integrals[name]) for name in log_integrals}
+        )
 
     def followed(self, sampler: Sampler) -> Watch:
         """With the modes moved to where they now are."""
-        search = _begin(sampler, self.modes)
+        search = _begin(sampler, self.modes, near_enough=1.0)
         return replace(self, modes=_heaviest(search), cut_short=self.cut_short or search.cut_short)
 
     def _standing(self, target: str, log_integral: float) -> Floats:
@@ -72,7 +74,7 @@ def search_afresh(sampler: Sampler, watch: Watch | None) -> Watch:
         scouts = np.concatenate([scouts, watch.u[: _SCOUTS - n]])
         evaluations = Evaluations.join([evaluations, watch.evaluations.take(slice(_SCOUTS - n))])
 
-    search = _begin(sampler, {} if watch is None else watch.modes)
+    search = _begin(sampler, {} if watch is None else watch.modes, near_enough=0.2)
     search.explore(scouts, evaluations)
     modes = _heaviest(search)
     posts = [(scouts, evaluations)]
@@ -82,11 +84,13 @@ def search_afresh(sampler: Sampler, watch: Watch | None) -> Watch:
     posts += search.local_scouts
     rows = slice(_SCOUTS + len(points) + _MOST_LOCAL_SCOUTS)
     lookouts = np.concatenate([u for u, _ in posts])[rows]
-    return Watch(modes, lookouts, Evaluations.join([seen for _, seen in posts]).take(rows), {}, search.cut_short)
+    return Watch(
+        modes, lookouts, Evaluations.join([seen for _, seen in posts]).take(rows), {}, search.cut_short
+    )
 
 
-def _begin(sampler: Sampler, remembered: Mapping[str, tuple[Mode, ...]]) -> Search:
-    search = Search(sampler, sampler.spent + int(_SEARCH_SHARE * sampler.remaining))
+def _begin(sampler: Sampler, remembered: Mapping[str, tuple[Mode, ...]], near_enough: float) -> Search:
+    search = Search(sampler, sampler.spent + int(_SEARCH_SHARE * sampler.remaining), near_enough)
     search.follow(remembered)
     return search
 

@@ -11,8 +11,8 @@ other, and weighted against those alone.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -28,12 +28,18 @@ _ROOMY_SIZE = 5000
 _ROOMY_BATCHES = 16
 _MOST_BATCHES = 48
 _EXPENDABLE = 0.1  # of any target's weight
+_BLIND_SPOT = 1.5  # samples' worth of weight, in which a target may differ from its control variate unseen
 
 
 class Density(Protocol):
     def sample(self, n: int, rng: np.random.Generator) -> Floats: ...
 
     def log_density(self, u: Floats) -> Floats: ...
+
+
+class ControlVariate(Protocol):
+    def density_over(self, u: Floats, log_divisor: Floats) -> Floats:
+        """A normalised density at each row, divided by exp(log_divisor)."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,8 @@ class Integral:
     log_value: float
     weights: Floats  # normalised
     effective_size: float
+    errors: Floats  # terms whose sum varies as `log_value` does
+    blind_spot: float  # the relative variance to allow besides, for what no sample happened to show
     relative_variance: float
 
 
@@ -65,6 +73,7 @@ class Pool:
     evaluations: Evaluations
     batches: tuple[Batch, ...]
     log_coverage: Floats  # log Σ n·q at each row
+    controls: Mapping[str, ControlVariate] = field(default_factory=dict)  # by target
 
     @staticmethod
     def of(batch: Batch, u: Floats, evaluations: Evaluations) -> Pool:
@@ -83,6 +92,7 @@ class Pool:
             Evaluations.join([self.evaluations, other.evaluations]),
             self.batches + other.batches,
             np.concatenate(coverage),
+            self.controls,
         )
 
     def log_coverage_at(self, u: Floats) -> Floats:
@@ -97,9 +107,7 @@ class Pool:
 
     def integral(self, target: str) -> Integral:
         if target not in self._integrals:
-            weights, log_value = normalise(self.log_weights(target))
-            variance = self.variance(weights) if log_value > -np.inf else np.inf
-            self._integrals[target] = Integral(log_value, weights, effective_size(weights), variance)
+            self._integrals[target] = self._integrate(target)
         return self._integrals[target]
 
     def variance(self, terms: Floats) -> float:
@@ -128,6 +136,26 @@ class Pool:
             batches=tuple(batch for batch, keep in zip(self.batches, kept, strict=True) if keep),
             log_coverage=log_sum_exp(coverages[kept][:, rows]),
         )
+
+    def _integrate(self, target: str) -> Integral:
+        weights, log_value = normalise(self.log_weights(target))
+        size = effective_size(weights)
+        plain = Integral(log_value, weights, size, weights, 0.0, self.variance(weights) if size else np.inf)
+        if target not in self.controls or not size:
+            return plain
+        control = self.controls[target].density_over(self.u, self.log_coverage)
+        total = control.sum()
+        if not 0.5 < total < 2:
+            return plain
+        control /= total
+        own = self.variance(control)
+        shared = (plain.relative_variance + own - self.variance(weights - control)) / 2
+        coefficient = min(max(shared / (own + 1e-100), 0), 1)
+        errors, blind_spot = weights - coefficient * control, (_BLIND_SPOT / size) ** 2
+        variance = self.variance(errors) + blind_spot
+        if variance > plain.relative_variance / 2:  # too little to gain for trusting one more estimate
+            return plain
+        return Integral(log_value - coefficient * np.log(total), weights, size, errors, blind_spot, variance)
 
     def _worth_keeping(self, uses: Floats, most: int) -> Mask:
         kept = np.ones(len(self.batches), dtype=bool)

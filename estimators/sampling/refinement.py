@@ -18,10 +18,12 @@ from estimators.sampling.weights import effective_size, normalise, stepping_ston
 
 _PILOT = 200  # samples from the modes of a target, before anything is fitted to them
 _FEWEST_AT_A_MODE = 12
-_POSTERIOR_SIZE = 300  # effective samples, for the posterior's summary
-_FAILURE_SIZE = 120  # effective samples, for an error estimate that can be trusted
+_POSTERIOR_SIZE = 200  # effective samples, for the posterior's summary
+_FAILURE_SIZE = 100  # effective samples, for an error estimate that can be trusted
 _POSTERIOR_SHARE = 0.3  # of the variance
-_AIM = 0.85  # of the variance allowed, so that one draw is usually enough
+# Of the variance allowed. Creeping up on the target would favour the runs that have not yet met a large
+# weight, and those are low.
+_AIM = 0.7
 _FITTED_SAMPLES = 1500
 _MOST_ROUNDS = 40
 
@@ -37,7 +39,9 @@ def shortfalls(pool: Pool, watch: Watch, limit_states: Sequence[str], settings: 
         if is_out_of_reach(pool, watch, name, settings):
             continue
         precise = measure(pool, name).cov <= settings.target_cov
-        if (precise and pool.integral(name).effective_size >= _FAILURE_SIZE) or is_below_floor(pool, name, settings):
+        if (precise and pool.integral(name).effective_size >= _FAILURE_SIZE) or is_below_floor(
+            pool, name, settings
+        ):
             continue
         if posterior.relative_variance > _POSTERIOR_SHARE * allowed:
             goals[POSTERIOR] = _AIM * _POSTERIOR_SHARE * allowed
@@ -76,7 +80,9 @@ def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
                 return pool
             fits = [_fit(sampler, pool, watch, target, half, latest) for half in range(2)]
             variance = max(np.mean([variance for _, variance in fits]), 0.2)
-            n = min(_draw_size(pool, target, goal, variance, round_number), sampler.remaining / len(goals) + 2)
+            n = min(
+                _draw_size(pool, target, goal, variance, round_number), sampler.remaining / len(goals) + 2
+            )
             pool = pool.joined(sampler.draw(n, fits[1][0], fits[0][0]))
     return pool
 
@@ -90,7 +96,12 @@ def _samples_at(modes: Sequence[Mode], pool: Pool, rng: np.random.Generator) -> 
 
 
 def _fit(
-    sampler: Sampler, pool: Pool, watch: Watch, target: str, half: int, latest: dict[tuple[str, int], GaussianMixture]
+    sampler: Sampler,
+    pool: Pool,
+    watch: Watch,
+    target: str,
+    half: int,
+    latest: dict[tuple[str, int], GaussianMixture],
 ) -> tuple[GaussianMixture, float]:
     """A mixture fitted to one half of the pool, and the relative variance to expect of one draw from it."""
     rows, dimension = HALVES[half], sampler.problem.dimension
@@ -101,10 +112,14 @@ def _fit(
     least = min(10 + 2 * dimension, 50)
     if effective_size(weights) >= least:
         kept, weights = thin(weights, _FITTED_SAMPLES, sampler.rng)
-        log_target = log_prior(u[kept]) + pool.evaluations.log_factor(target)[rows][kept] - log_half - np.log(2)
+        log_target = (
+            log_prior(u[kept]) + pool.evaluations.log_factor(target)[rows][kept] - log_half - np.log(2)
+        )
         mixture, variance = grow_mixture(start, u[kept], weights, log_target, sampler.rng)
     else:
-        weights, _ = stepping_stone(pool.log_weights(POSTERIOR)[rows], pool.evaluations.margin(target)[rows], least)
+        weights, _ = stepping_stone(
+            pool.log_weights(POSTERIOR)[rows], pool.evaluations.margin(target)[rows], least
+        )
         if not weights.any():
             return GaussianMixture.centred(dimension, (1.0, 2.0, 4.0)), np.inf
         kept, weights = thin(weights, _FITTED_SAMPLES, sampler.rng)

@@ -28,7 +28,9 @@ class Sampler:
 
     def evaluate(self, u: Floats) -> Evaluations:
         self.spent += len(u)
-        return Evaluations.join([self.problem.evaluate(u[rows]) for rows in calls(len(u), self.problem.width)])
+        return Evaluations.join(
+            [self.problem.evaluate(u[rows]) for rows in calls(len(u), self.problem.width)]
+        )
 
     def draw(self, n: float, density: Density, odd_density: Density | None = None) -> Pool:
         """A pool of about `n` new samples, or of as many as the budget has left (two at the least)."""

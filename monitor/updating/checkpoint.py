@@ -9,6 +9,7 @@ from typing import Any
 from estimators.densities.gaussian import GaussianMixture
 from estimators.evidence.equations import Equations
 from estimators.evidence.record import Points, Record, Tip
+from estimators.modes.control import Control
 from estimators.modes.mode import Mode
 from estimators.modes.watch import Watch
 from estimators.problem import Evaluations
@@ -56,7 +57,7 @@ class Checkpoint:
 
 _CLASSES = (
     *(Checkpoint, Evidence, Present, Question, Equations, Points, Record, Tip),
-    *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode),
+    *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control),
 )
 _REASONS = {
     "format": "the stored state has another release's format",

@@ -34,13 +34,17 @@ def _custom_terms(
     predicted: Floats,
 ) -> Floats:
     points, n = record.points, values.shape[1]
-    columns = {name: column[points.site] for name, column in request_for(sensor, record.sites).conditions.items()}
+    columns = {
+        name: column[points.site] for name, column in request_for(sensor, record.sites).conditions.items()
+    }
     columns["value"] = points.value
     stages = columns[STAGE] if function.takes_stage else np.zeros(len(points))
     terms = np.empty(predicted.shape)
     for stage in np.unique(stages):
         here = stages == stage
-        rows = {name: np.repeat(column[here], n) for name, column in columns.items() if name in function.arguments}
+        rows = {
+            name: np.repeat(column[here], n) for name, column in columns.items() if name in function.arguments
+        }
         for index, name in enumerate(asset.prior.names):
             if name in function.arguments:
                 rows[name] = np.tile(values[index], here.sum())

@@ -61,7 +61,10 @@ class Evidence:
         return {name: remade[name][0] if record is None else record for name, record in self.records.items()}
 
     def bounded(self) -> Evidence:
-        short = {name: kept if kept and len(kept) <= _LONGEST_RECORD else None for name, kept in self.records.items()}
+        short = {
+            name: kept if kept and len(kept) <= _LONGEST_RECORD else None
+            for name, kept in self.records.items()
+        }
         return replace(self, records=short)
 
 
@@ -72,6 +75,8 @@ def _whole(
     whole = {}
     for name, rows in rows_by_sensor(readings).items():
         sensor = asset.sensors[name]
-        record, _, tip = record_of(law_of(sensor), observations_of(asset, sensor, [readings[row] for row in rows]))
+        record, _, tip = record_of(
+            law_of(sensor), observations_of(asset, sensor, [readings[row] for row in rows])
+        )
         whole[name] = record.compressed(), tip
     return whole

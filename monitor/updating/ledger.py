@@ -23,7 +23,9 @@ class Ledger:
         weakref.finalize(self, self._db.close)
 
     def __iter__(self) -> Iterator[Reading]:
-        return (_decode(fields) for (fields,) in self._db.execute("SELECT fields FROM readings ORDER BY rowid"))
+        return (
+            _decode(fields) for (fields,) in self._db.execute("SELECT fields FROM readings ORDER BY rowid")
+        )
 
     def find(self, key: str) -> Reading | None:
         row = self._db.execute("SELECT fields FROM readings WHERE identity = ?", (key,)).fetchone()

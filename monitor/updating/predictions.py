@@ -49,7 +49,9 @@ class Plan:
             if isinstance(request.source, Output):
                 by_function[request.source.function].append((name, request.source.key, request))
         self._calls = [
-            call for function, wanted in by_function.items() for call in self._calls_of(asset, function, wanted)
+            call
+            for function, wanted in by_function.items()
+            for call in self._calls_of(asset, function, wanted)
         ]
 
     def run(self, values: Floats) -> dict[Hashable, Floats]:

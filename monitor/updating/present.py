@@ -44,7 +44,9 @@ class Present:
 
     def awaited(self, limit_state: LimitState) -> list[str]:
         """The conditions that it takes from the latest reading, and that none has brought yet."""
-        return [name for name, at in limit_state.at.items() if isinstance(at, Latest) and name not in self.latest]
+        return [
+            name for name, at in limit_state.at.items() if isinstance(at, Latest) and name not in self.latest
+        ]
 
     def question(self, asset: Asset, limit_state: LimitState, now: datetime) -> Question:
         at = {}

@@ -44,7 +44,9 @@ class AssetProblem:
     def evaluate(self, u: Floats) -> Evaluations:
         with np.errstate(all="ignore"):
             comparisons, margins = self._run(u, self.limit_states)
-            memo = {column: comparisons[name].predictions[row].copy() for column, name, row in self._memo_rows}
+            memo = {
+                column: comparisons[name].predictions[row].copy() for column, name, row in self._memo_rows
+            }
             for name, comparison in comparisons.items():
                 if comparison.law.bias_sd:
                     memo[bias_column(name)] = np.asarray(comparison.future.bias_sum)
@@ -53,7 +55,10 @@ class AssetProblem:
     def probe(self, u: Floats, target: str) -> Probe:
         with np.errstate(all="ignore"):
             comparisons, margins = self._run(u, () if target == POSTERIOR else (target,))
-            residuals = [np.empty((0, len(u))), *(comparison.residuals() for comparison in comparisons.values())]
+            residuals = [
+                np.empty((0, len(u))),
+                *(comparison.residuals() for comparison in comparisons.values()),
+            ]
             margin = np.full(len(u), -np.inf) if target == POSTERIOR else margins[target]
             return Probe(_total(comparisons.values(), len(u)), np.concatenate(residuals).T, margin)
 
@@ -61,7 +66,9 @@ class AssetProblem:
         """The sensors, and the limit state, that are NaN at one sample."""
         with np.errstate(all="ignore"):
             comparisons, margins = self._run(u[None], (limit_state,))
-            names = [f"sensor `{name}`" for name, each in comparisons.items() if np.isnan(each.log_likelihood()[0])]
+            names = [
+                f"sensor `{name}`" for name, each in comparisons.items() if np.isnan(each.log_likelihood()[0])
+            ]
         return names + [f"limit state `{limit_state}`"] * bool(np.isnan(margins[limit_state][0]))
 
     @cached_property
@@ -72,11 +79,17 @@ class AssetProblem:
     def _memo_rows(self) -> list[tuple[str, str, int]]:
         """For each remembered site: its column in the memo, its sensor and its row in the predictions."""
         return [
-            (prediction_column(name, site), name, int((self._records[name].sites == site).all(axis=1).argmax()))
+            (
+                prediction_column(name, site),
+                name,
+                int((self._records[name].sites == site).all(axis=1).argmax()),
+            )
             for name, site in self._remembered
         ]
 
-    def _run(self, u: Floats, limit_states: tuple[str, ...]) -> tuple[dict[str, Comparison], dict[str, Floats]]:
+    def _run(
+        self, u: Floats, limit_states: tuple[str, ...]
+    ) -> tuple[dict[str, Comparison], dict[str, Floats]]:
         asset = self._asset
         if limit_states not in self._plans:
             requests = margin_requests(asset, {name: self._questions[name] for name in limit_states})
@@ -96,7 +109,10 @@ def margin_requests(asset: Asset, questions: Mapping[str, Question]) -> dict[Has
     return {
         ("margin", name): Request(
             asset.limit_states[question.limit_state].source,
-            {key: np.array([value], dtype=float) for key, value in {**question.at, STAGE: question.stage}.items()},
+            {
+                key: np.array([value], dtype=float)
+                for key, value in {**question.at, STAGE: question.stage}.items()
+            },
         )
         for name, question in questions.items()
     }

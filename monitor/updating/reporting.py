@@ -21,7 +21,12 @@ _VARIABLES_NAMED = 30
 
 
 def findings(
-    asset: Asset, checkpoint: Checkpoint, problem: AssetProblem, coordinates: Coordinates, settings: Settings, note: str
+    asset: Asset,
+    checkpoint: Checkpoint,
+    problem: AssetProblem,
+    coordinates: Coordinates,
+    settings: Settings,
+    note: str,
 ) -> dict[str, dict[str, Any]]:
     """For each limit state, the fields of its result that do not describe the update's cost."""
     fitted, present = checkpoint.fitted, checkpoint.present
@@ -73,7 +78,9 @@ def surprise_note(readings: Sequence[Reading], surprises: Sequence[float | None]
     )
 
 
-def _estimate(fitted: State, name: str, problem: AssetProblem, coordinates: Coordinates, settings: Settings) -> Estimate:
+def _estimate(
+    fitted: State, name: str, problem: AssetProblem, coordinates: Coordinates, settings: Settings
+) -> Estimate:
     assert fitted.watch is not None
     estimate = conclude(fitted.pool, fitted.watch, name, settings)
     message = estimate.message

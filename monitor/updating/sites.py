@@ -55,7 +55,9 @@ def request_for(sensor: Sensor, sites: Floats) -> Request:
 def _site_columns(sensor: Sensor) -> tuple[str, ...]:
     """What varies between the sensor's readings and matters to its functions."""
     functions = [sensor.source.function if isinstance(sensor.source, Output) else None, sensor.error.function]
-    takes_days = DAYS not in sensor.at and any(function and DAYS in function.arguments for function in functions)
+    takes_days = DAYS not in sensor.at and any(
+        function and DAYS in function.arguments for function in functions
+    )
     return sensor.conditions + (DAYS,) * takes_days + (STAGE,) * sensor.needs_stage
 
 

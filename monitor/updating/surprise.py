@@ -30,7 +30,11 @@ _COMPARISONS = 4_000_000  # of a sample with a reading, in one update
 
 
 def surprises_of(
-    revision: Revision, increments: Mapping[str, Increment], pool: Pool, values: Floats, rng: np.random.Generator
+    revision: Revision,
+    increments: Mapping[str, Increment],
+    pool: Pool,
+    values: Floats,
+    rng: np.random.Generator,
 ) -> list[float | None]:
     """One for each reading; `None` where there is no telling, as for a `custom` error."""
     n = sum(len(increment.rows) for increment in increments.values())
@@ -42,7 +46,9 @@ def surprises_of(
     with np.errstate(all="ignore"):
         for part in calls(len(samples), n):
             chosen = samples[part]
-            for name, comparison in revision.compare_each(values[:, chosen], pool.evaluations.take(chosen)).items():
+            for name, comparison in revision.compare_each(
+                values[:, chosen], pool.evaluations.take(chosen)
+            ).items():
                 if comparison.custom is None:
                     scores = comparison.scores()
                     defined = ~np.isnan(scores)
@@ -53,7 +59,9 @@ def surprises_of(
     for increment in increments.values():  # a bound is surprising only if it was likely to be broken
         points, rows = increment.record.points, increment.rows[len(increment.record.equations) :]
         z[rows] = np.clip(
-            z[rows], np.where(points.relation == ABOVE, 0, -np.inf), np.where(points.relation == BELOW, 0, np.inf)
+            z[rows],
+            np.where(points.relation == ABOVE, 0, -np.inf),
+            np.where(points.relation == BELOW, 0, np.inf),
         )
     return [score if np.isfinite(score) else None for score in z.tolist()]
 

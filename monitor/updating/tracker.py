@@ -23,13 +23,18 @@ class Tracker:
     overrides the file's. A mistake in the asset or its model raises `AssetError`.
     """
 
-    def __init__(self, asset: str | PathLike[str], *, seed: int | None = None, method: str | None = None) -> None:
+    def __init__(
+        self, asset: str | PathLike[str], *, seed: int | None = None, method: str | None = None
+    ) -> None:
         self._asset = load_asset(Path(asset), method=method)
         self._ledger = Ledger()
         self._updater = Updater(self._asset, self._ledger.__iter__, seed)
 
     def update(
-        self, readings: Iterable[Mapping[str, object]] | Mapping[str, object] = (), *, now: datetime | None = None
+        self,
+        readings: Iterable[Mapping[str, object]] | Mapping[str, object] = (),
+        *,
+        now: datetime | None = None,
     ) -> dict[str, Result]:
         """Takes in readings, and returns each limit state's result given all readings so far.
 

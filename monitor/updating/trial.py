@@ -20,7 +20,9 @@ _ROWS = 3
 
 def try_model(asset: Asset) -> None:
     """Raises `AssetError` if a function fails near the prior's medians, or returns the wrong shape."""
-    values = asset.prior.to_physical(np.outer(np.linspace(-0.1, 0.1, _ROWS), np.ones(asset.prior.dimension))).T
+    values = asset.prior.to_physical(
+        np.outer(np.linspace(-0.1, 0.1, _ROWS), np.ones(asset.prior.dimension))
+    ).T
     conditions = _plausible_conditions(asset)
     questions = {
         name: Question(name, {key: _plausible(at, conditions[key]) for key, at in limit_state.at.items()}, 0)
@@ -42,8 +44,13 @@ def try_model(asset: Asset) -> None:
 def _plausible_conditions(asset: Asset) -> dict[str, float]:
     """A value that the asset file gives each condition somewhere, or else one."""
     conditions = dict.fromkeys((*asset.conditions, DAYS), 1.0)
-    for table in (*(each.at for each in asset.limit_states.values()), *(each.at for each in asset.sensors.values())):
-        conditions.update({name: value for name, value in table.items() if not isinstance(value, Latest | Now)})
+    for table in (
+        *(each.at for each in asset.limit_states.values()),
+        *(each.at for each in asset.sensors.values()),
+    ):
+        conditions.update(
+            {name: value for name, value in table.items() if not isinstance(value, Latest | Now)}
+        )
     return conditions
 
 

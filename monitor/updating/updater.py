@@ -56,7 +56,9 @@ class Updater:
         chosen = asdict(asset.estimator)
         method = chosen.pop("method")
         self._settings = Settings(**chosen)
-        self._method = "ceis" if method == "auto" and self._settings.family not in ("auto", "mixture") else method
+        self._method = (
+            "ceis" if method == "auto" and self._settings.family not in ("auto", "mixture") else method
+        )
 
     @staticmethod
     def resume(asset: Asset, history: History, state: bytes) -> Updater:
@@ -95,7 +97,9 @@ class Updater:
         sampler = Sampler(AssetProblem(asset, dict, {}, (), meter), self._settings, self._rng)
         fitted = old.fitted or State.cold(sampler)
         sampler.problem = problem
-        changed = {name: question for name, question in questions.items() if old.questions.get(name) != question}
+        changed = {
+            name: question for name, question in questions.items() if old.questions.get(name) != question
+        }
         revision = Revision(asset, increments, changed, old.remembered, meter)
         surprises = surprises_of(revision, increments, fitted.pool, self._at(fitted.pool.u).values, self._rng)
 

@@ -1,6 +1,6 @@
 """A problem with its answers, and runs of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,14 @@ class Case:
         (folder / "asset.toml").write_text(f"{self.asset}\n[estimator]\n{estimator}\n")
         (folder / "model.py").write_text(self.model)
         return folder
+
+    def at_once(self, step=-1):
+        """All the readings up to a step, in one cold update."""
+        steps = self.steps[: step % len(self.steps) + 1]
+        every = [reading for readings in steps for reading in readings]
+        return replace(
+            self, steps=[every], exact=[self.exact[step]], log_evidence=self.log_evidence[step:][:1]
+        )
 
     def run(self, folder, seeds, method=None, estimator=""):
         path = self.write(folder, estimator)

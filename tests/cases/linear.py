@@ -51,7 +51,10 @@ def linear_stream(n=300, draw=0, *, bias_sd=0.0, correlation_hours=None, batch=1
     model += linear_function("g", -direction, 3.2)
 
     times = [(START + timedelta(minutes=int(minute))).isoformat() for minute in minutes]
-    rows = [{"sensor": f"s{i}", "value": float(v), "time": t} for i, v, t in zip(which, values, times, strict=True)]
+    rows = [
+        {"sensor": f"s{i}", "value": float(v), "time": t}
+        for i, v, t in zip(which, values, times, strict=True)
+    ]
     ends = range(batch, n + 1, batch)
     answers = [exact_answer(design[:k], values[:k], covariance[:k, :k], direction, 3.2) for k in ends]
     exact, log_evidence = map(list, zip(*answers, strict=True))
@@ -61,5 +64,7 @@ def linear_stream(n=300, draw=0, *, bias_sd=0.0, correlation_hours=None, batch=1
 def plane(pf, dimension=2):
     """No readings, and a flat limit state with this failure probability."""
     asset = 'name = "plane"\n' + standard_normals(f"u{i}" for i in range(dimension)) + "[limit_states.g]\n"
-    model = "import numpy as np\n" + linear_function("g", -np.ones(dimension) / np.sqrt(dimension), -ndtri(pf))
+    model = "import numpy as np\n" + linear_function(
+        "g", -np.ones(dimension) / np.sqrt(dimension), -ndtri(pf)
+    )
     return Case(f"plane-{dimension}-{pf:g}", asset, model, [[]], [pf])

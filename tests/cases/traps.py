@@ -20,8 +20,13 @@ def trap(name, sensors, steps, margin, upper, lower="-np.inf", dimension=3):
     variables = ", ".join(f"u{i}" for i in range(dimension))
     model = f"import numpy as np\nROTATION = np.array({rotation[:3].tolist()})\n"
     asset = f'name = "{name}"\n' + standard_normals(variables.split(", ")) + "[limit_states.g]\n"
-    for function, formula in [("g", margin), *((sensor, formula) for sensor, (formula, _) in sensors.items())]:
-        model += f"def {function}({variables}):\n    x, y, w = ROTATION @ [{variables}]\n    return {formula}\n"
+    for function, formula in [
+        ("g", margin),
+        *((sensor, formula) for sensor, (formula, _) in sensors.items()),
+    ]:
+        model += (
+            f"def {function}({variables}):\n    x, y, w = ROTATION @ [{variables}]\n    return {formula}\n"
+        )
     for sensor, (_, sd) in sensors.items():
         asset += f'[sensors.{sensor}]\nerror = {{ kind = "normal", sd = {sd} }}\n'
 
@@ -32,7 +37,9 @@ def trap(name, sensors, steps, margin, upper, lower="-np.inf", dimension=3):
     for step in steps:
         for reading in step:
             sensor = reading["sensor"]
-            log_posterior = log_posterior - 0.5 * ((reading["value"] - predicted[sensor]) / sensors[sensor][1]) ** 2
+            log_posterior = (
+                log_posterior - 0.5 * ((reading["value"] - predicted[sensor]) / sensors[sensor][1]) ** 2
+            )
         weights = np.exp(log_posterior - log_posterior.max())
         exact.append(float((weights * failing).sum() / weights.sum()))
     return Case(f"{name}-{dimension}", asset, model, steps, exact)
@@ -41,7 +48,9 @@ def trap(name, sensors, steps, margin, upper, lower="-np.inf", dimension=3):
 def cantilever(dimension=3):
     """The governing failure mode changes side."""
     steps = readings("tilt", [0.9, 1.1, 1.0, 0.8] + [-1.2] * 12)
-    return trap("cantilever", {"tilt": ("x", 0.5)}, steps, "5 - abs(2 * x + w)", "5 - 2 * x", "-5 - 2 * x", dimension)
+    return trap(
+        "cantilever", {"tilt": ("x", 0.5)}, steps, "5 - abs(2 * x + w)", "5 - 2 * x", "-5 - 2 * x", dimension
+    )
 
 
 def sign(dimension=3):
@@ -57,7 +66,9 @@ def quadrants(dimension=3):
     steps = readings("A", [2.0]) + readings("B", [1.2]) + readings("C", [1.4] * 4) + readings("D", [1.2] * 5)
     steps += readings("C", [-1.4] * 7) + readings("D", [-1.2] * 9)
     upper, lower = "5.5 + x + 0.8 * y", "-6 + 0.5 * x - y"
-    return trap("quadrants", sensors, steps, f"np.minimum({upper} - w, w - ({lower}))", upper, lower, dimension)
+    return trap(
+        "quadrants", sensors, steps, f"np.minimum({upper} - w, w - ({lower}))", upper, lower, dimension
+    )
 
 
 def ripple(dimension=3):

@@ -18,7 +18,9 @@ EXACT = {
 def virkler(specimen):
     """The prior, and then the crack at 10.6, 12.2, … 25.0 mm."""
     with DATA.open() as file:
-        cycles = {row["crack_mm"]: row["cycles"] for row in csv.DictReader(file) if row["specimen"] == str(specimen)}
+        cycles = {
+            row["crack_mm"]: row["cycles"] for row in csv.DictReader(file) if row["specimen"] == str(specimen)
+        }
     lengths = [f"{10.6 + 1.6 * k:.1f}" for k in range(10)]
     steps = [[{"sensor": "crack", "value": float(mm), "cycles": float(cycles[mm])}] for mm in lengths]
     folder = example_folder("panel")
