@@ -17,6 +17,10 @@ _BATCH = 100
 _POLL = 1.0  # seconds; other processes fill the outbox too
 
 
+class _Refused(Exception):
+    """The broker answered, and would not take a message."""
+
+
 class Publisher:
     def __init__(self, database: Database, link: Link, assets: Collection[str]) -> None:
         self.problem: str | None = None
@@ -51,19 +55,23 @@ class Publisher:
             while not give_up.is_set() and self._send_batch(connection, give_up):
                 pass
             self.problem = None
-        except StorageError as error:
+        except (StorageError, _Refused) as error:
             if self.problem is None:
-                log.error(f"results cannot be published: {error}")
-            self.problem = f"results cannot be published: {error}"
+                log.error(f"results and alerts cannot be published, and are kept until they can: {error}")
+            self.problem = f"results and alerts cannot be published: {error}"
 
     def _send_batch(self, connection: Connection, give_up: threading.Event) -> bool:
         """Returns whether there may be more to send."""
         with self._database.reading() as reader:
             waiting = outbox.oldest(reader, DESTINATION, _BATCH)
-        if confirmed := _publish(connection, waiting.values(), give_up):
+        answers = dict(zip(waiting, _publish(connection, waiting.values(), give_up), strict=False))
+        if taken := [row for row, refusal in answers.items() if refusal is None]:
             with self._database.writing() as writer:
-                outbox.remove(writer, list(waiting)[:confirmed])
-        return confirmed == _BATCH
+                outbox.remove(writer, taken)
+        for row, refusal in answers.items():
+            if refusal:
+                raise _Refused(f"the broker refuses {waiting[row].topic}: {refusal}")
+        return len(taken) == _BATCH
 
     def _restore_retained(self, connection: Connection, give_up: threading.Event) -> None:
         """A broker that has no session for us has no retained results either."""
@@ -74,5 +82,7 @@ class Publisher:
         self._restored = connection
 
 
-def _publish(connection: Connection, messages: Iterable[outbox.Message], give_up: threading.Event) -> int:
+def _publish(
+    connection: Connection, messages: Iterable[outbox.Message], give_up: threading.Event
+) -> list[str | None]:
     return connection.publish([(m.topic, m.payload, m.retain) for m in messages], give_up)

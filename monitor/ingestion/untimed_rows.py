@@ -80,20 +80,21 @@ def identify_untimed_rows(
         file, (places, remembered) = earlier.file, _merge(earlier, rows)
         files.replace(connection, file, list(dict.fromkeys([*earlier.paths, path])), remembered)
         if not earlier.same_path and file_is is None:
-            remedy = (
-                " If they are new, run this again with `--file-is new`"
-                if len(remembered) == len(earlier.rows)
-                else ""
-            )
-            log.warning(
-                f"{table.path.name} is taken for a version of {earlier.paths[-1]}, so {earlier.n_shared} "
-                f"readings are repeats.{remedy}"
-            )
+            _warn_of_other_name(table, earlier, added_rows=len(remembered) > len(earlier.rows))
 
     entries = list(table.entries)
     for (index, entry), place in zip(untimed.items(), places, strict=True):
         entries[index] = replace(entry, identity=f"file {file} reading {place}")
     return entries
+
+
+def _warn_of_other_name(table: Table, earlier: _Comparison, added_rows: bool) -> None:
+    # Once rows have been added, importing it again as new would count those twice.
+    remedy = "" if added_rows else "; if they are new measurements, run this again with `--file-is new`"
+    log.warning(
+        f"{table.path.name} is taken for a version of {earlier.paths[-1]}, "
+        f"so {earlier.n_shared} readings are repeats{remedy}"
+    )
 
 
 def _content(entry: Accepted) -> str:

@@ -4,6 +4,8 @@ A broker reuses message ids, so an acknowledgement sent on a later connection th
 discard another message. Each connection therefore has a paho client of its own, which never reconnects.
 """
 
+import logging
+import socket
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -19,6 +21,8 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.addresses import Address
+
+log = logging.getLogger(__name__)
 
 _KEEPALIVE = 30  # seconds
 _LONGEST_WAIT = 30.0  # seconds for the broker to answer
@@ -66,6 +70,7 @@ class Connection:
         self._filters = filters
         self._deliver = deliver
         self._unacknowledged: set[int] = set()
+        self._refusals: dict[int, str] = {}
         self._version5 = version == paho.MQTTv5
         self._client = _Client(
             CallbackAPIVersion.VERSION2,
@@ -78,6 +83,7 @@ class Connection:
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
         self._client.on_message = self._on_message
+        self._client.on_publish = self._on_publish
         self._client.on_end = self._on_end
 
     def open(self, address: Address) -> None:
@@ -89,26 +95,37 @@ class Connection:
             self._client.connect(*address, _KEEPALIVE, clean_start=False, properties=properties)
         else:
             self._client.connect(*address, _KEEPALIVE)
+        if isinstance(wire := self._client.socket(), socket.socket):
+            wire.setsockopt(
+                socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
+            )  # or small packets wait 40 ms for company
         self._client.loop_start()
 
     def close(self) -> None:
         """Acknowledgements that are queued go out first."""
         self._client.disconnect()
         self.ended.wait(2)
-        if socket := self._client.socket():
-            socket.close()
+        if wire := self._client.socket():
+            wire.close()
 
-    def publish(self, messages: Sequence[tuple[str, str, bool]], give_up: threading.Event) -> int:
-        """Send topics, payloads and retain flags in order. Returns how many in a row were confirmed."""
+    def publish(
+        self, messages: Sequence[tuple[str, str, bool]], give_up: threading.Event
+    ) -> list[str | None]:
+        """Send topics, payloads and retain flags in order.
+
+        Returns the broker's answers, as far as they came: `None` for a message that it took, else its reason.
+        """
         receipts = [self._client.publish(topic, payload, 1, retain) for topic, payload, retain in messages]
         deadline = time.monotonic() + _LONGEST_WAIT
-        for count, receipt in enumerate(receipts):
-            while not _confirmed(receipt):
-                if time.monotonic() > deadline:
+        answers: list[str | None] = []
+        for receipt in receipts:
+            while not _answered(receipt):
+                if late := time.monotonic() > deadline:
                     self._fail("the broker does not confirm what is published")
-                if receipt.rc or self.ended.is_set() or give_up.is_set() or time.monotonic() > deadline:
-                    return count
-        return len(receipts)
+                if late or receipt.rc or self.ended.is_set() or give_up.is_set():
+                    return answers
+            answers.append(self._refusals.pop(receipt.mid, None))
+        return answers
 
     def _fail(self, problem: str) -> None:
         self.problem = problem
@@ -130,8 +147,10 @@ class Connection:
         refused = [topic for topic, reason in zip(self._filters, reasons, strict=True) if reason.is_failure]
         if refused:
             self._fail(f"the broker refused the subscription to {', '.join(refused)}")
-        else:
-            self.ready.set()
+            return
+        if any(reason.value == 0 for reason in reasons):
+            log.warning("the broker grants only QoS 0, so readings are lost whenever the daemon is away")
+        self.ready.set()
 
     def _on_message(self, client: paho.Client, _: Any, message: paho.MQTTMessage) -> None:
         mid, qos = message.mid, message.qos
@@ -153,13 +172,17 @@ class Connection:
             Delivery(topic, bytes(message.payload), bool(message.retain), datetime.now(UTC), acknowledge)
         )
 
+    def _on_publish(self, client: paho.Client, _: Any, mid: int, reason: ReasonCode, *rest: Any) -> None:
+        if reason.is_failure:
+            self._refusals[mid] = str(reason)
+
     def _on_end(self, error: Exception | None) -> None:
         if error:
             self.problem = f"the MQTT client failed: {error!r}"
         self.ended.set()
 
 
-def _confirmed(receipt: paho.MQTTMessageInfo) -> bool:
+def _answered(receipt: paho.MQTTMessageInfo) -> bool:
     with suppress(RuntimeError, ValueError):  # how paho reports a message that it could not send
         receipt.wait_for_publish(0.1)
         return receipt.is_published()

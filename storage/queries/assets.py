@@ -1,11 +1,15 @@
 """How far each asset has been updated, and its fitted state."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy.exc import IntegrityError
 
 from storage.errors import Overtaken
 from storage.schema import assets, states
+
+_LOCK = select(assets.c.name).where(assets.c.name == bindparam("asset")).with_for_update()
 
 
 @dataclass(frozen=True)
@@ -18,8 +22,10 @@ class Progress:
 
 def lock(connection: Connection, asset: str) -> None:
     """Make other writers to this asset wait for the end of the transaction. Adds the asset if it is new."""
-    if connection.scalar(select(assets.c.name).where(assets.c.name == asset).with_for_update()) is None:
-        connection.execute(insert(assets), {"name": asset, "revision": 0, "n_used": 0})
+    if connection.scalar(_LOCK, {"asset": asset}) is None:
+        with suppress(IntegrityError), connection.begin_nested():  # another writer may be adding it too
+            connection.execute(insert(assets), {"name": asset, "revision": 0, "n_used": 0})
+        connection.scalar(_LOCK, {"asset": asset})
 
 
 def names(connection: Connection) -> list[str]:

@@ -1,5 +1,6 @@
 """Mosquitto, and an ordinary client that plays gateway and subscriber."""
 
+import getpass
 import json
 import os
 import shutil
@@ -32,9 +33,14 @@ class Mosquitto:
         self._configuration = folder / "mosquitto.conf"
         self._process = None
 
-    def start(self, anonymous=True):
+    def start(self, anonymous=True, access="topic readwrite #"):
+        rules = self._configuration.with_suffix(".acl")
+        rules.write_text(f"{access}\n")
         self._configuration.write_text(
-            f"listener {self.address.port} {LOOPBACK}\nallow_anonymous {str(anonymous).lower()}\n"
+            f"listener {self.address.port} {LOOPBACK}\n"
+            f"allow_anonymous {str(anonymous).lower()}\n"
+            f"acl_file {rules}\n"
+            f"user {getpass.getuser()}\n"  # under root it would change to a user who cannot read the rules
         )
         self._process = subprocess.Popen([MOSQUITTO, "-c", self._configuration], stderr=subprocess.DEVNULL)
         until(lambda: listens(self.address) or self._process.poll() is not None)

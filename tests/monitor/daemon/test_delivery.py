@@ -101,6 +101,10 @@ def test_a_broker_that_comes_and_goes(mosquitto, connect, start_daemon, mast_fol
     assert (code, health["status"]) == (503, "unhealthy")
     mosquitto.start(anonymous=False)
     daemon.logged("refused the connection: Not authorized")
+    mosquitto.kill()
+    mosquitto.start(access="topic read #")
+    daemon.logged("the broker refuses relwatch/mast/alerts")
+    assert daemon.health()[0] == 503
     daemon.kill()
     mosquitto.kill()
 
