@@ -1,9 +1,11 @@
 """Array types, and sums in log space."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 

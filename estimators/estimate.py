@@ -17,6 +17,7 @@ Status = Literal["ok", "below_floor", "imprecise", "unreliable"]
 _FEWEST_EFFECTIVE = 30  # below this, the error estimate is itself a guess
 _TOLERATED_NAN = 0.01  # relative change in the result
 _FAR_BELOW = float(np.log(1e-6))  # of the floor
+_HOPELESS = -1e11  # log evidence; rounding then hides the differences between samples
 _IMPLAUSIBLE = 12.0  # prior standard deviations
 
 
@@ -92,6 +93,8 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
         return estimate.doubted(
             "No input was found that could have given these readings. Check them, and the model."
         )
+    if posterior.log_value < _HOPELESS:
+        return estimate.doubted("The model comes nowhere near the readings. Check them, and their units.")
     if np.abs(posterior.weights @ pool.u).max() > _IMPLAUSIBLE:
         return estimate.doubted(
             f"The readings put a variable more than {_IMPLAUSIBLE:g} standard deviations from its prior. "

@@ -25,7 +25,8 @@ class State:
     @staticmethod
     def cold(sampler: Sampler) -> State:
         """A few samples of the prior."""
-        return State(sampler.draw(_FIRST_SAMPLES, GaussianMixture.centred(sampler.problem.dimension)))
+        n = min(_FIRST_SAMPLES, sampler.remaining // 8)
+        return State(sampler.draw(n, GaussianMixture.centred(sampler.problem.dimension)))
 
     def revised(self, revise: Callable[[Floats, Evaluations], Evaluations]) -> State:
         """With all the samples' evaluations brought up to date for a changed problem."""

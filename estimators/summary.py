@@ -11,7 +11,7 @@ from estimators.priors.prior import Prior
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Samples in the variables' own terms, one row a variable. Kept while the samples are, as it is slow to make."""
+    """Samples in the variables' own terms, one row a variable. Worth keeping while the samples are."""
 
     prior: Prior
     u: Floats

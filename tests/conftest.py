@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 from click.testing import CliRunner
+from threadpoolctl import threadpool_limits
 
 from monitor.assets.loading import load_asset
 from monitor.cli import main
@@ -19,6 +20,13 @@ _MUST_RUN = bool(os.environ.get("RELWATCH_TESTS_MUST_RUN"))
 
 for _name in [name for name in os.environ if name.startswith("RELWATCH_") and "_TESTS_" not in name]:
     del os.environ[_name]  # the developer's own settings would point tests at a real database or broker
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """Tests run side by side, and BLAS threads that compete for a core slow each other a hundredfold."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.hookimpl(wrapper=True)

@@ -22,7 +22,7 @@ def fit_mixture(start: GaussianMixture, u: Floats, weights: Floats, steps: int =
     mixture, best = start, -np.inf
     for _ in range(steps):
         responsibilities, log_density = mixture.responsibilities(u)
-        score = weights @ log_density
+        score = float(weights @ log_density)
         if score - best < _CONVERGED:
             break
         mixture, best = _maximise(start, whitened, responsibilities * weights), score
@@ -41,7 +41,8 @@ def _maximise(start: GaussianMixture, whitened: Floats, shares: Floats) -> Gauss
     centred = whitened - shifts[:, None]
     spreads, directions = np.linalg.eigh((centred * shares[:, :, None]).mT @ centred)
     spreads = _beyond_noise(spreads, noise[:, None])
-    shifts *= np.maximum(1 - noise / (squared_norms(shifts) + 1e-100), 0)[:, None]  # James and Stein
+    signal = ((shifts[:, None] @ directions)[:, 0] ** 2 / spreads).sum(axis=1)
+    shifts *= np.maximum(1 - noise / (signal + 1e-100), 0)[:, None]  # James and Stein's shrinkage
 
     colouring = start.axes * np.sqrt(start.variances)[:, None]
     factors = colouring @ (directions * np.sqrt(spreads)[:, None])

@@ -34,10 +34,16 @@ def grow_mixture(
         if variance < _GOOD_ENOUGH or births < 1:
             return mixture, variance
         sites = np.argsort(rng.exponential(size=len(u)) / variance_shares)[:births]
-        newborn = replace(mixture.take(responsibilities[:, sites].argmax(axis=0)), means=u[sites])
+        parents = mixture.take(responsibilities[:, sites].argmax(axis=0))
+        newborn = replace(parents, means=u[sites], variances=parents.variances * _newborn_share(u.shape[1]))
         family = GaussianMixture.join([mixture, newborn.reweighted(np.ones(births))], np.array([0.7, 0.3]))
         grown = fit_mixture(family, u, weights, _EM_STEPS)
         responsibilities, grown_density = grown.responsibilities(u)
         if weights @ (grown_density - log_density) < births * price / 2:
             return mixture, variance
         mixture, log_density = grown, grown_density
+
+
+def _newborn_share(dimension: int) -> float:
+    """Of its parent's variance. A copy just as wide would take EM many steps to pull apart."""
+    return dimension / (dimension + 3)

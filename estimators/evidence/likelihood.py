@@ -31,7 +31,7 @@ class Comparison:
     record: Record
     predictions: Floats  # one row a site
     size: Floats | float  # the error's `sd`, `cov` or `scale`
-    past: Past = Past()  # noqa: RUF009  # frozen
+    past: Past = Past()  # frozen
     custom: Callable[[Floats], Floats] | None = None  # the points' log-likelihoods, from their predictions
 
     def log_likelihood(self) -> Floats:

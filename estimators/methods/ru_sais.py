@@ -58,7 +58,7 @@ class _Level:
         if not (new > -np.inf).any():
             return np.inf
         log_second_moment = log_sum_exp(2 * new - old) + log_sum_exp(old) - 2 * log_sum_exp(new)
-        return float(np.sqrt(max(np.expm1(min(log_second_moment, 50)), 0)))
+        return float(np.sqrt(np.expm1(np.clip(log_second_moment, 0, 50))))
 
     def advance(self, sharpness: float, power: float) -> tuple[float, float]:
         """Steps 1.2 and 1.3: κ takes half the allowed step while λ is below one, and λ the rest."""

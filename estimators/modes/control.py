@@ -23,6 +23,7 @@ class Control:
         log_scale = total_log_mass(self.modes) + u.shape[1] * LOG_2PI / 2 + log_divisor
         total = np.zeros(len(u))
         for mode in self.modes:
+            assert mode.centre is not None
             offsets = u - mode.centre
             fall = 0.5 * np.einsum("ni,ni->n", offsets @ mode.precision, offsets)
             part = np.exp(np.minimum(mode.log_peak - fall - log_scale, 100))

@@ -120,7 +120,7 @@ def _left_its_branch(walker: _Walker, tangents: Tangents, row: int) -> bool:
 
 def _step(walker: _Walker, step: Floats) -> bool:
     """Moves the walker, unless it would leave the range of the numbers."""
-    length = np.sqrt(step @ step)
+    length = float(np.sqrt(step @ step))
     if walker.stride is not None:
         swings_back = step @ walker.stride < -0.5 * (walker.stride @ walker.stride)
         walker.damping = walker.damping / 2 if swings_back else min(1.3 * walker.damping, 1)

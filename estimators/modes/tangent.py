@@ -45,7 +45,7 @@ class Tangents:
         return self.centre + reach[:, None] * self.towards_failure
 
     def mode(self, row: int) -> Mode:
-        """The mode that this row has arrived at, with the moments of a Gaussian cut off at the limit state."""
+        """The mode that this row has reached, with the moments of a Gaussian cut off at the limit state."""
         mean, covariance, beta = self.centre[row], self.covariance[row], self.beta[row]
         if np.isfinite(beta) and beta > -4:
             direction = self.towards_failure[row]

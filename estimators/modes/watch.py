@@ -66,7 +66,7 @@ class Watch:
 
 def search_afresh(sampler: Sampler, watch: Watch | None) -> Watch:
     """Follows the known modes, looks for more, and posts new lookouts."""
-    n = _SCOUTS if watch is None else _RENEWED_SCOUTS
+    n = min(_SCOUTS if watch is None else _RENEWED_SCOUTS, sampler.remaining // 4)
     wide = GaussianMixture.centred(sampler.problem.dimension, _SCOUT_SCALES)
     scouts = sampler.rng.permutation(wide.sample(n, sampler.rng))
     evaluations = sampler.evaluate(scouts)

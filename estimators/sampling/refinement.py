@@ -29,7 +29,7 @@ _MOST_ROUNDS = 40
 
 
 def shortfalls(pool: Pool, watch: Watch, limit_states: Sequence[str], settings: Settings) -> dict[str, float]:
-    """For each target that needs more samples, the relative variance that its integral should come down to."""
+    """For each target that needs more samples, the relative variance to bring its integral down to."""
     allowed = settings.target_cov**2
     posterior = pool.integral(POSTERIOR)
     goals = {}
@@ -79,7 +79,7 @@ def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
             if sampler.remaining < 2:
                 return pool
             fits = [_fit(sampler, pool, watch, target, half, latest) for half in range(2)]
-            variance = max(np.mean([variance for _, variance in fits]), 0.2)
+            variance = max((fits[0][1] + fits[1][1]) / 2, 0.2)
             n = min(
                 _draw_size(pool, target, goal, variance, round_number), sampler.remaining / len(goals) + 2
             )

@@ -65,7 +65,7 @@ class ModelFunction:
             if self._vectorized:
                 returned = self._run(columns, stage)
                 return {key: self._as_column(self._pick(returned, key), key, n) for key in keys}
-            outputs = {key: np.empty(n) for key in keys}
+            outputs: dict[str, Floats] = {key: np.empty(n) for key in keys}
             for i in range(n):
                 returned = self._run({name: column.item(i) for name, column in columns.items()}, stage)
                 for key, output in outputs.items():

@@ -38,6 +38,7 @@ class Checkpoint:
     questions: dict[str, Question] = field(default_factory=dict)  # that the samples' margins answer
     remembered: Remembered = ()
     doubted_at: int = 0  # the number of readings when a search for modes was last asked for
+    standing_note: str = ""  # of a reading so far off that every result which rests on it should say so
 
     def to_bytes(self, asset: Asset) -> bytes:
         return json.dumps(_label(asset)).encode() + b"\n" + pack(self)

@@ -20,7 +20,9 @@ def compare(
     sensor = asset.sensors[name]
     error = sensor.error
     size = values[asset.prior.names.index(error.scale)] if isinstance(error.scale, str) else error.scale
-    custom = error.function and partial(_custom_terms, asset, sensor, error.function, record, values, meter)
+    custom = None
+    if error.function is not None:
+        custom = partial(_custom_terms, asset, sensor, error.function, record, values, meter)
     return Comparison(law_of(sensor), record, predictions, size, past, custom)
 
 

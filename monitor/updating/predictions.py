@@ -72,8 +72,8 @@ class Plan:
             keys = list(dict.fromkeys(key for _, key, _, _ in call.deliveries))
             outputs = call.function(rows, n * call.size, keys, call.stage)
             self._meter.rows += n * call.size
-            for name, key, wanted, given in call.deliveries:
-                answers[name][wanted] = outputs[key].reshape(call.size, n)[given]
+            for request, key, wanted, given in call.deliveries:
+                answers[request][wanted] = outputs[key].reshape(call.size, n)[given]
         return answers
 
     def _calls_of(

@@ -119,7 +119,7 @@ def margin_requests(asset: Asset, questions: Mapping[str, Question]) -> dict[Has
 
 
 def _total(comparisons: Iterable[Comparison], n: int) -> Floats:
-    total = np.zeros(n)
+    total: Floats = np.zeros(n)
     for comparison in comparisons:
         total = add_log_likelihoods(total, comparison.log_likelihood())
     return total

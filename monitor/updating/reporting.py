@@ -33,7 +33,7 @@ def findings(
     assert fitted is not None
     posterior = fitted.pool.integral(POSTERIOR)
     summary = coordinates.posterior(posterior.weights)
-    found = {}
+    found: dict[str, dict[str, Any]] = {}
     for name, limit_state in asset.limit_states.items():
         question = checkpoint.questions.get(name)
         shares = {}
@@ -73,8 +73,8 @@ def surprise_note(readings: Sequence[Reading], surprises: Sequence[float | None]
     worst = readings[int(sizes.argmax())]
     others = f", and {count - 1} more are surprising too" if count > 1 else ""
     return (
-        f"The reading {worst.value:g} of `{worst.sensor}` lies {sizes.max():.3g} standard deviations from what "
-        f"was predicted{others}. Either a sensor is faulty or the structure is not behaving as modelled."
+        f"The reading {worst.value:g} of `{worst.sensor}` lies {sizes.max():.3g} standard deviations from "
+        f"what was predicted{others}. Either a sensor is faulty or the structure is not as modelled."
     )
 
 

@@ -68,6 +68,6 @@ class Tracker:
                 if key is not None:
                     in_this_call[key] = reading
             elif difference := disagreement(first, reading):
-                message = f"a reading of `{reading.sensor}` conflicts with an earlier one, which stands: {difference}"
+                message = f"a reading of `{reading.sensor}` conflicts with one that stands: {difference}"
                 warnings.warn(message, stacklevel=3)
         return new

@@ -32,6 +32,7 @@ from monitor.updating.surprise import surprises_of
 __all__ = ["StaleState", "Update", "Updater"]
 
 _DOUBTFUL_SURPRISE = 3.5
+_WILD_SURPRISE = 10.0
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ class Update:
 class Updater:
     """Holds one asset's checkpoint. An update that raises leaves it as it was.
 
-    `history` yields the readings of all earlier updates, in order. It is needed only for a late reading of a
-    sensor whose errors correlate, and for new samples once a sensor has been read under hundreds of conditions.
+    `history` yields the readings of all earlier updates, in order. It is needed only for a late reading
+    under correlated errors, and for new samples once a sensor has been read under hundreds of conditions.
     """
 
     def __init__(self, asset: Asset, history: History, seed: int | None = None) -> None:
@@ -110,6 +111,8 @@ class Updater:
 
         in_doubt = present.stage != old.present.stage or _is_news(old, increments, surprises)
         fitted = METHODS[self._method](sampler, fitted.revised(revise), in_doubt)
+        note = surprise_note(readings, surprises) or old.standing_note
+        wild = any(abs(surprise or 0.0) > _WILD_SURPRISE for surprise in surprises)
         checkpoint = Checkpoint(
             dict(self._rng.bit_generator.state),
             fitted,
@@ -118,8 +121,8 @@ class Updater:
             questions,
             remembered,
             present.n_readings if in_doubt else old.doubted_at,
+            note if wild else old.standing_note,
         )
-        note = surprise_note(readings, surprises)
         found = findings(asset, checkpoint, problem, self._at(fitted.pool.u), self._settings, note)
         self._checkpoint = checkpoint
         result = partial(

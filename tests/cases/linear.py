@@ -3,8 +3,8 @@
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 from scipy.special import ndtr, ndtri
-from scipy.stats import multivariate_normal
 
 from tests.cases.case import Case, standard_normals
 
@@ -20,10 +20,12 @@ def linear_function(name, coefficients, constant=0.0):
 def exact_answer(design, values, error_covariance, direction, distance):
     """The failure probability of `distance - direction·u`, and the log evidence."""
     total = design @ design.T + error_covariance
-    gain = np.linalg.solve(total, design @ direction)
+    factor = cho_factor(total)
+    gain = cho_solve(factor, design @ direction)
     variance = direction @ direction - (design @ direction) @ gain
     pf = ndtr((gain @ values - distance) / np.sqrt(variance))
-    return pf, multivariate_normal(cov=total).logpdf(values)
+    squares = values @ cho_solve(factor, values) + len(values) * np.log(2 * np.pi)
+    return pf, -squares / 2 - np.log(np.diag(factor[0])).sum()
 
 
 def linear_stream(n=300, draw=0, *, bias_sd=0.0, correlation_hours=None, batch=1):

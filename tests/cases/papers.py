@@ -1,4 +1,4 @@
-"""The papers' examples, from the packaged assets. The references are from quadrature or millions of samples."""
+"""The papers' examples, from the packaged assets. References: quadrature, or millions of samples."""
 
 import csv
 import itertools

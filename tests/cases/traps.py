@@ -1,8 +1,8 @@
 """Streams that lead a warm start away from where the failure probability ends up.
 
-Each lives in three directions x, y and w of a space that may have more variables and be rotated. Sensors see
-x and y. Failure is w beyond an upper or a lower bound that depends on them, so a quadrature over x and y gives
-the exact answer.
+Each lives in three directions x, y and w of a space that may have more variables and be rotated. Sensors
+see x and y. Failure is w beyond an upper or a lower bound that depends on them, so a quadrature over x and y
+gives the exact answer.
 """
 
 import numpy as np
