@@ -23,6 +23,7 @@ class Settings:
     floor: float = 1e-15
     max_samples: int = 200_000
     family: str = "auto"
+    samples_per_level: int | None = None  # for the papers' methods; by default it follows the dimension
 
 
 @dataclass(frozen=True)
