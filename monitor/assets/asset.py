@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
+    from estimators.dynamics.filters import Filter
     from estimators.priors.prior import Prior
     from monitor.assets.model import ModelFunction
 
@@ -65,10 +66,33 @@ Setting = float | Latest | Now
 
 
 @dataclass(frozen=True)
+class EnvelopePoints:
+    """Factors on the excitation, joined by straight lines."""
+
+    times: tuple[float, ...]
+    factors: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class PassageSettings:
+    """White noise, times the envelope, through the filter, drives a response towards the threshold."""
+
+    threshold: float
+    double_barrier: bool
+    duration: float  # seconds; a whole number of steps
+    dt: float
+    intensity: float
+    filter: Filter
+    envelope: ModelFunction | EnvelopePoints | None  # a function takes only `t`
+
+
+@dataclass(frozen=True)
 class LimitState:
     name: str
-    source: Output
+    source: Output  # for a first passage, the function returns a system and the key means nothing
     at: Mapping[str, Setting]
+    kind: Literal["margin", "probability", "first_passage"] = "margin"
+    passage: PassageSettings | None = None  # for a first passage only
 
     @property
     def follows_clock(self) -> bool:
@@ -82,6 +106,7 @@ class EstimatorSettings:
     target_cov: float = 0.05
     floor: float = 1e-15
     max_samples: int = 200_000  # the budget of one update
+    samples_per_level: int | None = None  # for the papers' methods, which otherwise choose it
 
 
 @dataclass(frozen=True)

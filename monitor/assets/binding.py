@@ -54,14 +54,25 @@ class ModelFile:
         self, table: Table, default: str | None = None, *, likelihood: bool = False
     ) -> ModelFunction:
         """The function that `table` names. A `likelihood` may also take `value` and `predicted`."""
-        name = table.text("function", default)
-        member = self._members.get(name)
-        if not callable(member):
-            raise table.error(self._no_such_function(name), "function" if "function" in table else None)
+        name, member = self._find(table, "function", default)
         identity = (id(member), likelihood)
         if identity not in self._bound:
             self._bound[identity] = self._bind(name, member, likelihood)
         return self._bound[identity]
+
+    def function_of_time(self, table: Table, key: str) -> ModelFunction:
+        """The function that `key` names. It takes the time `t`, and otherwise only constants."""
+        name, member = self._find(table, key)
+        declared, place = self.declared, self._place_of(member)
+        parameters = _named_parameters(member, f"{place}: `{name}`")
+        if "t" not in (parameter.name for parameter in parameters):
+            raise table.error(f"`{name}` must take `t`, the time in seconds", key)
+        varying = {*declared.variables, *declared.conditions, "days", "stage"}
+        for parameter in parameters:
+            unknown = parameter.name not in declared.constants and parameter.default is parameter.empty
+            if parameter.name != "t" and (unknown or parameter.name in varying):
+                raise table.error(f"`{name}` may take only `t` and constants, not `{parameter.name}`", key)
+        return self._bind_parameters(name, member, parameters, ["t"], ["t", *declared.constants])
 
     def check_defaults(self) -> None:
         """A default must not hide a misspelling. Call this once every function is bound."""
@@ -73,6 +84,13 @@ class ModelFile:
                     f"{function.place}: `{function.name}` would use its default for `{argument}`, while no "
                     f"function takes the asset's `{meant}`; spell the two alike, or remove one"
                 )
+
+    def _find(self, table: Table, key: str, default: str | None = None) -> tuple[str, Callable[..., Any]]:
+        name = table.text(key, default)
+        member = self._members.get(name)
+        if not callable(member):
+            raise table.error(self._no_such_function(name), key if key in table else None)
+        return name, member
 
     def _bind(self, name: str, function: Callable[..., Any], likelihood: bool) -> ModelFunction:
         declared, place = self.declared, self._place_of(function)
@@ -86,15 +104,26 @@ class ModelFile:
                 raise AssetError(
                     f"{place}: `{name}` takes `{parameter.name}`, {_why_unknown(parameter.name, known)}"
                 )
+        return self._bind_parameters(name, function, parameters, per_row, known)
+
+    def _bind_parameters(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        parameters: list[inspect.Parameter],
+        per_row: list[str],
+        known: list[str],
+    ) -> ModelFunction:
+        constants = self.declared.constants
         taken = [parameter.name for parameter in parameters if parameter.name in known]
         bound = ModelFunction(
             name,
             function,
             arguments=tuple(argument for argument in taken if argument in per_row),
-            constants={key: declared.constants[key] for key in taken if key in declared.constants},
+            constants={key: constants[key] for key in taken if key in constants and key not in per_row},
             takes_stage="stage" in taken,
             vectorized=self._vectorized,
-            place=place,
+            place=self._place_of(function),
             sources=self.sources,
         )
         self._requested.update(taken)

@@ -1,12 +1,12 @@
 """`[estimator]`: the method, and how hard it works."""
 
 from monitor.assets.asset import EstimatorSettings
-from monitor.assets.spelling import suggestion
+from monitor.assets.spelling import quoted, suggestion
 from monitor.assets.table import Table
 from monitor.errors import AssetError
 
-METHODS = ("auto", "ru-sais", "ceis")
-FAMILIES = ("auto", "gaussian", "mixture")
+METHODS = ("auto", "ru-sais", "ceis", "ce", "sis")
+FAMILIES = ("auto", "gaussian", "mixture", "vmfn")
 
 _FEWEST_SAMPLES = 100
 
@@ -14,7 +14,7 @@ _FEWEST_SAMPLES = 100
 def read_estimator_settings(document: Table, method: str | None) -> EstimatorSettings:
     """`method`, if given, replaces the file's."""
     estimator, default = document.table("estimator"), EstimatorSettings()
-    estimator.allow_only("method", "family", "target_cov", "floor", "max_samples")
+    estimator.allow_only("method", "family", "target_cov", "floor", "max_samples", "samples_per_level")
     written = estimator.choice("method", METHODS, "method", default.method)
     if method is None:
         method = written
@@ -22,20 +22,30 @@ def read_estimator_settings(document: Table, method: str | None) -> EstimatorSet
         raise AssetError(f"unknown method `{method}`; {suggestion(method, METHODS)}")
 
     family = estimator.choice("family", FAMILIES, "family", default.family)
-    if family == "gaussian" and method == "ru-sais":
+    if family in ("gaussian", "vmfn") and method == "ru-sais":
         raise estimator.error(
-            "`ru-sais` always fits mixtures; `gaussian` goes with `ceis` or `auto`", "family"
+            f"`ru-sais` always fits mixtures of Gaussians; `{family}` goes with any other method", "family"
         )
 
-    max_samples = estimator.number("max_samples", default.max_samples)
-    if max_samples < _FEWEST_SAMPLES or not max_samples.is_integer():
-        raise estimator.error(
-            f"must be a whole number from {_FEWEST_SAMPLES} up, not {max_samples:g}", "max_samples"
-        )
+    max_samples = estimator.whole_number("max_samples", default.max_samples, least=_FEWEST_SAMPLES)
     return EstimatorSettings(
         method=method,
         family=family,
         target_cov=estimator.number("target_cov", default.target_cov, above=0, below=1),
         floor=estimator.number("floor", default.floor, above=0, below=1),
-        max_samples=int(max_samples),
+        max_samples=max_samples,
+        samples_per_level=_read_samples_per_level(estimator, method, max_samples),
     )
+
+
+def _read_samples_per_level(estimator: Table, method: str, max_samples: int) -> int | None:
+    key = "samples_per_level"
+    if key not in estimator:
+        return None
+    if method == "auto":
+        others = quoted(name for name in METHODS if name != "auto")
+        raise estimator.error(f"`auto` chooses its own sample sizes; this key goes with {others}", key)
+    size = estimator.whole_number(key, least=_FEWEST_SAMPLES)
+    if size > max_samples:
+        raise estimator.error(f"must not exceed `max_samples`, which is {max_samples}", key)
+    return size

@@ -1,13 +1,17 @@
 """`[limit_states.NAME]`: what failure means, and under which conditions."""
 
-from monitor.assets.asset import Latest, LimitState, Now, Setting
+from typing import Any
+
+from monitor.assets.asset import Latest, LimitState, Now, Output, Setting
 from monitor.assets.at import NEEDS_START, at_table, conditions_taken
 from monitor.assets.binding import ModelFile
 from monitor.assets.declarations import check_topic_level
 from monitor.assets.durations import SECONDS_PER_DAY, parse_duration
+from monitor.assets.model import ModelFunction
+from monitor.assets.passage_settings import PASSAGE_KEYS, read_passage_settings
 from monitor.assets.table import Table, describe
 
-_KINDS = ("margin",)
+_KINDS = ("margin", "probability", "first_passage")
 
 
 def read_limit_states(document: Table, model: ModelFile) -> dict[str, LimitState]:
@@ -20,23 +24,35 @@ def read_limit_states(document: Table, model: ModelFile) -> dict[str, LimitState
 
 
 def _read_limit_state(name: str, limit_state: Table, model: ModelFile) -> LimitState:
-    limit_state.choice("kind", _KINDS, "kind", "margin")
-    limit_state.allow_only("kind", "function", "output", "at")
-    source = model.output(limit_state, name, margin=True)
-    taken = conditions_taken([source.function], model.declared)
+    kind: Any = limit_state.choice("kind", _KINDS, "kind", "margin")
+    if kind == "first_passage":
+        limit_state.allow_only("kind", "function", "at", *PASSAGE_KEYS)
+        source = Output(model.function(limit_state, name), name)
+        passage = read_passage_settings(limit_state, model)
+    else:
+        for key in PASSAGE_KEYS:
+            if key in limit_state:
+                raise limit_state.error(f'`{key}` goes only with `kind = "first_passage"`')
+        limit_state.allow_only("kind", "function", "output", "at")
+        source, passage = model.output(limit_state, name, margin=kind == "margin"), None
+    return LimitState(name, source, _read_at(limit_state, source.function, model), kind, passage)
+
+
+def _read_at(limit_state: Table, function: ModelFunction, model: ModelFile) -> dict[str, Setting]:
+    taken = conditions_taken([function], model.declared)
     at = at_table(limit_state, taken, model.declared)
 
     settings = {}
     for condition in taken:
         if condition not in at:
             raise limit_state.error(
-                f"`{source.function.name}` takes `{condition}`, so `at` must set it: "
+                f"`{function.name}` takes `{condition}`, so `at` must set it: "
                 f"at = {{ {condition} = … }} with {_accepted_values(condition)}"
             )
         setting = settings[condition] = _read_setting(at, condition)
         if condition == "days" and not isinstance(setting, float) and model.declared.start is None:
             raise at.error(NEEDS_START, condition)
-    return LimitState(name, source, settings)
+    return settings
 
 
 def _read_setting(at: Table, condition: str) -> Setting:

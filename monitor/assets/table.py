@@ -55,17 +55,31 @@ class Table:
         self, key: str, default: float | None = None, *, above: float = -math.inf, below: float = math.inf
     ) -> float:
         """A finite number, strictly between `above` and `below`."""
-        value = self._get(key, default)
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            raise self.error(f"must be a number, not {describe(value)}", key)
-        if not abs(value) <= sys.float_info.max:
-            raise self.error(f"must be finite, not {value}", key)
+        value = self.as_number(self._get(key, default), key)
         if value <= above:
             raise self.error(
                 f"must be {'positive' if above == 0 else f'above {above:g}'}, not {value:g}", key
             )
         if value >= below:
             raise self.error(f"must be below {below:g}, not {value:g}", key)
+        return value
+
+    def whole_number(self, key: str, default: int | None = None, *, least: int) -> int:
+        value = self.number(key, default)
+        if value < least or not value.is_integer():
+            raise self.error(f"must be a whole number from {least} up, not {value:g}", key)
+        return int(value)
+
+    def numbers(self, key: str) -> tuple[float, ...]:
+        values = self._typed(key, None, list, "a list of numbers")
+        return tuple(self.as_number(value, key) for value in values)
+
+    def as_number(self, value: object, key: str) -> float:
+        """`value`, which was found under `key`, as a finite number."""
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise self.error(f"must be a number, not {describe(value)}", key)
+        if not abs(value) <= sys.float_info.max:
+            raise self.error(f"must be finite, not {value}", key)
         return float(value)
 
     def text(self, key: str, default: str | None = None) -> str:
