@@ -10,8 +10,8 @@ from monitor.readings.checking import check_reading
 from monitor.readings.reading import Reading
 from monitor.updating.updater import StaleState, Updater
 from tests.cases import traps
-from tests.cases.case import Case, only, standard_normals
-from tests.cases.linear import START, linear_stream
+from tests.cases.case import only
+from tests.cases.linear import START, linear_stream, ramp
 from tests.cases.small import small
 
 
@@ -26,22 +26,6 @@ def follow(asset, steps, resume=False):
         if resume:
             updater = Updater.resume(asset, history.copy, updater.state())
     return updates, updater.state()
-
-
-def ramp(n, batch):
-    """A new condition with every reading."""
-    rng = np.random.default_rng(0)
-    loads = rng.uniform(0.5, 1.5, n)
-    values = 0.6 * loads + 3 * rng.standard_normal(n)
-    rows = [{"sensor": "s", "value": value, "load": load} for value, load in zip(values, loads, strict=True)]
-    precision = 1 + np.cumsum(loads**2) / 9
-    exact = ndtr((np.cumsum(loads * values) / 9 / precision - 4) / np.sqrt(1 + 1 / precision))
-    asset = f'name = "ramp"\nconditions = ["load"]\n{standard_normals("xw")}'
-    asset += '[sensors.s]\nerror = { kind = "normal", sd = 3 }\n[limit_states.g]'
-    model = "def s(x, load):\n    return x * load\ndef g(x, w):\n    return 4 - x - w\n"
-    return Case(
-        "ramp", asset, model, [rows[k : k + batch] for k in range(0, n, batch)], exact[batch - 1 :: batch]
-    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Measurements of accuracy, cost and speed. `python -m benchmarks --help` lists them."""
