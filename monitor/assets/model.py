@@ -1,7 +1,7 @@
 """One function of a model file, called with rows of inputs and checked for what it returns."""
 
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from estimators.arrays import Floats
 from monitor.assets.faults import describe_fault
 from monitor.assets.quiet import stdout_to_stderr
-from monitor.assets.spelling import suggestion
+from monitor.assets.spelling import quoted, suggestion
 from monitor.errors import AssetError
 
 
@@ -38,7 +38,7 @@ class ModelFunction:
         self.takes_stage = takes_stage
         self.place = place  # the file and line of its definition, for messages
         self._function = function
-        self._vectorized = vectorized
+        self.vectorized = vectorized
         self._sources = sources
         self._constants = pickle.dumps(dict(constants))  # the quickest deep copy: a model may change a list
         self._named_outputs: set[str] = set()
@@ -60,17 +60,39 @@ class ModelFunction:
         """A new array of shape (n,) for each key. NaN and infinities pass through."""
         if n == 0:
             return {key: np.empty(0) for key in keys}
-        columns = {name: np.array(rows[name], dtype=np.float64) for name in self.arguments}
         with stdout_to_stderr, np.errstate(all="ignore"):
-            if self._vectorized:
-                returned = self._run(columns, stage)
+            if self.vectorized:
+                [returned] = self._results(rows, n, stage)
                 return {key: self._as_column(self._pick(returned, key), key, n) for key in keys}
             outputs: dict[str, Floats] = {key: np.empty(n) for key in keys}
-            for i in range(n):
-                returned = self._run({name: column.item(i) for name, column in columns.items()}, stage)
+            for i, returned in enumerate(self._results(rows, n, stage)):
                 for key, output in outputs.items():
                     output[i] = self._as_number(self._pick(returned, key), key)
             return outputs
+
+    def call_for_arrays(
+        self, rows: Mapping[str, Floats], n: int, keys: Sequence[str], stage: str | None = None
+    ) -> list[dict[str, Floats]]:
+        """Arrays of any shape: one dict of them if the function is vectorized, or else one for each row."""
+        results = []
+        with stdout_to_stderr, np.errstate(all="ignore"):
+            for returned in self._results(rows, n, stage):
+                if not isinstance(returned, Mapping):
+                    raise self.error(f"no dict; it must return one with {quoted(keys)}")
+                results.append({key: self._as_floats(self._pick(returned, key), key) for key in keys})
+        return results
+
+    def error(self, returned: str) -> AssetError:
+        """A complaint about what the function returned."""
+        return AssetError(f"{self.place}: `{self.name}` returned {returned}")
+
+    def _results(self, rows: Mapping[str, Floats], n: int, stage: str | None) -> Iterator[object]:
+        columns = {name: np.array(rows[name], dtype=np.float64) for name in self.arguments}
+        if self.vectorized:
+            yield self._run(columns, stage)
+        else:
+            for i in range(n):
+                yield self._run({name: column.item(i) for name, column in columns.items()}, stage)
 
     def _run(self, inputs: Mapping[str, Any], stage: str | None) -> object:
         fixed = pickle.loads(self._constants)
@@ -79,17 +101,17 @@ class ModelFunction:
         try:
             return self._function(**inputs, **fixed)
         except (Exception, SystemExit) as error:
-            shown = "" if self._vectorized else ", ".join(f"{name}={x:.6g}" for name, x in inputs.items())
+            shown = "" if self.vectorized else ", ".join(f"{name}={x:.6g}" for name, x in inputs.items())
             call = f"`{self.name}({shown})`" if shown else f"`{self.name}`"
-            raise describe_fault(error, self._sources, self.place, call, arrays=self._vectorized) from None
+            raise describe_fault(error, self._sources, self.place, call, arrays=self.vectorized) from None
 
     def _pick(self, returned: object, key: str) -> object:
         if isinstance(returned, Mapping):
             if key not in returned:
-                raise self._error(f"a dict without the output `{key}`; {suggestion(key, map(str, returned))}")
+                raise self.error(f"a dict without the output `{key}`; {suggestion(key, map(str, returned))}")
             return returned[key]
         if key in self._named_outputs and returned is not None:
-            raise self._error(f'no dict, but the asset file asks it for `output = "{key}"`')
+            raise self.error(f'no dict, but the asset file asks it for `output = "{key}"`')
         return returned
 
     def _as_column(self, value: object, key: str, n: int) -> Floats:
@@ -99,11 +121,11 @@ class ModelFunction:
         if array.ndim == 0 and not self.arguments:
             return np.full(n, array)
         if array.ndim == 0:
-            raise self._error(
+            raise self.error(
                 f"one number for `{key}`, not one for each of the {n} rows. np.min, np.max and np.sum "
                 "collapse all rows unless given an axis; np.minimum and np.maximum work row by row"
             )
-        raise self._error(
+        raise self.error(
             f"shape {array.shape} for `{key}`, not ({n},): one number for each row. "
             "Return several outputs as a dict of arrays"
         )
@@ -113,7 +135,7 @@ class ModelFunction:
             return value
         array = self._as_floats(value, key)
         if array.size != 1:
-            raise self._error(
+            raise self.error(
                 f"shape {array.shape} for `{key}`; with `vectorized = false` it must be one number"
             )
         return array.item()
@@ -121,20 +143,20 @@ class ModelFunction:
     def _as_floats(self, value: object, key: str) -> Floats:
         """Masked and complex entries become NaN, which is never counted as safe."""
         if value is None:
-            raise self._error(f"None for `{key}`; is a `return` missing?")
+            raise self.error(f"None for `{key}`; is a `return` missing?")
         try:
             array = np.asarray(value)
         except (TypeError, ValueError):
-            raise self._error(
+            raise self.error(
                 f"parts of unequal length for `{key}`; return several outputs as a dict"
             ) from None
         kind = array.dtype.kind
         if kind not in "fiucb":
-            raise self._error(
+            raise self.error(
                 f"something other than numbers for `{key}` ({type(value).__name__} of {array.dtype})"
             )
         if kind == "b" and key in self._margins:
-            raise self._error(
+            raise self.error(
                 f"true or false for `{key}`. A limit state returns a margin, such as capacity - demand, "
                 "which is <= 0 at failure"
             )
@@ -143,6 +165,3 @@ class ModelFunction:
         if isinstance(value, np.ma.MaskedArray):
             array = np.where(value.mask, np.nan, array)
         return array.astype(np.float64)
-
-    def _error(self, returned: str) -> AssetError:
-        return AssetError(f"{self.place}: `{self.name}` returned {returned}")
