@@ -1,4 +1,4 @@
-"""The packaged examples. Each folder holds asset.toml, model.py and readings.csv."""
+"""The packaged examples. Each folder holds asset.toml, model.py and, if it has sensors, readings.csv."""
 
 from pathlib import Path
 
@@ -12,6 +12,9 @@ EXAMPLES: dict[str, str] = {
     "chloride": "Chloride ingress into carbonated concrete, from one core",
     "slope": "A clay slope whose strength varies with depth, from three samples",
     "parabola": "Two variables and two failure modes, one of which the readings almost hide",
+    "frame": "First passage of a two-storey frame, from its two natural frequencies",
+    "oscillator": "First passage of a mass on a spring under white noise",
+    "tower": "First passage of a ten-storey frame in an earthquake, without sensors",
 }
 
 
