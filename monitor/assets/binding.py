@@ -1,12 +1,13 @@
 """Finds the functions that an asset file names, and matches their arguments to its declarations."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from estimators.priors.fields import Field
 from monitor.assets.asset import Output
 from monitor.assets.declarations import Declarations
 from monitor.assets.faults import describe_fault
@@ -24,7 +25,7 @@ _LIKELIHOOD_ARGUMENTS = ("value", "predicted")
 class ModelFile:
     """An imported model file. None of its functions is called here."""
 
-    def __init__(self, document: Table, declared: Declarations) -> None:
+    def __init__(self, document: Table, declared: Declarations, fields: Mapping[str, Field]) -> None:
         written = document.text("model", "model.py")
         self.path = (document.path.parent / written.replace("\\", "/")).resolve()
         if not self.path.is_file():
@@ -32,6 +33,7 @@ class ModelFile:
             hint = f"; {suggestion(written, beside)}" if beside else ""
             raise document.error(f"there is no file {self.path}{hint}", "model")
         self.declared = declared
+        self.fields = fields
         self.sources = read_sources(self.path)
         self._vectorized = document.flag("vectorized", True)
         self._bound: dict[tuple[int, bool], ModelFunction] = {}
@@ -72,7 +74,7 @@ class ModelFile:
             unknown = parameter.name not in declared.constants and parameter.default is parameter.empty
             if parameter.name != "t" and (unknown or parameter.name in varying):
                 raise table.error(f"`{name}` may take only `t` and constants, not `{parameter.name}`", key)
-        return self._bind_parameters(name, member, parameters, ["t"], ["t", *declared.constants])
+        return self._bind_parameters(name, member, parameters, ["t"], ["t", *declared.constants], {})
 
     def check_defaults(self) -> None:
         """A default must not hide a misspelling. Call this once every function is bound."""
@@ -104,7 +106,7 @@ class ModelFile:
                 raise AssetError(
                     f"{place}: `{name}` takes `{parameter.name}`, {_why_unknown(parameter.name, known)}"
                 )
-        return self._bind_parameters(name, function, parameters, per_row, known)
+        return self._bind_parameters(name, function, parameters, per_row, known, self.fields)
 
     def _bind_parameters(
         self,
@@ -113,13 +115,16 @@ class ModelFile:
         parameters: list[inspect.Parameter],
         per_row: list[str],
         known: list[str],
+        fields: Mapping[str, Field],
     ) -> ModelFunction:
         constants = self.declared.constants
         taken = [parameter.name for parameter in parameters if parameter.name in known]
+        varying = [argument for argument in taken if argument in per_row]
         bound = ModelFunction(
             name,
             function,
-            arguments=tuple(argument for argument in taken if argument in per_row),
+            numbers=tuple(key for key in varying if key not in fields),
+            fields={key: fields[key] for key in varying if key in fields},
             constants={key: constants[key] for key in taken if key in constants and key not in per_row},
             takes_stage="stage" in taken,
             vectorized=self._vectorized,

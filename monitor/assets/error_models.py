@@ -45,18 +45,20 @@ def read_error_model(sensor: Table, model: ModelFile, prior: Prior) -> ErrorMode
         raise error.error(f"must not be negative, not {bias_sd:g}", "bias_sd")
     return ErrorModel(
         kind,
-        scale=_read_scale(error, _KEYS[kind][0], prior),
+        scale=_read_scale(error, _KEYS[kind][0], model, prior),
         dof=error.number("dof", above=0) if kind == "student_t" else None,
         bias_sd=bias_sd,
         correlation_time=_read_correlation_time(error) if "correlation_time" in error else None,
     )
 
 
-def _read_scale(error: Table, key: str, prior: Prior) -> float | str:
+def _read_scale(error: Table, key: str, model: ModelFile, prior: Prior) -> float | str:
     written = error.entries.get(key)
     if not isinstance(written, str) or not written.isidentifier():
         return error.number(key, above=0)
-    variable = error.choice(key, prior.names, "variable")
+    variable = error.choice(key, model.declared.variables, "variable")
+    if variable in model.fields:
+        raise error.error(f"`{variable}` is a random field, and an error's size is one number", key)
     if prior.marginals[variable].from_normal(np.array([-3.0]))[0] < 0:
         raise error.error(
             f"the prior of `{variable}` reaches below zero; an error's size needs one that stays positive, "

@@ -28,10 +28,10 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
     name = document.text("name")
     check_topic_level(name, document, "name")
     declared = read_declarations(document)
-    prior = read_prior(document)
+    prior, fields = read_prior(document)
     estimator = read_estimator_settings(document, method)
 
-    model = ModelFile(document, declared)
+    model = ModelFile(document, declared, fields)
     sensors = read_sensors(document, model, prior)
     limit_states = read_limit_states(document, model)
     model.check_defaults()

@@ -2,13 +2,16 @@
 
 import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from estimators.arrays import Floats
+from estimators.priors.fields import Field
 from monitor.assets.faults import describe_fault
+from monitor.assets.fields import RandomField, coefficient_names
 from monitor.assets.quiet import stdout_to_stderr
 from monitor.assets.spelling import quoted, suggestion
 from monitor.errors import AssetError
@@ -17,8 +20,9 @@ from monitor.errors import AssetError
 class ModelFunction:
     """A model function with its constants bound. An asset has one object for each Python function.
 
-    `arguments` are the names that it needs a value of in every row. Where it returns a dict, `keys` pick
-    from that; a plain array answers every key, unless the asset file asked for an `output`.
+    `arguments` are the names that it needs a value of in every row: those of its `numbers`, and the
+    coefficients of its random `fields`. Where it returns a dict, `keys` pick from that; a plain array answers
+    every key, unless the asset file asked for an `output`.
     """
 
     def __init__(
@@ -26,7 +30,8 @@ class ModelFunction:
         name: str,
         function: Callable[..., Any],
         *,
-        arguments: tuple[str, ...],
+        numbers: tuple[str, ...],
+        fields: Mapping[str, Field],
         constants: Mapping[str, Any],
         takes_stage: bool,
         vectorized: bool,
@@ -34,7 +39,10 @@ class ModelFunction:
         sources: Mapping[Path, str],
     ) -> None:
         self.name = name
-        self.arguments = arguments
+        self._numbers = numbers
+        self._fields = fields
+        self._coefficients = {key: coefficient_names(key, field) for key, field in fields.items()}
+        self.arguments = (*numbers, *chain.from_iterable(self._coefficients.values()))
         self.takes_stage = takes_stage
         self.place = place  # the file and line of its definition, for messages
         self._function = function
@@ -87,19 +95,30 @@ class ModelFunction:
         return AssetError(f"{self.place}: `{self.name}` returned {returned}")
 
     def _results(self, rows: Mapping[str, Floats], n: int, stage: str | None) -> Iterator[object]:
-        columns = {name: np.array(rows[name], dtype=np.float64) for name in self.arguments}
+        columns = {name: np.array(rows[name], dtype=np.float64) for name in self._numbers}
+        coefficients = {
+            name: np.column_stack([rows[term] for term in terms])
+            for name, terms in self._coefficients.items()
+        }
+
+        def fields(index: int | slice) -> dict[str, RandomField]:
+            return {
+                name: RandomField(name, self._fields[name], each[index])
+                for name, each in coefficients.items()
+            }
+
         if self.vectorized:
-            yield self._run(columns, stage)
+            yield self._run(columns, fields(slice(None)), stage)
         else:
             for i in range(n):
-                yield self._run({name: column.item(i) for name, column in columns.items()}, stage)
+                yield self._run({name: column.item(i) for name, column in columns.items()}, fields(i), stage)
 
-    def _run(self, inputs: Mapping[str, Any], stage: str | None) -> object:
+    def _run(self, inputs: Mapping[str, Any], fields: Mapping[str, RandomField], stage: str | None) -> object:
         fixed = pickle.loads(self._constants)
         if self.takes_stage:
             fixed["stage"] = stage
         try:
-            return self._function(**inputs, **fixed)
+            return self._function(**inputs, **fields, **fixed)
         except (Exception, SystemExit) as error:
             shown = "" if self.vectorized else ", ".join(f"{name}={x:.6g}" for name, x in inputs.items())
             call = f"`{self.name}({shown})`" if shown else f"`{self.name}`"

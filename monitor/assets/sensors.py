@@ -48,4 +48,10 @@ def _read_source(name: str, sensor: Table, model: ModelFile) -> Output | str:
     for key in ("function", "output"):
         if key in sensor:
             raise sensor.error(f"has both `variable` and `{key}`; a sensor reads one or the other")
-    return sensor.choice("variable", model.declared.variables, "variable")
+    variable = sensor.choice("variable", model.declared.variables, "variable")
+    if variable in model.fields:
+        raise sensor.error(
+            f"`{variable}` is a random field; give the sensor a function that returns {variable}(position)",
+            "variable",
+        )
+    return variable

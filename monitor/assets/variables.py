@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from estimators.priors.families import FAMILIES, Family
+from estimators.priors.fields import Field
 from estimators.priors.marginal import Marginal, PriorError
 from estimators.priors.nataf import Correlations
 from estimators.priors.prior import Prior
+from monitor.assets.fields import coefficient_names, read_field
 from monitor.assets.spelling import nearest, suggestion
 from monitor.assets.table import Table
 
@@ -15,25 +18,36 @@ if TYPE_CHECKING:
     from estimators.priors.scipy_families import ScipyFamily
 
 _SCIPY_ONLY_PARAMETERS = {"a", "b", "loc", "scale"}  # of `gamma`, `beta` and `uniform`, whose names we share
+_COEFFICIENT = FAMILIES["normal"].marginal({"mean": 0.0, "sd": 1.0})
 
 
-def read_prior(document: Table) -> Prior:
+def read_prior(document: Table) -> tuple[Prior, dict[str, Field]]:
+    """The prior, in which each random field appears as its coefficients, and those fields."""
     variables = document.table("variables")
-    marginals = {name: _read_marginal(variables.table(name)) for name in variables}
+    marginals: dict[str, Marginal] = {}
+    fields = {}
+    for name in variables:
+        variable = variables.table(name)
+        marginal = _read_marginal(variable)
+        if "field" in variable:
+            fields[name] = read_field(variable.table("field"), marginal)
+            marginals.update(dict.fromkeys(coefficient_names(name, fields[name]), _COEFFICIENT))
+        else:
+            marginals[name] = marginal
     if not marginals:
         raise document.error("an asset needs at least one entry in [variables]")
-    correlations = _read_correlations(document, tuple(marginals))
+    correlations = _read_correlations(document, tuple(variables), fields)
     try:
-        return Prior(marginals, correlations)
+        return Prior(marginals, correlations), fields
     except PriorError as error:
         raise document.error(str(error), "correlations") from None
 
 
 def _read_marginal(variable: Table) -> Marginal:
     family = _find_family(variable)
-    variable.allow_only("dist", *family.parameters)
+    variable.allow_only("dist", "field", *family.parameters)
     try:
-        return family.marginal({key: variable.number(key) for key in variable if key != "dist"})
+        return family.marginal({key: variable.number(key) for key in variable if key in family.parameters})
     except PriorError as error:
         raise variable.error(str(error)) from None
 
@@ -42,7 +56,7 @@ def _find_family(variable: Table) -> Family | ScipyFamily:
     if "dist" not in variable and (misspelt := nearest("dist", variable, cutoff=0.5)):
         raise variable.error(f"unknown key `{misspelt}`; did you mean `dist`?")
     name = variable.text("dist")
-    keys = set(variable) - {"dist"}
+    keys = set(variable) - {"dist", "field"}
     if name in FAMILIES and not (keys and keys <= _SCIPY_ONLY_PARAMETERS):
         return FAMILIES[name]
 
@@ -56,7 +70,9 @@ def _find_family(variable: Table) -> Family | ScipyFamily:
     )
 
 
-def _read_correlations(document: Table, variables: tuple[str, ...]) -> Correlations:
+def _read_correlations(
+    document: Table, variables: tuple[str, ...], fields: Mapping[str, Field]
+) -> Correlations:
     correlations: dict[tuple[str, str], float] = {}
     for entry in document.tables("correlations"):
         entry.allow_only("between", "rho")
@@ -66,6 +82,8 @@ def _read_correlations(document: Table, variables: tuple[str, ...]) -> Correlati
         for name in pair:
             if name not in variables:
                 raise entry.error(f"unknown variable `{name}`; {suggestion(name, variables)}", "between")
+            if name in fields:
+                raise entry.error(f"`{name}` is a random field, which takes no correlation", "between")
         first, second = sorted(pair)
         if (first, second) in correlations:
             raise entry.error(f"`{first}` and `{second}` already have a correlation", "between")

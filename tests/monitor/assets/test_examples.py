@@ -9,6 +9,8 @@ from monitor.assets.loading import load_asset
 from monitor.errors import AssetError
 from monitor.examples import EXAMPLES, example_folder
 
+FIRST_PASSAGE = ("frame", "oscillator", "tower")  # tested with `passage_chances`
+
 
 def evaluate(source, **inputs):
     columns = np.broadcast_arrays(*map(np.atleast_1d, inputs.values()))
@@ -79,7 +81,7 @@ def test_the_readings_have_the_papers_unnormalised_evidence(name, count, evidenc
     assert_mean(np.exp(-squares / 2), evidence)
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in FIRST_PASSAGE])
 def test_no_nan_far_into_the_tails(name):
     margins, readings = run_model(name, lambda d: np.clip(10 * from_prior(20_000)(d), -12, 12))
     assert not np.isnan([margins, *(predicted for *_, predicted in readings)]).any()
@@ -106,7 +108,7 @@ def test_slope_field_has_the_eigenvalues_of_its_kernel():
     depths = (np.arange(2000) + 0.5) / 400
     eigenvalues = []
     for mode in np.eye(10):
-        strength = evaluate(source, s0=0, b=1, depth=depths, **{f"u{i}": u for i, u in enumerate(mode, 1)})
+        strength = evaluate(source, s0=0, b=1, depth=depths, **{f"w[{i}]": u for i, u in enumerate(mode, 1)})
         eigenvalues.append(5 * np.mean((np.log(strength / (20 * depths)) / 0.24) ** 2))
     expected = [2.50335, 1.05302, 0.47030, 0.24879, 0.15032, 0.09968, 0.07062, 0.05253, 0.04055, 0.03222]
     assert eigenvalues == pytest.approx(expected, abs=1e-5)

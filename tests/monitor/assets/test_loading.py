@@ -147,3 +147,13 @@ def test_loading_leaves_scipy_stats_unimported(beam):
     script = "import sys, monitor.assets.loading as a; a.load_asset(sys.argv[1])"
     script += "; print('scipy.stats' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script, beam()], text=True).strip() == "False"
+
+
+def test_a_probability_limit_state_and_a_papers_method(beam):
+    estimator = '[estimator]\nmethod = "sis"\nfamily = "vmfn"\nsamples_per_level = 2e3'
+    asset = load_asset(beam(toml=f'kind = "probability"\n{estimator}'))
+    assert (asset.limit_states["bending"].kind, asset.limit_states["bending"].passage) == (
+        "probability",
+        None,
+    )
+    assert (asset.estimator.family, asset.estimator.samples_per_level) == ("vmfn", 2000)
