@@ -13,9 +13,13 @@ def run(bench):
         "A1 parabola": [(papers.parabola(), 150)],
         "A2 truss, both stages": [(papers.truss(), 150)],
         "A3 chloride": [(papers.chloride(), 100)],
-        "B1 plate, four cases": [(papers.plate(*key), 60) for key in [(0.5, 2), (0.25, 2), (0.125, 2), (0.5, 4)]],
+        "B1 plate, four cases": [
+            (papers.plate(*key), 60) for key in [(0.5, 2), (0.25, 2), (0.125, 2), (0.5, 4)]
+        ],
         "B2 slope": [(papers.slope(), 100)],
-        "No readings, 1e-15 to 1": [(plane(pf), 60) for pf in (1e-15, 1e-10, 1e-5, 0.01, 0.5, 0.99, 1 - 1e-9)],
+        "No readings, 1e-15 to 1": [
+            (plane(pf), 60) for pf in (1e-15, 1e-10, 1e-5, 0.01, 0.5, 0.99, 1 - 1e-9)
+        ],
     }
     if virkler.DATA.exists():
         groups |= {f"Virkler's specimen {k}": [(virkler.virkler(k), 25)] for k in virkler.EXACT}

@@ -1,4 +1,4 @@
-"""Parameter vectors that `auto` gives the model, searches included, for an error over seeds of 5 % or less."""
+"""Parameter vectors that `auto` gives the model, searches included, for a true error of at most 5 %."""
 
 import numpy as np
 
@@ -19,7 +19,13 @@ def run(bench):
         for step, samples in enumerate(samples_at(runs)):
             row(names[step], f"{runs.ratios[:, step].std(ddof=1):.1%}", f"{samples:,.0f}", theirs[step])
 
-    header("Linear stream of 300", "Samples in all", "Updates with none", "Median update", "300 cold starts / warm")
+    header(
+        "Linear stream of 300",
+        "Samples in all",
+        "Updates with none",
+        "Median update",
+        "300 cold starts / warm",
+    )
     for draw in range(3):
         case = linear_stream(draw=draw)
         runs = bench.run(case, 3)
@@ -27,4 +33,6 @@ def run(bench):
         cold = np.mean([case.at_once(k).run(bench.folder, [k]).field("samples") for k in range(0, 300, 10)])
         warm = samples.sum(axis=1).mean()
         median = f"{np.median(runs.field('seconds')) * 1e3:.1f} ms"
-        row(f"Draw {draw}", f"{warm:,.0f}", f"{np.mean(samples == 0):.0%}", median, f"{300 * cold / warm:.0f}")
+        row(
+            f"Draw {draw}", f"{warm:,.0f}", f"{np.mean(samples == 0):.0%}", median, f"{300 * cold / warm:.0f}"
+        )

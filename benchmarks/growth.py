@@ -1,4 +1,4 @@
-"""How an update's cost grows with the readings before it. Memory is Python's and NumPy's peak in 200 updates."""
+"""How an update's cost grows with the readings before it. Memory is the traced peak over 200 updates."""
 
 import time
 import tracemalloc
@@ -30,12 +30,15 @@ def run(bench):
 
 
 def cost_after(folder, n):
-    """Median seconds, peak bytes and the state's bytes. The first 100 readings come singly, then in batches."""
+    """Median seconds, peak bytes and the state's bytes. Readings after the 100th come in batches."""
     rng = np.random.default_rng(0)
 
     def batch(start, stop):
         values = 0.4 + 0.5 * rng.standard_normal(stop - start)
-        return [{"sensor": "s", "value": y, "time": START + timedelta(minutes=k)} for k, y in enumerate(values, start)]
+        return [
+            {"sensor": "s", "value": y, "time": START + timedelta(minutes=k)}
+            for k, y in enumerate(values, start)
+        ]
 
     tracemalloc.start()
     tracker = Tracker(folder, seed=0)

@@ -1,8 +1,8 @@
 """Time against OpenTURNS' subset sampling, both scaled to an error over seeds of 5 %.
 
-OpenTURNS gets the posterior failure probability as a ratio of two probabilities, with an extra standard normal
-variable (Straub, "Reliability updating with equality information"), 100,000 samples a level, and the same
-vectorised model in standard normal space. Time is taken to grow with 1 / error².
+OpenTURNS gets the posterior failure probability as a ratio of two probabilities, with an extra standard
+normal variable (Straub, "Reliability updating with equality information"), 100,000 samples a level, and the
+same vectorised model in standard normal space. Time is taken to grow with 1 / error².
 """
 
 import time

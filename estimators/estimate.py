@@ -104,6 +104,11 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
         return estimate.doubted(
             "The budget ran out during the search for failure modes. Raise `max_samples`."
         )
+    if estimate.pf == 0 and pool.evaluations.log_survivals:
+        return estimate.doubted(
+            "No input was found that fails now and would have survived. Check that `at` is harsher than "
+            "`survived`, or has a load of its own."
+        )
     integrals = [posterior] if negligible else [posterior, pool.integral(limit_state)]
     if min(integral.effective_size for integral in integrals) < _FEWEST_EFFECTIVE:
         return estimate.doubted(
@@ -126,7 +131,7 @@ def _heaviest_undefined(pool: Pool, limit_state: str, pf: float) -> int | None:
     """
     log_likelihood, margins = pool.evaluations.log_likelihood, pool.evaluations.margins[limit_state]
     no_likelihood = np.isnan(log_likelihood)
-    rows = np.flatnonzero(no_likelihood | np.isnan(margins))
+    rows = np.flatnonzero(no_likelihood | np.isnan(sum(pool.evaluations.log_survivals.values(), margins)))
     if not len(rows):
         return None
     log_evidence = pool.integral(POSTERIOR).log_value
@@ -134,5 +139,7 @@ def _heaviest_undefined(pool: Pool, limit_state: str, pf: float) -> int | None:
         return int(rows[np.argmax(pool.log_prior_weights[rows])])
     at_best = np.where(no_likelihood[rows], np.nanmax(log_likelihood), log_likelihood[rows])
     log_effects = pool.log_prior_weights[rows] + at_best - log_evidence
-    log_effects -= np.where(margins[rows] > 0, 0, np.log(max(pf, 1e-300)))
+    log_effects += np.maximum(
+        pool.evaluations.log_failure(limit_state)[rows] - np.log(np.fmax(pf, 1e-300)), 0
+    )
     return int(rows[np.argmax(log_effects)]) if log_sum_exp(log_effects) > np.log(_TOLERATED_NAN) else None

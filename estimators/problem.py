@@ -7,10 +7,11 @@ for each limit state, which goes by its name. The failure probability is the rat
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from estimators.arrays import Floats, Integers, Mask
 
@@ -28,41 +29,84 @@ class Settings:
 
 @dataclass(frozen=True)
 class Evaluations:
-    """The model's verdict on some samples, one row each. NaN marks where it had none."""
+    """The model's verdict on some samples, one row each. NaN marks where it had none.
+
+    A *soft* limit state has a probability of failure at each sample, which `log_chances` holds or estimates
+    without bias. Its margin is the reliability index of a smooth approximation to that, which guides the
+    searches and the fits.
+
+    `log_survivals` is evidence too, that the structure has stood under some conditions. It cuts the targets
+    off sharply, so the searches leave it out.
+    """
 
     log_likelihood: Floats
     margins: dict[str, Floats]
+    log_chances: dict[str, Floats] = field(default_factory=dict)
+    log_survivals: dict[str, Floats] = field(default_factory=dict)
     memo: dict[str, Floats] = field(default_factory=dict)  # the problem's own columns, carried along unread
 
     def log_factor(self, target: str) -> Floats:
         """log(target / prior). An undefined likelihood counts as zero, an undefined margin as failure."""
-        log_likelihood = np.where(np.isnan(self.log_likelihood), -np.inf, self.log_likelihood)
-        if target == POSTERIOR:
-            return log_likelihood
-        return np.where(self.margins[target] > 0, -np.inf, log_likelihood)
+        return self._log_evidence + self.log_failure(target)
+
+    def log_failure(self, target: str) -> Floats:
+        if target in self.log_chances:
+            return _or(self.log_chances[target], 0)
+        return np.where(self.margin(target) > 0, -np.inf, 0)
+
+    def log_guide(self, target: str) -> Floats:
+        """`log_factor` without its noise."""
+        return np.where(self.margin(target) > 0, -np.inf, self.log_smooth_factor(target))
+
+    def log_smooth_factor(self, target: str) -> Floats:
+        """The part of `log_guide` that is not an indicator."""
+        log_likelihood = self._log_evidence
+        return (
+            log_likelihood + log_ndtr(-self.nearness(target))
+            if target in self.log_chances
+            else log_likelihood
+        )
 
     def margin(self, target: str) -> Floats:
-        """The margin with NaN as deep failure. Every sample is inside the posterior's domain."""
-        if target == POSTERIOR:
+        """Above zero just where the indicator rules a sample out, so nowhere for a target without one."""
+        if target == POSTERIOR or target in self.log_chances:
             return np.full(len(self.log_likelihood), -np.inf)
-        return np.where(np.isnan(self.margins[target]), -np.inf, self.margins[target])
+        return self.nearness(target)
+
+    def nearness(self, limit_state: str) -> Floats:
+        """Its margin, soft or not, with NaN as deep failure."""
+        return _or(self.margins[limit_state], -np.inf)
 
     def take(self, rows: Integers | Mask | slice) -> Evaluations:
-        return Evaluations(
-            self.log_likelihood[rows],
-            {name: column[rows] for name, column in self.margins.items()},
-            {name: column[rows] for name, column in self.memo.items()},
-        )
+        tables = ({name: column[rows] for name, column in table.items()} for table in self._tables)
+        return Evaluations(self.log_likelihood[rows], *tables)
 
     @staticmethod
     def join(parts: Sequence[Evaluations]) -> Evaluations:
         if len(parts) == 1:
             return parts[0]
-        return Evaluations(
-            np.concatenate([part.log_likelihood for part in parts]),
-            {name: np.concatenate([part.margins[name] for part in parts]) for name in parts[0].margins},
-            {name: np.concatenate([part.memo[name] for part in parts]) for name in parts[0].memo},
+        tables = (
+            {name: np.concatenate([table[name] for table in same]) for name in same[0]}
+            for same in zip(*(part._tables for part in parts), strict=True)
         )
+        return Evaluations(np.concatenate([part.log_likelihood for part in parts]), *tables)
+
+    def without_survivals(self) -> Evaluations:
+        return replace(self, log_survivals={})
+
+    @property
+    def _log_evidence(self) -> Floats:
+        return sum(
+            (_or(column, 0) for column in self.log_survivals.values()), _or(self.log_likelihood, -np.inf)
+        )
+
+    @property
+    def _tables(self) -> tuple[dict[str, Floats], ...]:
+        return self.margins, self.log_chances, self.log_survivals, self.memo
+
+
+def _or(values: Floats, otherwise: float) -> Floats:
+    return np.where(np.isnan(values), otherwise, values)
 
 
 @dataclass(frozen=True)
@@ -82,6 +126,12 @@ class Problem(Protocol):
 
     @property
     def limit_states(self) -> tuple[str, ...]: ...
+
+    @property
+    def soft_limit_states(self) -> frozenset[str]: ...
+
+    @property
+    def has_readings(self) -> bool: ...
 
     @property
     def width(self) -> int:

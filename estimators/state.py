@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from estimators.arrays import Floats
+from estimators.densities.density import Density
 from estimators.densities.gaussian import GaussianMixture
 from estimators.modes.watch import Watch
 from estimators.problem import Evaluations
@@ -19,7 +20,7 @@ _FIRST_SAMPLES = 96
 class State:
     pool: Pool
     watch: Watch | None = None  # none before the first update
-    densities: dict[str, GaussianMixture] = field(default_factory=dict)  # by target, for the papers' methods
+    densities: dict[str, Density] = field(default_factory=dict)  # by target, for the papers' methods
     stalled: dict[str, str] = field(default_factory=dict)  # by target: why a method got stuck last time
 
     @staticmethod

@@ -1,62 +1,36 @@
-"""The parametric families that a cross-entropy method can fit."""
+"""The parametric families that the papers' methods can fit."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from estimators.arrays import Floats, Integers
+from estimators.arrays import Floats
+from estimators.densities.clusters import cluster_shares
+from estimators.densities.density import Density
 from estimators.densities.em import fit_mixture
 from estimators.densities.gaussian import GaussianMixture
-from estimators.sampling.weights import thin
+from estimators.densities.vmfn import fit_vmfn
 
-# From the density that the samples were drawn from, and their normalised weights, to the next density.
-Family = Callable[[GaussianMixture, Floats, Floats, np.random.Generator], GaussianMixture]
-
-_CLUSTERED_SAMPLES = 400
-_MOST_CLUSTERS = 8
+_MANY_VARIABLES = 25
 
 
-def choose_family(name: str) -> Family:
-    return fit_gaussian if name == "gaussian" else fit_clustered_mixture
+def choose_family(family: str, dimension: int, has_readings: bool) -> str:
+    """What `auto` means. Readings make a target narrow in a few directions, which a vMFN cannot be."""
+    if family != "auto":
+        return family
+    return "vmfn" if dimension >= _MANY_VARIABLES and not has_readings else "mixture"
 
 
-def fit_gaussian(
-    last: GaussianMixture, u: Floats, weights: Floats, rng: np.random.Generator
-) -> GaussianMixture:
-    return fit_mixture(_starts_at(last, (weights @ u)[None], np.ones(1)), u, weights)
-
-
-def fit_clustered_mixture(
-    last: GaussianMixture, u: Floats, weights: Floats, rng: np.random.Generator
-) -> GaussianMixture:
-    """Weighted EM, with one component for each cluster that weighted DBSCAN finds."""
-    rows, kept = thin(weights, _CLUSTERED_SAMPLES, rng)
-    members = cluster(u[rows], kept)
-    shares = (members == np.arange(members.max() + 1)[:, None]) * kept
+def fit_family(family: str, last: Density, u: Floats, weights: Floats, rng: np.random.Generator) -> Density:
+    """The next density after `last`, from samples with normalised weights."""
+    u, weights = u[weights > 0], weights[weights > 0]
+    shares = weights[None] if family == "gaussian" else cluster_shares(u, weights, rng)
+    if family == "vmfn":
+        return fit_vmfn(u, shares)
     masses = shares.sum(axis=1)
-    fitted = fit_mixture(_starts_at(last, shares @ u[rows] / masses[:, None], masses), u, weights)
+    means = shares @ u / masses[:, None]
+    # Each component starts with the shape of the last density's that is most at home where it lies.
+    shapes = last if isinstance(last, GaussianMixture) else GaussianMixture.centred(u.shape[1])
+    start = shapes.take(shapes.responsibilities(means)[0].argmax(axis=0))
+    fitted = fit_mixture(replace(start, weights=masses, means=means, halo=True), u, weights)
     return fitted.reweighted(fitted.weights + 0.1 / len(fitted))
-
-
-def cluster(u: Floats, weights: Floats) -> Integers:
-    """Each sample's cluster, numbered from 0 by falling weight; −1 for noise."""
-    from sklearn.cluster import DBSCAN  # slow to import, and `auto` does without
-    from sklearn.neighbors import NearestNeighbors
-
-    neighbours = int(np.clip(len(u) // 25, 4, 12))
-    if len(u) <= 2 * neighbours:
-        return np.zeros(len(u), dtype=np.intp)
-    distances, _ = NearestNeighbors(n_neighbors=neighbours).fit(u).kneighbors()
-    radius = np.quantile(distances[:, -1], 0.7) + 1e-12
-    labels = DBSCAN(eps=radius, min_samples=neighbours).fit(u, sample_weight=weights * len(u)).labels_
-    if labels.max() < 0:
-        return np.zeros(len(u), dtype=np.intp)
-    ranks = np.argsort(np.argsort(-np.bincount(labels[labels >= 0], weights[labels >= 0])))
-    return np.where((labels >= 0) & (ranks[labels] < _MOST_CLUSTERS), ranks[labels], -1)
-
-
-def _starts_at(last: GaussianMixture, means: Floats, masses: Floats) -> GaussianMixture:
-    """Components at `means`, each shaped like the one of `last` that is most at home there."""
-    nearest = last.responsibilities(means)[0].argmax(axis=0)
-    return GaussianMixture.join([replace(last.take(nearest), means=means).reweighted(masses)], np.ones(1))

@@ -6,14 +6,16 @@ density; and if the method's final samples still miss one, or fall short, more a
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
+from estimators.densities.density import Blend, Density
 from estimators.densities.gaussian import GaussianMixture
 from estimators.estimate import is_out_of_reach
-from estimators.modes.mode import mixture_of, weighty
+from estimators.methods.levels import Fitted
+from estimators.modes.mode import Mode, mixture_of, weighty
 from estimators.modes.watch import search_afresh
 from estimators.problem import POSTERIOR
 from estimators.sampling.pool import Pool
@@ -21,36 +23,31 @@ from estimators.sampling.refinement import cover, refine
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
 
-MOST_LEVELS = 40
+_PRIOR_SAMPLES = 240
+_MODES_SHARE = 0.3  # of a warm start
 _RECIPE_SHARE = 0.7  # of the budget that is left, for one target
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """A method's last density for one target, and the samples of it that the estimate rests on."""
-
-    density: GaussianMixture
-    pool: Pool
-    stalled: str = ""  # why it gave up, if it did
-
-
-# Takes the target, the density to start warm from (or none), and the posterior's density once there is one.
-Recipe = Callable[[Sampler, str, GaussianMixture | None, GaussianMixture | None], Fitted]
+# Takes the target, the density of a warm start if there is one, and that of a cold one: the prior for the
+# posterior, and the posterior's for a limit state.
+Recipe = Callable[[Sampler, str, Density | None, Density], Fitted]
 
 
 def guarded_update(recipe: Recipe, sampler: Sampler, state: State, in_doubt: bool) -> State:
     watch = search_afresh(sampler, state.watch)
+    prior = GaussianMixture.centred(sampler.problem.dimension)
     fits: dict[str, Fitted] = {}
     for target in sampler.targets:
         posterior = fits.get(POSTERIOR)
         if posterior and is_out_of_reach(posterior.pool, watch, target, sampler.settings):
             continue
-        start, modes = state.densities.get(target), weighty(watch.modes[target])
-        if start is not None and modes:
-            start = GaussianMixture.join([start, mixture_of(modes)], np.array([0.7, 0.3]))
+        if not posterior and not sampler.problem.has_readings:
+            fits[target] = Fitted(prior, sampler.draw(min(_PRIOR_SAMPLES, sampler.remaining // 4), prior))
+            continue
         budget = int(_RECIPE_SHARE * sampler.remaining)
         part = replace(sampler, settings=replace(sampler.settings, max_samples=budget), spent=0)
-        fits[target] = recipe(part, target, start, posterior.density if posterior else None)
+        warm = _with_modes(state.densities.get(target), weighty(watch.modes[target]))
+        fits[target] = recipe(part, target, warm, posterior.density if posterior else prior)
         sampler.spent += part.spent
 
     pool = reduce(Pool.joined, [fit.pool for fit in fits.values()])
@@ -62,6 +59,9 @@ def guarded_update(recipe: Recipe, sampler: Sampler, state: State, in_doubt: boo
     )
 
 
-def integral_cov(sampler: Sampler) -> float:
-    """The coefficient of variation to ask of each integral, so that their ratio meets the target."""
-    return sampler.settings.target_cov / float(np.sqrt(2))
+def _with_modes(stored: Density | None, modes: list[Mode]) -> Density | None:
+    if stored is None or not modes:
+        return stored
+    if isinstance(stored, GaussianMixture):  # stays one, so that the next fit can start from its shapes
+        return GaussianMixture.join([stored, mixture_of(modes)], np.array([1 - _MODES_SHARE, _MODES_SHARE]))
+    return Blend(stored, mixture_of(modes), _MODES_SHARE)

@@ -7,90 +7,43 @@ stands for the last optimal density (Eq. 33), so that λ tempers only what has c
 """
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from estimators.arrays import Floats, log_prior, log_sum_exp
+from estimators.arrays import Floats
+from estimators.densities.density import Density
 from estimators.densities.em import fit_mixture
 from estimators.densities.gaussian import GaussianMixture
-from estimators.methods.guard import MOST_LEVELS, Fitted, integral_cov
-from estimators.problem import POSTERIOR
+from estimators.methods.levels import MOST_LEVELS, STALLED, Fitted, integral_cov
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
-from estimators.sampling.tempering import log_smoothed_failure, sharpen
-from estimators.sampling.weights import furthest, normalise, stepping_stone
+from estimators.sampling.tempering import Level, Path
+from estimators.sampling.weights import normalise, stepping_stone
 
-_STEP_COV = 1.0  # of the relative weight from one intermediate density to the next
+_STEP_COV = 1.0  # of the relative weight from one intermediate density to the next (Appendix 1)
 _FAILING_SHARE = 0.1
 _SAMPLES_PER_COMPONENT = 50
 _MOST_REFINEMENTS = 8
 
 
-def recipe(
-    sampler: Sampler, target: str, start: GaussianMixture | None, posterior: GaussianMixture | None
-) -> Fitted:
-    dimension = sampler.problem.dimension
-    components = min(dimension + 9, 30)
-    start = GaussianMixture.centred(dimension) if start is None else start
-    approached = _approach(sampler, target, start, components)
-    return approached if approached.stalled else _refine(sampler, target, approached)
-
-
-@dataclass(frozen=True)
-class _Level:
-    """The intermediate densities, at one batch of samples."""
-
-    batch: Pool
-    log_start: Floats
-    log_gain: Floats  # log(L·π / start)
-    margins: Floats
-
-    def log_weights(self, sharpness: float, power: float) -> Floats:
-        tempered = power * self.log_gain if power else 0.0
-        log_density = log_smoothed_failure(self.margins, sharpness) + tempered + self.log_start
-        return log_density - self.batch.log_coverage
-
-    def step_cov(self, old: Floats, new: Floats) -> float:
-        """Appendix 1: the coefficient of variation of new / old, under old."""
-        inside = old > -np.inf
-        old, new = old[inside], new[inside]
-        if not (new > -np.inf).any():
-            return np.inf
-        log_second_moment = log_sum_exp(2 * new - old) + log_sum_exp(old) - 2 * log_sum_exp(new)
-        return float(np.sqrt(np.expm1(np.clip(log_second_moment, 0, 50))))
-
-    def advance(self, sharpness: float, power: float) -> tuple[float, float]:
-        """Steps 1.2 and 1.3: κ takes half the allowed step while λ is below one, and λ the rest."""
-        old = self.log_weights(sharpness, power)
-        limit = _STEP_COV if power == 1 else _STEP_COV / 2
-        sharper = sharpen(
-            self.margins, sharpness, lambda s: self.step_cov(old, self.log_weights(s, power)) <= limit
-        )
-        step = furthest(
-            lambda t: self.step_cov(old, self.log_weights(sharper, power + t * (1 - power))) <= _STEP_COV
-        )
-        return sharper, 1.0 if step == 1 else power + step * (1 - power)
-
-
-def _approach(sampler: Sampler, target: str, start: GaussianMixture, components: int) -> Fitted:
-    """Part I: sequential adaptive importance sampling."""
-    size = _SAMPLES_PER_COMPONENT * components
-    density, sharpness, power = start, 0.0, 0.0
-    batch = sampler.draw(size, density)
+def recipe(sampler: Sampler, target: str, warm: Density | None, cold: Density) -> Fitted:
+    """Part I: sequential adaptive importance sampling. Both integrals start from the prior."""
+    components = min(sampler.problem.dimension + 9, 30)
+    size = sampler.settings.samples_per_level or _SAMPLES_PER_COMPONENT * components
+    start = warm or GaussianMixture.centred(sampler.problem.dimension)
+    level, batch = Level(), sampler.draw(size, start)
     for _ in range(MOST_LEVELS):
-        log_start = start.log_density(batch.u)
-        log_gain = batch.evaluations.log_factor(POSTERIOR) + log_prior(batch.u) - log_start
-        level = _Level(batch, log_start, log_gain, batch.evaluations.margin(target))
-        sharpness, power = level.advance(sharpness, power)
-        weights, _ = normalise(level.log_weights(sharpness, power))
+        path = Path.through(batch, target, start)
+        level = path.next_level(level, batch.log_coverage, _STEP_COV)
+        weights, _ = normalise(path.log_density(level) - batch.log_coverage)
         if sampler.remaining < size or np.count_nonzero(weights) < 2:
             break
         density = _k_means_mixture(batch.u, weights, components, sampler.rng)
         batch = sampler.draw(size, density)
-        if power == 1 and np.mean(batch.evaluations.margin(target) <= 0) >= _FAILING_SHARE:
-            return Fitted(density, batch)
-    return Fitted(density, batch, "its intermediate densities did not reach the target")
+        if level.power == 1 and np.mean(batch.evaluations.margin(target) <= 0) >= _FAILING_SHARE:
+            return _refine(sampler, target, density, batch)
+    return Fitted(start, batch, STALLED)
 
 
 def _k_means_mixture(
@@ -110,14 +63,16 @@ def _k_means_mixture(
     )
 
 
-def _refine(sampler: Sampler, target: str, approached: Fitted) -> Fitted:
+def _refine(sampler: Sampler, target: str, density: GaussianMixture, batch: Pool) -> Fitted:
     """Part II: cross-entropy steps (Eq. 17 to 20) until the integral's coefficient of variation is met."""
-    density, size = approached.density, 2.0 * len(approached.pool)
-    batch = approached.pool.joined(sampler.draw(size / 2, density))
+    size = 2.0 * len(batch)
+    batch = batch.joined(sampler.draw(size / 2, density))
     for step in range(_MOST_REFINEMENTS):
         if sampler.remaining < size:
             break
-        weights, _ = stepping_stone(batch.log_weights(POSTERIOR), batch.evaluations.margin(target), size / 20)
+        weights, _ = stepping_stone(
+            batch.log_smooth_weights(target), batch.evaluations.margin(target), size / 20
+        )
         if not weights.any():
             break
         density = fit_mixture(density, batch.u, weights, steps=1)

@@ -11,7 +11,6 @@ import numpy as np
 from estimators.densities.em import fit_mixture
 from estimators.densities.gaussian import GaussianMixture
 from estimators.modes.mode import Mode
-from estimators.problem import POSTERIOR
 from estimators.sampling.sampler import Sampler
 from estimators.sampling.weights import stepping_stone
 
@@ -31,7 +30,7 @@ def climb(sampler: Sampler, start: Mode, target: str) -> Mode | None:
     for _ in range(_MOST_ROUNDS):
         batch = sampler.draw(size, density)
         margins = batch.evaluations.margin(target)
-        weights, arrived = stepping_stone(batch.log_weights(POSTERIOR), margins, size / 8)
+        weights, arrived = stepping_stone(batch.log_smooth_weights(target), margins, size / 8)
         if not weights.any():
             break
         density = fit_mixture(density, batch.u, weights)

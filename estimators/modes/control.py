@@ -8,6 +8,7 @@ little else is left, and old samples serve several times longer. For one that is
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from estimators.arrays import LOG_2PI, Floats
 from estimators.modes.mode import Mode, total_log_mass, weighty
@@ -28,7 +29,8 @@ class Control:
             fall = 0.5 * np.einsum("ni,ni->n", offsets @ mode.precision, offsets)
             part = np.exp(np.minimum(mode.log_peak - fall - log_scale, 100))
             if mode.slope is not None:
-                part *= u @ mode.slope <= mode.point @ mode.slope - mode.margin
+                margins = mode.margin + u @ mode.slope - mode.point @ mode.slope
+                part *= ndtr(-margins) if mode.soft else margins <= 0
             total += part
         return total
 

@@ -23,6 +23,7 @@ class Mode:
     density: GaussianMixture  # one Gaussian to sample it with
     margin: float
     slope: Floats | None  # the margin's gradient, where it has one
+    soft: bool  # failure fades in as Φ(−margin)
     centre: Floats | None  # of the posterior's Gaussian approximation, where `log_mass` comes from that
     log_peak: float  # the approximation's `log_height` there
 

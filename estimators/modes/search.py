@@ -56,9 +56,9 @@ class Search:
 
         for target in self.sampler.problem.limit_states:
             for parent in sorted(self.modes[POSTERIOR], key=lambda mode: -mode.log_mass)[:_MOST_SCOUTED]:
-                self._explore_around(parent, target, scouts, evaluations.margin(target))
+                self._explore_around(parent, target, scouts, evaluations.nearness(target))
             # Failure can also be most likely far from any mode of the posterior.
-            promise = np.where(strange, evaluations.log_factor(target), -np.inf)
+            promise = np.where(strange, evaluations.log_guide(target), -np.inf)
             self._rounds(scouts, target, lambda _, promise=promise: promise, self._starts // 2)  # type: ignore[misc]
             if not self.modes[target]:
                 self._last_resort(target)
@@ -75,7 +75,10 @@ class Search:
         log_chance = min(self._log_mass_of_note(target) - parent.log_mass + np.log(1e-3), np.log(0.05))
         flat = len(reached) == 1 and (_margin_surprises(wide, wide_margins, reached) == -np.inf).all()
         n = _LOCAL_SCOUTS * 2 if self.first else _LOCAL_SCOUTS // (4 if flat else 1)
-        self._scout(parent, target, -ndtri_exp(log_chance) / 1.7, n, reached)
+        scale = -ndtri_exp(log_chance) / 1.7
+        if not self.sampler.has_margin(target):  # a rising probability shows long before it is reached
+            scale, n = min(scale, 2.5), n // 2
+        self._scout(parent, target, scale, n, reached)
 
     def _log_mass_of_note(self, target: str) -> float:
         floor = total_log_mass(self.modes[POSTERIOR]) + np.log(self.sampler.settings.floor)
@@ -95,8 +98,8 @@ class Search:
         scouts = wide.sample(n, self.sampler.rng)
         evaluations = self.sampler.evaluate(scouts)
         self.local_scouts.append((scouts[:_LOCAL_SCOUTS], evaluations.take(slice(_LOCAL_SCOUTS))))
-        margins = evaluations.margin(target)
-        possible = evaluations.log_factor(POSTERIOR) > -np.inf
+        margins = evaluations.nearness(target)
+        possible = evaluations.log_likelihood > -np.inf
 
         def surprises(met: list[Mode]) -> Floats:
             return np.where(possible, _margin_surprises(scouts, margins, reached + met), -np.inf)
@@ -171,7 +174,7 @@ def _margin_surprises(scouts: Floats, margins: Floats, modes: Sequence[Mode]) ->
             distance = (mode.point - scouts) @ mode.point / (np.linalg.norm(mode.point) + 1e-9)
             seen = np.where(margins > 0, np.inf, 0)
         else:
-            steepness = np.linalg.norm(slope)
+            steepness = np.sqrt(slope @ slope + mode.soft)
             distance, seen = (mode.margin + (scouts - mode.point) @ slope) / steepness, margins / steepness
         actual = np.where(distance < predicted, seen, actual)
         predicted = np.minimum(distance, predicted)

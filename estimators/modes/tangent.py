@@ -26,6 +26,7 @@ class Tangents:
     """One approximation for each of `points`."""
 
     points: Floats
+    soft: bool  # a margin is then the mean of one with a standard normal error
     usable: Mask  # the likelihood is positive and has a gradient there
     log_likelihood: Floats
     margin: Floats
@@ -41,7 +42,8 @@ class Tangents:
     @property
     def goal(self) -> Floats:
         """The most probable point of the target, if the approximation held everywhere."""
-        reach = np.where(np.isfinite(self.beta), np.maximum(self.beta + _INSIDE, 0), 0)
+        beta = np.where(np.isfinite(self.beta), self.beta, -10)
+        reach = _mean_beyond(beta) if self.soft else np.maximum(beta + _INSIDE, 0)
         return self.centre + reach[:, None] * self.towards_failure
 
     def mode(self, row: int) -> Mode:
@@ -49,7 +51,7 @@ class Tangents:
         mean, covariance, beta = self.centre[row], self.covariance[row], self.beta[row]
         if np.isfinite(beta) and beta > -4:
             direction = self.towards_failure[row]
-            depth = np.sqrt(2 / np.pi) / erfcx(beta / np.sqrt(2))
+            depth = _mean_beyond(beta)
             variance = np.clip(1.3 * (1 - depth * (depth - beta)), 0.01, 1)
             mean = mean + depth * direction
             covariance = covariance - (1 - variance) * np.outer(direction, direction)
@@ -61,6 +63,7 @@ class Tangents:
             GaussianMixture.of(np.ones(1), mean[None], covariance[None]),
             float(self.margin[row]),
             self.slope[row] if np.isfinite(beta) else None,
+            self.soft,
             self.centre[row],
             float(self.log_peak[row]),
         )
@@ -68,7 +71,7 @@ class Tangents:
 
 def tangents_at(sampler: Sampler, points: Floats, target: str) -> Tangents:
     """Costs one evaluation a variable, and one more, for each point."""
-    dimension = points.shape[1]
+    dimension, soft = points.shape[1], target in sampler.problem.soft_limit_states
     sampler.spent += len(points) * (dimension + 1)
     width = (sampler.problem.width + dimension) * (dimension + 1)
     with np.errstate(all="ignore"):
@@ -84,12 +87,13 @@ def tangents_at(sampler: Sampler, points: Floats, target: str) -> Tangents:
         log_peak = log_likelihood - 0.5 * squared_norms(points) + 0.5 * (ascent * step).sum(axis=1)
 
         drift = np.einsum("nij,nj->ni", covariance, slope)
-        spread = np.sqrt((slope * drift).sum(axis=1))
+        spread = np.sqrt((slope * drift).sum(axis=1) + soft)
         flat = ~((spread > 0) & np.isfinite(spread))
         beta = (margin + (slope * step).sum(axis=1)) / spread
         beta[flat] = np.where(margin[flat] > 0, np.inf, -np.inf)
         return Tangents(
             points,
+            soft,
             usable,
             log_likelihood,
             margin,
@@ -102,6 +106,11 @@ def tangents_at(sampler: Sampler, points: Floats, target: str) -> Tangents:
             log_peak,
             log_peak - 0.5 * np.linalg.slogdet(precision)[1] + log_ndtr(-beta),
         )
+
+
+def _mean_beyond(beta: Floats) -> Floats:
+    """Of a standard normal variable, given that it exceeds `beta`."""
+    return np.sqrt(2 / np.pi) / erfcx(beta / np.sqrt(2))
 
 
 def _differentiate(sampler: Sampler, points: Floats, target: str) -> tuple[Floats, ...]:

@@ -61,7 +61,7 @@ class Watch:
         return replace(self, modes=_heaviest(search), cut_short=self.cut_short or search.cut_short)
 
     def _standing(self, target: str, log_integral: float) -> Floats:
-        return self.evaluations.log_factor(target) - log_integral
+        return self.evaluations.without_survivals().log_guide(target) - log_integral
 
 
 def search_afresh(sampler: Sampler, watch: Watch | None) -> Watch:
@@ -75,7 +75,7 @@ def search_afresh(sampler: Sampler, watch: Watch | None) -> Watch:
         evaluations = Evaluations.join([evaluations, watch.evaluations.take(slice(_SCOUTS - n))])
 
     search = _begin(sampler, {} if watch is None else watch.modes, near_enough=0.2)
-    search.explore(scouts, evaluations)
+    search.explore(scouts, evaluations.without_survivals())
     modes = _heaviest(search)
     posts = [(scouts, evaluations)]
     points = np.array([mode.point for found in modes.values() for mode in found])

@@ -19,6 +19,7 @@ from typing import Protocol
 import numpy as np
 
 from estimators.arrays import Floats, Mask, log_prior, log_sum_exp, squared_norms
+from estimators.densities.density import Density
 from estimators.problem import Evaluations
 from estimators.sampling.weights import effective_size, normalise
 
@@ -29,12 +30,6 @@ _ROOMY_BATCHES = 16
 _MOST_BATCHES = 48
 _EXPENDABLE = 0.1  # of any target's weight
 _BLIND_SPOT = 1.5  # samples' worth of weight, in which a target may differ from its control variate unseen
-
-
-class Density(Protocol):
-    def sample(self, n: int, rng: np.random.Generator) -> Floats: ...
-
-    def log_density(self, u: Floats) -> Floats: ...
 
 
 class ControlVariate(Protocol):
@@ -104,6 +99,9 @@ class Pool:
 
     def log_weights(self, target: str) -> Floats:
         return self.log_prior_weights + self.evaluations.log_factor(target)
+
+    def log_smooth_weights(self, target: str) -> Floats:
+        return self.log_prior_weights + self.evaluations.log_smooth_factor(target)
 
     def integral(self, target: str) -> Integral:
         if target not in self._integrals:

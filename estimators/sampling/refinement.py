@@ -26,6 +26,7 @@ _POSTERIOR_SHARE = 0.3  # of the variance
 _AIM = 0.7
 _FITTED_SAMPLES = 1500
 _MOST_ROUNDS = 40
+_MOST_EMPTY_ROUNDS = 12  # for a target that no sample has hit
 
 
 def shortfalls(pool: Pool, watch: Watch, limit_states: Sequence[str], settings: Settings) -> dict[str, float]:
@@ -71,6 +72,8 @@ def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
     latest: dict[tuple[str, int], GaussianMixture] = {}
     for round_number in range(_MOST_ROUNDS):
         goals = shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings)
+        if round_number >= _MOST_EMPTY_ROUNDS:
+            goals = {target: goal for target, goal in goals.items() if pool.integral(target).effective_size}
         if not goals:
             break
         if round_number % 4 == 3:
@@ -108,17 +111,16 @@ def _fit(
     modes = weighty(watch.modes[target])
     start = mixture_of(modes) if modes else GaussianMixture.centred(dimension)
     u = pool.u[rows]
-    weights, log_half = normalise(pool.log_weights(target)[rows])
+    log_guide = pool.evaluations.log_guide(target)[rows]
+    weights, log_half = normalise(pool.log_prior_weights[rows] + log_guide)
     least = min(10 + 2 * dimension, 50)
     if effective_size(weights) >= least:
         kept, weights = thin(weights, _FITTED_SAMPLES, sampler.rng)
-        log_target = (
-            log_prior(u[kept]) + pool.evaluations.log_factor(target)[rows][kept] - log_half - np.log(2)
-        )
+        log_target = log_prior(u[kept]) + log_guide[kept] - log_half - np.log(2)
         mixture, variance = grow_mixture(start, u[kept], weights, log_target, sampler.rng)
     else:
         weights, _ = stepping_stone(
-            pool.log_weights(POSTERIOR)[rows], pool.evaluations.margin(target)[rows], least
+            pool.log_smooth_weights(target)[rows], pool.evaluations.margin(target)[rows], least
         )
         if not weights.any():
             return GaussianMixture.centred(dimension, (1.0, 2.0, 4.0)), np.inf

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.arrays import Floats
+from estimators.densities.density import Density
 from estimators.problem import POSTERIOR, Evaluations, Problem, Settings
-from estimators.sampling.pool import HALVES, Batch, Density, Pool
+from estimators.sampling.pool import HALVES, Batch, Pool
 
 _NUMBERS_AT_ONCE = 500_000
 
@@ -25,6 +26,10 @@ class Sampler:
     @property
     def targets(self) -> tuple[str, ...]:
         return (POSTERIOR, *self.problem.limit_states)
+
+    def has_margin(self, target: str) -> bool:
+        """Whether the target ends at a limit state, as opposed to fading out."""
+        return target != POSTERIOR and target not in self.problem.soft_limit_states
 
     def evaluate(self, u: Floats) -> Evaluations:
         self.spent += len(u)

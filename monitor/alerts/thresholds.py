@@ -33,14 +33,15 @@ def changed_alerts(
     alerts = []
     for rule in asset.alerts:
         result = results[rule.limit_state]
-        crossed = result.pf > rule.pf_above
+        watched = [vars(result), *result.forecast[: rule.ahead]]
+        first = next((point for point in watched if point["pf"] > rule.pf_above), None)
         # A doubtful result may raise the alarm, but only a sound one gives the all-clear.
-        sound = result.status != "unreliable" and not math.isnan(result.pf)
-        if crossed and rule.name not in firing:
-            alerts.append(Alert(asset.name, rule.name, "firing", now, _describe(rule, result, True), result))
-        elif sound and not crossed and rule.name in firing:
+        sound = all(point["status"] != "unreliable" and not math.isnan(point["pf"]) for point in watched)
+        if first and rule.name not in firing:
+            alerts.append(Alert(asset.name, rule.name, "firing", now, _describe(rule, result, first), result))
+        elif sound and not first and rule.name in firing:
             alerts.append(
-                Alert(asset.name, rule.name, "resolved", now, _describe(rule, result, False), result)
+                Alert(asset.name, rule.name, "resolved", now, _describe(rule, result, None), result)
             )
     rules = {rule.name for rule in asset.alerts}
     gone = "the asset file no longer has this alert"
@@ -49,10 +50,17 @@ def changed_alerts(
     ]
 
 
-def _describe(rule: AlertRule, result: Result, crossed: bool) -> str:
-    still = "" if crossed else "no longer "
+def _describe(rule: AlertRule, result: Result, crossed: Mapping[str, Any] | None) -> str:
+    """`crossed` is the first of the figures watched that is past the threshold."""
+    point, still = crossed or vars(result), "" if crossed else "no longer "
     if rule.beta_below is None:
-        text = f"pf = {result.pf:.3g} is {still}above {rule.pf_above:g}"
+        text = f"pf = {point['pf']:.3g} is {still}above {rule.pf_above:g}"
     else:
-        text = f"beta = {result.beta:.3f} is {still}below {rule.beta_below:g}"
-    return f"{rule.limit_state}: {text}" + ("" if result.status == "ok" else f" ({result.status})")
+        text = f"beta = {point['beta']:.3f} is {still}below {rule.beta_below:g}"
+    where = ""
+    if point is not vars(result):
+        changed = [f"{name} = {value:g}" for name, value in point["at"].items() if value != result.at[name]]
+        where = f", forecast for {changed[0] if changed else point['stage']}"
+    elif rule.ahead and not crossed:
+        text += ", nor is the forecast"
+    return f"{rule.limit_state}{where}: {text}" + ("" if point["status"] == "ok" else f" ({point['status']})")

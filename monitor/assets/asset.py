@@ -13,13 +13,22 @@ if TYPE_CHECKING:
     from estimators.priors.prior import Prior
     from monitor.assets.model import ModelFunction
 
+STAGE_MARK = "{stage}"
+
 
 @dataclass(frozen=True)
 class Output:
     """A quantity that the model computes. `key` picks it out where the function returns a dict."""
 
     function: ModelFunction
-    key: str
+    key: str  # `{stage}` in it stands for the stage's name
+
+    @property
+    def staged(self) -> bool:
+        return self.function.takes_stage or STAGE_MARK in self.key
+
+    def key_in(self, stage: str | None) -> str:
+        return self.key.replace(STAGE_MARK, stage or "")
 
 
 @dataclass(frozen=True)
@@ -93,10 +102,21 @@ class LimitState:
     at: Mapping[str, Setting]
     kind: Literal["margin", "probability", "first_passage"] = "margin"
     passage: PassageSettings | None = None  # for a first passage only
+    stages: tuple[str, ...] | None = None  # where it applies, if not in all
+    survived: Mapping[str, Setting] | None = None
+    forecast: tuple[str, tuple[Setting, ...]] | None = (
+        None  # a condition and its values; else the stages ahead
+    )
 
     @property
     def follows_clock(self) -> bool:
-        return any(isinstance(setting, Now) for setting in self.at.values())
+        ahead = self.forecast[1] if self.forecast else ()
+        return any(
+            isinstance(each, Now) for each in (*self.at.values(), *(self.survived or {}).values(), *ahead)
+        )
+
+    def applies_in(self, stage: str | None) -> bool:
+        return self.stages is None or stage in self.stages
 
 
 @dataclass(frozen=True)
@@ -107,6 +127,7 @@ class EstimatorSettings:
     floor: float = 1e-15
     max_samples: int = 200_000  # the budget of one update
     samples_per_level: int | None = None  # for the papers' methods, which otherwise choose it
+    max_runs: int = 300  # of the model in one update, for `buak-ais`
 
 
 @dataclass(frozen=True)
@@ -117,6 +138,7 @@ class AlertRule:
     limit_state: str
     pf_above: float  # `beta_below`, converted, where the file gave that
     beta_below: float | None = None  # as written in the file
+    ahead: int = 0  # how many points of the forecast it watches besides
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ def conditions_taken(functions: Iterable[ModelFunction], declared: Declarations)
     return tuple(name for name in (*declared.conditions, "days") if name in taken)
 
 
-def at_table(owner: Table, taken: tuple[str, ...], declared: Declarations) -> Table:
-    """The owner's `at` table, with every entry checked to have an effect."""
-    at = owner.table("at")
+def at_table(owner: Table, taken: tuple[str, ...], declared: Declarations, key: str = "at") -> Table:
+    """The owner's table of conditions, with every entry checked to have an effect."""
+    at = owner.table(key)
     for name in at:
         if name in taken:
             continue

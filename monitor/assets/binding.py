@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from estimators.priors.fields import Field
-from monitor.assets.asset import Output
+from monitor.assets.asset import STAGE_MARK, Output
 from monitor.assets.declarations import Declarations
 from monitor.assets.faults import describe_fault
 from monitor.assets.importing import import_model
@@ -48,9 +48,12 @@ class ModelFile:
     def output(self, table: Table, own_name: str, *, margin: bool) -> Output:
         """What the `function` and `output` keys of a sensor or limit state point at."""
         function = self.function(table, own_name)
-        key = table.text("output", own_name)
-        function.expect(key, named="output" in table, margin=margin)
-        return Output(function, key)
+        output = Output(function, table.text("output", own_name))
+        if STAGE_MARK in output.key and not self.declared.stages:
+            raise table.error(f"holds `{STAGE_MARK}`, but the asset file lists no `stages`", "output")
+        for stage in self.declared.stages or (None,):
+            function.expect(output.key_in(stage), named="output" in table, margin=margin)
+        return output
 
     def function(
         self, table: Table, default: str | None = None, *, likelihood: bool = False

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from monitor.assets.asset import Latest, LimitState, Now, Output, Setting
 from monitor.assets.at import NEEDS_START, at_table, conditions_taken
 from monitor.assets.binding import ModelFile
@@ -9,9 +11,11 @@ from monitor.assets.declarations import check_topic_level
 from monitor.assets.durations import SECONDS_PER_DAY, parse_duration
 from monitor.assets.model import ModelFunction
 from monitor.assets.passage_settings import PASSAGE_KEYS, read_passage_settings
+from monitor.assets.spelling import suggestion
 from monitor.assets.table import Table, describe
 
 _KINDS = ("margin", "probability", "first_passage")
+_COMMON_KEYS = ("kind", "function", "at", "stages", "forecast")
 
 
 def read_limit_states(document: Table, model: ModelFile) -> dict[str, LimitState]:
@@ -26,39 +30,95 @@ def read_limit_states(document: Table, model: ModelFile) -> dict[str, LimitState
 def _read_limit_state(name: str, limit_state: Table, model: ModelFile) -> LimitState:
     kind: Any = limit_state.choice("kind", _KINDS, "kind", "margin")
     if kind == "first_passage":
-        limit_state.allow_only("kind", "function", "at", *PASSAGE_KEYS)
+        limit_state.allow_only(*_COMMON_KEYS, *PASSAGE_KEYS)
         source = Output(model.function(limit_state, name), name)
         passage = read_passage_settings(limit_state, model)
     else:
         for key in PASSAGE_KEYS:
             if key in limit_state:
                 raise limit_state.error(f'`{key}` goes only with `kind = "first_passage"`')
-        limit_state.allow_only("kind", "function", "output", "at")
+        limit_state.allow_only(*_COMMON_KEYS, "output", "survived")
         source, passage = model.output(limit_state, name, margin=kind == "margin"), None
-    return LimitState(name, source, _read_at(limit_state, source.function, model), kind, passage)
+    at = _read_conditions(limit_state, "at", source.function, model)
+    return LimitState(
+        name,
+        source,
+        at,
+        kind,
+        passage,
+        _read_stages(limit_state, model.declared.stages),
+        _read_survived(limit_state, source, at, model),
+        _read_forecast(limit_state, source.function, model),
+    )
 
 
-def _read_at(limit_state: Table, function: ModelFunction, model: ModelFile) -> dict[str, Setting]:
+def _read_stages(limit_state: Table, stages: tuple[str, ...]) -> tuple[str, ...] | None:
+    if "stages" not in limit_state:
+        return None
+    named = limit_state.names("stages")
+    if not stages:
+        raise limit_state.error("the asset file lists no top-level `stages`", "stages")
+    if not named:
+        raise limit_state.error("is empty, so the limit state would never apply", "stages")
+    for stage in named:
+        if stage not in stages:
+            raise limit_state.error(f"unknown stage `{stage}`; {suggestion(stage, stages)}", "stages")
+    return named
+
+
+def _read_survived(
+    limit_state: Table, source: Output, at: dict[str, Setting], model: ModelFile
+) -> dict[str, Setting] | None:
+    if "survived" not in limit_state:
+        return None
+    survived = _read_conditions(limit_state, "survived", source.function, model)
+    if survived == at and not source.staged:
+        raise limit_state.error(
+            "is the same as `at`, which would make failure impossible by definition", "survived"
+        )
+    return survived
+
+
+def _read_forecast(
+    limit_state: Table, function: ModelFunction, model: ModelFile
+) -> tuple[str, tuple[Setting, ...]] | None:
+    if "forecast" not in limit_state:
+        return None
+    table = at_table(limit_state, conditions_taken([function], model.declared), model.declared, "forecast")
+    written = next(iter(table.entries.values()), None)
+    if len(table.entries) != 1 or not isinstance(written, list) or not written or "latest" in written:
+        example = '{ days = ["now+365d", "now+730d"] } or { cycles = [1e6, 2e6] }'
+        raise limit_state.error(f"must give one condition a list of values, such as {example}", "forecast")
+    [condition] = table
+    settings = tuple(_read_setting(table, condition, each, model) for each in written)
+    steps = np.diff([each.days_ahead if isinstance(each, Now) else each for each in settings])
+    if len({type(each) for each in settings}) > 1 or not ((steps > 0).all() or (steps < 0).all()):
+        raise table.error("the values must be of one form, and rise or fall throughout", condition)
+    return condition, settings
+
+
+def _read_conditions(
+    limit_state: Table, key: str, function: ModelFunction, model: ModelFile
+) -> dict[str, Setting]:
     taken = conditions_taken([function], model.declared)
-    at = at_table(limit_state, taken, model.declared)
+    at = at_table(limit_state, taken, model.declared, key)
 
     settings = {}
     for condition in taken:
         if condition not in at:
             raise limit_state.error(
-                f"`{function.name}` takes `{condition}`, so `at` must set it: "
-                f"at = {{ {condition} = … }} with {_accepted_values(condition)}"
+                f"`{function.name}` takes `{condition}`, so `{key}` must set it: "
+                f"{key} = {{ {condition} = … }} with {_accepted_values(condition)}"
             )
-        setting = settings[condition] = _read_setting(at, condition)
-        if condition == "days" and not isinstance(setting, float) and model.declared.start is None:
-            raise at.error(NEEDS_START, condition)
+        settings[condition] = _read_setting(at, condition, at.entries[condition], model)
     return settings
 
 
-def _read_setting(at: Table, condition: str) -> Setting:
-    written = at.entries[condition]
+def _read_setting(at: Table, condition: str, written: object, model: ModelFile) -> Setting:
     if not isinstance(written, str):
-        return at.number(condition)
+        return at.as_number(written, condition)
+    if condition == "days" and model.declared.start is None:
+        raise at.error(NEEDS_START, condition)
     if written == "latest":
         return Latest()
     base, plus, ahead = written.partition("+")

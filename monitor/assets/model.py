@@ -50,6 +50,7 @@ class ModelFunction:
         self._sources = sources
         self._constants = pickle.dumps(dict(constants))  # the quickest deep copy: a model may change a list
         self._named_outputs: set[str] = set()
+        self._expected: dict[str, None] = {}
         self._margins: set[str] = set()
 
     def __repr__(self) -> str:
@@ -57,25 +58,39 @@ class ModelFunction:
 
     def expect(self, key: str, *, named: bool, margin: bool) -> None:
         """Note that `key` was `named` as an `output` in the asset file, or is a safety `margin`."""
+        self._expected[key] = None
         if named:
             self._named_outputs.add(key)
         if margin:
             self._margins.add(key)
 
     def __call__(
-        self, rows: Mapping[str, Floats], n: int, keys: Sequence[str], stage: str | None = None
+        self,
+        rows: Mapping[str, Floats],
+        n: int,
+        keys: Sequence[str],
+        stage: str | None = None,
+        *,
+        spare: bool = False,
     ) -> dict[str, Floats]:
-        """A new array of shape (n,) for each key. NaN and infinities pass through."""
+        """A new array of shape (n,) for each key. NaN and infinities pass through.
+
+        With `spare`, also for every other output that the asset file names and the function gave.
+        """
         if n == 0:
             return {key: np.empty(0) for key in keys}
         with stdout_to_stderr, np.errstate(all="ignore"):
-            if self.vectorized:
-                [returned] = self._results(rows, n, stage)
-                return {key: self._as_column(self._pick(returned, key), key, n) for key in keys}
-            outputs: dict[str, Floats] = {key: np.empty(n) for key in keys}
+            outputs: dict[str, Floats] = {}
             for i, returned in enumerate(self._results(rows, n, stage)):
-                for key, output in outputs.items():
-                    output[i] = self._as_number(self._pick(returned, key), key)
+                given = [key for key in self._expected if _has(returned, key)] if spare else []
+                for key in dict.fromkeys([*keys, *given]):
+                    value = self._pick(returned, key)
+                    if self.vectorized:
+                        outputs[key] = self._as_column(value, key, n)
+                        continue
+                    if key not in outputs:
+                        outputs[key] = np.full(n, np.nan)
+                    outputs[key][i] = self._as_number(value, key)
             return outputs
 
     def call_for_arrays(
@@ -184,3 +199,7 @@ class ModelFunction:
         if isinstance(value, np.ma.MaskedArray):
             array = np.where(value.mask, np.nan, array)
         return array.astype(np.float64)
+
+
+def _has(returned: object, key: str) -> bool:
+    return not isinstance(returned, Mapping) or key in returned

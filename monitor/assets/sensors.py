@@ -38,7 +38,8 @@ def _read_sensor(name: str, sensor: Table, model: ModelFile, prior: Prior) -> Se
         at={condition: at.number(condition) for condition in at},
         conditions=tuple(condition for condition in from_reading if condition != "days"),
         needs_time="days" in from_reading or error.correlation_time is not None,
-        needs_stage=any(function.takes_stage for function in functions),
+        needs_stage=any(function.takes_stage for function in functions)
+        or (isinstance(source, Output) and source.staged),
     )
 
 

@@ -13,7 +13,7 @@ from monitor.errors import AssetError
 from monitor.examples import EXAMPLES, example_folder
 
 
-@click.command(epilog="\b\nExamples:\n" + "\n".join(f"  {name:10}{line}" for name, line in EXAMPLES.items()))
+@click.command(epilog="\b\nExamples:\n" + "\n".join(f"  {name:12}{line}" for name, line in EXAMPLES.items()))
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path, file_okay=False))
 @options.option("--example", default="plate", show_default=True, metavar="NAME", help="The example to copy.")
 def init(folder: Path, example: str) -> None:
@@ -27,7 +27,8 @@ def init(folder: Path, example: str) -> None:
             target.write(source.read_bytes())
     say(f"Wrote {', '.join(source.name for source in sources)} to {folder}. Next:")
     say(f"  {shlex.join(['relwatch', 'check', str(folder)])}")
-    say(f"  {shlex.join(['relwatch', 'replay', str(folder), str(folder / 'readings.csv')])}")
+    if (folder / "readings.csv").exists():
+        say(f"  {shlex.join(['relwatch', 'replay', str(folder), str(folder / 'readings.csv')])}")
     say(f"  {shlex.join(['relwatch', 'run', str(folder)])}")
 
 

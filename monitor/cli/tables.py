@@ -7,6 +7,7 @@ from monitor.cli.terminal import print_table, say
 
 Document = Mapping[str, Any]
 
+_DOUBTFUL = ("imprecise", "unreliable")
 _LONGEST_PAYLOAD = 120  # characters shown; `--json` has the whole
 
 
@@ -21,26 +22,49 @@ def probability(result: Document) -> str:
 def print_results(results: Sequence[Document], posterior: bool = True) -> None:
     """The results of one update."""
     columns = ["limit state", "at", ">pf", ">beta", ">95 % interval", "status"]
-    print_table(
-        columns,
-        (
-            [
-                result["limit_state"],
-                _pairs(result["at"] | ({"stage": result["stage"]} if result["stage"] else {})),
-                probability(result),
-                number(result["beta"], ".2f"),
-                " to ".join(number(end, ".2e") for end in result["interval"]),
-                result["status"],
-            ]
-            for result in results
-        ),
-    )
+    print_table(columns, (_figures(result["limit_state"], result) for result in results))
     for result in results:
         if result["message"]:
             say(f"{result['limit_state']}: {result['message']}")
+    print_forecast(results)
     if posterior:
         say()
         _print_posterior(results)
+
+
+def print_forecast(results: Sequence[Document]) -> None:
+    points = [(result, point) for result in results for point in result["forecast"] if point["pf"] != 0]
+    if not points:
+        return
+    say()
+    print_table(
+        ["forecast of", "at", ">pf", ">beta", ">95 % interval", "status"],
+        (_figures(result["limit_state"], point) for result, point in points),
+    )
+    for message in dict.fromkeys(point["message"] for _, point in points if point["status"] in _DOUBTFUL):
+        say(message)
+    for result in results:
+        for crossing in result["crossings"]:
+            when = f" ({crossing['time'][:10]})" if crossing["time"] else ""
+            say(
+                f"{result['limit_state']} would pass the threshold of {crossing['alert']} at {_place(crossing)}{when}."
+            )
+
+
+def _figures(limit_state: str, point: Document) -> list[str]:
+    interval = " to ".join(number(end, ".2e") for end in point["interval"])
+    return [
+        limit_state,
+        _place(point),
+        probability(point),
+        number(point["beta"], ".2f"),
+        interval,
+        point["status"],
+    ]
+
+
+def _place(point: Document) -> str:
+    return _pairs(point["at"] | ({"stage": point["stage"]} if point["stage"] else {}))
 
 
 def _print_posterior(results: Sequence[Document]) -> None:

@@ -6,7 +6,9 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
+from estimators.densities.density import Blend
 from estimators.densities.gaussian import GaussianMixture
+from estimators.densities.vmfn import VmfnMixture
 from estimators.evidence.equations import Equations
 from estimators.evidence.record import Points, Record, Tip
 from estimators.modes.control import Control
@@ -17,9 +19,10 @@ from estimators.sampling.pool import Batch, Pool
 from estimators.state import State
 from monitor.assets.asset import Asset
 from monitor.errors import RelwatchError
+from monitor.updating.agenda import Question
 from monitor.updating.evidence import Evidence
 from monitor.updating.memo import Remembered
-from monitor.updating.present import Present, Question
+from monitor.updating.present import Present
 from monitor.updating.snapshot import pack, unpack
 
 FORMAT = 1  # raise it with any change to the fields of the classes below, or to what they mean
@@ -58,7 +61,7 @@ class Checkpoint:
 
 _CLASSES = (
     *(Checkpoint, Evidence, Present, Question, Equations, Points, Record, Tip),
-    *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control),
+    *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control, VmfnMixture, Blend),
 )
 _REASONS = {
     "format": "the stored state has another release's format",

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Floats, Integers
+from estimators.arrays import Floats, Integers, Mask
 from estimators.evidence.record import distinct_rows
-from monitor.assets.asset import Asset, Output
+from monitor.assets.asset import STAGE_MARK, Asset, Output
 from monitor.assets.model import ModelFunction
 
 STAGE = "stage"  # the column that holds a stage's number
@@ -44,10 +44,10 @@ class Plan:
         self._requests = requests
         self._meter = meter
         self._variables = {name: index for index, name in enumerate(asset.prior.names)}
-        by_function: dict[ModelFunction, list[tuple[Hashable, str, Request]]] = defaultdict(list)
+        by_function: dict[ModelFunction, list[tuple[Hashable, Output, Request]]] = defaultdict(list)
         for name, request in requests.items():
             if isinstance(request.source, Output):
-                by_function[request.source.function].append((name, request.source.key, request))
+                by_function[request.source.function].append((name, request.source, request))
         self._calls = [
             call
             for function, wanted in by_function.items()
@@ -77,7 +77,7 @@ class Plan:
         return answers
 
     def _calls_of(
-        self, asset: Asset, function: ModelFunction, wanted: list[tuple[Hashable, str, Request]]
+        self, asset: Asset, function: ModelFunction, wanted: list[tuple[Hashable, Output, Request]]
     ) -> list[_Call]:
         names = [name for name in function.arguments if name not in self._variables]
         tables = [
@@ -94,11 +94,20 @@ class Plan:
             here = table[:, 0] == stage
             places = np.cumsum(here) - 1
             deliveries = [
-                (name, key, np.flatnonzero(here[piece]), places[piece[here[piece]]])
-                for (name, key, _), piece in zip(wanted, pieces, strict=True)
-                if here[piece].any()
+                (name, key, np.flatnonzero(mine & here[piece]), places[piece[mine & here[piece]]])
+                for (name, output, request), piece in zip(wanted, pieces, strict=True)
+                for key, mine in _keys(asset, output, request)
+                if (mine & here[piece]).any()
             ]
             conditions = dict(zip(names, table[here, 1:].T, strict=True))
             stage_name = asset.stages[int(stage)] if function.takes_stage else None
             calls.append(_Call(function, stage_name, conditions, int(here.sum()), deliveries))
         return calls
+
+
+def _keys(asset: Asset, output: Output, request: Request) -> list[tuple[str, Mask]]:
+    """The keys that a request's rows are found under in the function's dict, each with its rows."""
+    if STAGE_MARK not in output.key:
+        return [(output.key, np.ones(request.size, dtype=bool))]
+    stages = request.conditions[STAGE]
+    return [(output.key_in(asset.stages[int(stage)]), stages == stage) for stage in np.unique(stages)]

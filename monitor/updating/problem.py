@@ -1,6 +1,7 @@
 """An asset and its readings as the problem that an estimator solves."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,33 +10,37 @@ from estimators.arrays import Floats
 from estimators.evidence.likelihood import Comparison, Past, add_log_likelihoods
 from estimators.evidence.record import Record
 from estimators.problem import POSTERIOR, Evaluations, Probe
-from monitor.assets.asset import Asset
 from monitor.updating.comparing import compare
 from monitor.updating.memo import Remembered, bias_column, prediction_column
-from monitor.updating.predictions import STAGE, Meter, Plan, Request
-from monitor.updating.present import Question
+from monitor.updating.predictions import Plan
 from monitor.updating.sites import request_for
+from monitor.updating.verdicts import Judge, Verdicts
 
 
 class AssetProblem:
-    """Implements `estimators.problem.Problem`. `records` is called only if new samples are evaluated."""
+    """Implements `estimators.problem.Problem`. The records are fetched only for new samples."""
 
     def __init__(
         self,
-        asset: Asset,
-        records: Callable[[], Mapping[str, Record]],
-        questions: Mapping[str, Question],
+        judge: Judge,
+        records: Callable[[], Mapping[str, Record]] | None,
         remembered: Remembered,
-        meter: Meter,
+        rng: np.random.Generator,
     ) -> None:
+        asset = judge.asset
         self.dimension = asset.prior.dimension
-        self.limit_states = tuple(questions)
-        self._asset = asset
-        self._get_records = records
-        self._questions = questions
+        self.limit_states = tuple(name for name, asked in judge.questions.items() if not asked.survived)
+        self.soft_limit_states = frozenset(
+            name
+            for name, asked in judge.questions.items()
+            if asset.limit_states[asked.limit_state].kind != "margin"
+        )
+        self.has_readings = records is not None or len(self.limit_states) < len(judge.questions)
+        self._judge = judge
+        self._get_records = records or dict
         self._remembered = remembered
-        self._meter = meter
-        self._plans: dict[tuple[str, ...], Plan] = {}
+        self._rng = rng
+        self._plans: dict[tuple[str, ...], tuple[Plan, Judge]] = {}
 
     @cached_property
     def width(self) -> int:
@@ -43,33 +48,45 @@ class AssetProblem:
 
     def evaluate(self, u: Floats) -> Evaluations:
         with np.errstate(all="ignore"):
-            comparisons, margins = self._run(u, self.limit_states)
+            comparisons, verdicts = self._run(u, tuple(self._judge.questions), self._rng)
             memo = {
                 column: comparisons[name].predictions[row].copy() for column, name, row in self._memo_rows
             }
             for name, comparison in comparisons.items():
                 if comparison.law.bias_sd:
                     memo[bias_column(name)] = np.asarray(comparison.future.bias_sum)
-            return Evaluations(_total(comparisons.values(), len(u)), margins, memo)
+            return Evaluations(
+                _total(comparisons.values(), len(u)),
+                verdicts.margins,
+                verdicts.log_chances,
+                verdicts.log_survivals,
+                memo,
+            )
 
     def probe(self, u: Floats, target: str) -> Probe:
         with np.errstate(all="ignore"):
-            comparisons, margins = self._run(u, () if target == POSTERIOR else (target,))
+            comparisons, verdicts = self._run(u, () if target == POSTERIOR else (target,))
             residuals = [
                 np.empty((0, len(u))),
                 *(comparison.residuals() for comparison in comparisons.values()),
             ]
-            margin = np.full(len(u), -np.inf) if target == POSTERIOR else margins[target]
+            margin = np.full(len(u), -np.inf) if target == POSTERIOR else verdicts.margins[target]
             return Probe(_total(comparisons.values(), len(u)), np.concatenate(residuals).T, margin)
 
     def undefined_at(self, u: Floats, limit_state: str) -> list[str]:
         """The sensors, and the limit state, that are NaN at one sample."""
         with np.errstate(all="ignore"):
-            comparisons, margins = self._run(u[None], (limit_state,))
+            comparisons, verdicts = self._run(u[None], (limit_state,))
             names = [
-                f"sensor `{name}`" for name, each in comparisons.items() if np.isnan(each.log_likelihood()[0])
+                f"sensor `{name}`" for name, one in comparisons.items() if np.isnan(one.log_likelihood()[0])
             ]
-        return names + [f"limit state `{limit_state}`"] * bool(np.isnan(margins[limit_state][0]))
+        if np.isnan(verdicts.margins[limit_state][0]):
+            fault = verdicts.faults.get(limit_state)
+            names.append(
+                f"limit state `{self._judge.questions[limit_state].limit_state}`"
+                + (f" ({fault})" if fault else "")
+            )
+        return names
 
     @cached_property
     def _records(self) -> Mapping[str, Record]:
@@ -88,34 +105,25 @@ class AssetProblem:
         ]
 
     def _run(
-        self, u: Floats, limit_states: tuple[str, ...]
-    ) -> tuple[dict[str, Comparison], dict[str, Floats]]:
-        asset = self._asset
+        self, u: Floats, limit_states: tuple[str, ...], rng: np.random.Generator | None = None
+    ) -> tuple[dict[str, Comparison], Verdicts]:
+        asset, meter = self._judge.asset, self._judge.meter
         if limit_states not in self._plans:
-            requests = margin_requests(asset, {name: self._questions[name] for name in limit_states})
+            judge = replace(
+                self._judge, questions={name: self._judge.questions[name] for name in limit_states}
+            )
+            requests = judge.requests()
             for name, record in self._records.items():
                 requests["sensor", name] = request_for(asset.sensors[name], record.sites)
-            self._plans[limit_states] = Plan(asset, requests, self._meter)
+            self._plans[limit_states] = Plan(asset, requests, meter), judge
+        plan, judge = self._plans[limit_states]
         values = asset.prior.to_physical(u).T
-        answers = self._plans[limit_states].run(values)
+        answers = plan.run(values)
         comparisons = {
-            name: compare(asset, name, record, answers["sensor", name], values, Past(), self._meter)
+            name: compare(asset, name, record, answers["sensor", name], values, Past(), meter)
             for name, record in self._records.items()
         }
-        return comparisons, {name: answers["margin", name][0] for name in limit_states}
-
-
-def margin_requests(asset: Asset, questions: Mapping[str, Question]) -> dict[Hashable, Request]:
-    return {
-        ("margin", name): Request(
-            asset.limit_states[question.limit_state].source,
-            {
-                key: np.array([value], dtype=float)
-                for key, value in {**question.at, STAGE: question.stage}.items()
-            },
-        )
-        for name, question in questions.items()
-    }
+        return comparisons, judge.verdicts(answers, values, rng)
 
 
 def _total(comparisons: Iterable[Comparison], n: int) -> Floats:

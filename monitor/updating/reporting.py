@@ -1,7 +1,7 @@
 """From a fitted state to results."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,56 +13,95 @@ from estimators.state import State
 from estimators.summary import Coordinates
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
-from monitor.updating.checkpoint import Checkpoint
+from monitor.updating.agenda import Agenda, Item
+from monitor.updating.crossings import crossings
+from monitor.updating.present import Present
 from monitor.updating.problem import AssetProblem
 from monitor.updating.surprise import SURPRISING
 
 _VARIABLES_NAMED = 30
 
 
+@dataclass(frozen=True)
+class Answers:
+    """What a fitted state says to each question."""
+
+    fitted: State
+    problem: AssetProblem
+    coordinates: Coordinates
+    settings: Settings
+
+    def estimate(self, question: str | None) -> Estimate:
+        if question is None:
+            return Estimate(0.0, 0.0, (0.0, 0.0), message="The limit state does not apply in this stage.")
+        fitted = self.fitted
+        assert fitted.watch is not None
+        estimate = conclude(fitted.pool, fitted.watch, question, self.settings)
+        message = estimate.message
+        if estimate.undefined_row is not None:
+            message += f" For example, {self._undefined(estimate.undefined_row, question)}."
+        if stalled := fitted.stalled.get(question) or fitted.stalled.get(POSTERIOR):
+            message += f" The method got stuck, as {stalled}; `auto` took over from there."
+        return replace(estimate, message=message.strip())
+
+    def shares(self, question: str) -> dict[str, float]:
+        pool = self.fitted.pool
+        return self.coordinates.shares(pool.integral(POSTERIOR).weights, pool.integral(question).weights)
+
+    def _undefined(self, row: int, question: str) -> str:
+        values = zip(self.coordinates.prior.names, self.coordinates.values[:, row], strict=True)
+        inputs = ", ".join([f"{variable} = {value:.6g}" for variable, value in values][:_VARIABLES_NAMED])
+        culprits = " and ".join(self.problem.undefined_at(self.fitted.pool.u[row], question)) or "it"
+        return f"{culprits} at {inputs}"
+
+
 def findings(
-    asset: Asset,
-    checkpoint: Checkpoint,
-    problem: AssetProblem,
-    coordinates: Coordinates,
-    settings: Settings,
-    note: str,
+    asset: Asset, agenda: Agenda, present: Present, answers: Answers, note: str
 ) -> dict[str, dict[str, Any]]:
     """For each limit state, the fields of its result that do not describe the update's cost."""
-    fitted, present = checkpoint.fitted, checkpoint.present
-    assert fitted is not None
-    posterior = fitted.pool.integral(POSTERIOR)
-    summary = coordinates.posterior(posterior.weights)
+    posterior = answers.fitted.pool.integral(POSTERIOR)
+    summary = answers.coordinates.posterior(posterior.weights)
     found: dict[str, dict[str, Any]] = {}
     for name, limit_state in asset.limit_states.items():
-        question = checkpoint.questions.get(name)
-        shares = {}
-        if question is None:
-            awaited = " and ".join(f"`{condition}`" for condition in present.awaited(limit_state))
+        item = agenda.current.get(name)
+        if item is None:
+            item = Item(asset.stages[present.stage] if asset.stages else None, {}, None)
+            awaited = " and ".join(f"`{condition}`" for condition in present.awaited(limit_state.at))
             estimate = Estimate(np.nan, np.nan, (0.0, 1.0)).doubted(f"No reading has brought {awaited} yet.")
         else:
-            estimate = _estimate(fitted, name, problem, coordinates, settings)
-            if estimate.status != "below_floor":
-                shares = coordinates.shares(posterior.weights, fitted.pool.integral(name).weights)
-        found[name] = {
+            estimate = answers.estimate(item.question)
+        current = _figures(item, estimate)
+        forecast = [
+            _figures(ahead, answers.estimate(ahead.question)) for ahead in agenda.forecasts.get(name, [])
+        ]
+        found[name] = current | {
             "asset": asset.name,
             "limit_state": name,
             "time": present.time,
-            "stage": asset.stages[present.stage] if asset.stages else None,
-            "at": dict(question.at) if question else {},
-            "pf": estimate.pf,
-            "beta": float(-ndtri(estimate.pf)),
-            "cov": estimate.cov,
-            "interval": estimate.interval,
-            "status": estimate.status,
             "message": f"{estimate.message} {note}".strip(),
             "n_readings": present.n_readings,
-            "log_evidence": posterior.log_value if present.n_readings else 0.0,
+            "log_evidence": posterior.log_value if answers.problem.has_readings else 0.0,
             "posterior": {variable: dict(figures) for variable, figures in summary.items()},
-            "shares": shares,
-            "forecast": [],
+            "shares": answers.shares(item.question)
+            if item.question and estimate.status != "below_floor"
+            else {},
+            "forecast": forecast,
+            "crossings": crossings(asset, limit_state, current, forecast) if forecast else [],
         }
     return found
+
+
+def _figures(item: Item, estimate: Estimate) -> dict[str, Any]:
+    return {
+        "stage": item.stage,
+        "at": dict(item.at),
+        "pf": estimate.pf,
+        "beta": float(-ndtri(estimate.pf)),
+        "cov": estimate.cov,
+        "interval": estimate.interval,
+        "status": estimate.status,
+        "message": estimate.message,
+    }
 
 
 def surprise_note(readings: Sequence[Reading], surprises: Sequence[float | None]) -> str:
@@ -76,20 +115,3 @@ def surprise_note(readings: Sequence[Reading], surprises: Sequence[float | None]
         f"The reading {worst.value:g} of `{worst.sensor}` lies {sizes.max():.3g} standard deviations from "
         f"what was predicted{others}. Either a sensor is faulty or the structure is not as modelled."
     )
-
-
-def _estimate(
-    fitted: State, name: str, problem: AssetProblem, coordinates: Coordinates, settings: Settings
-) -> Estimate:
-    assert fitted.watch is not None
-    estimate = conclude(fitted.pool, fitted.watch, name, settings)
-    message = estimate.message
-    if estimate.undefined_row is not None:
-        values = zip(coordinates.prior.names, coordinates.values[:, estimate.undefined_row], strict=True)
-        inputs = ", ".join([f"{variable} = {value:.6g}" for variable, value in values][:_VARIABLES_NAMED])
-        culprits = " and ".join(problem.undefined_at(fitted.pool.u[estimate.undefined_row], name)) or "it"
-        message += f" For example, {culprits} at {inputs}."
-    stalled = fitted.stalled.get(name) or fitted.stalled.get(POSTERIOR)
-    if stalled:
-        message += f" The method got stuck, as {stalled}; `auto` took over from there."
-    return replace(estimate, message=message.strip())

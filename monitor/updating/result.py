@@ -28,6 +28,7 @@ class Result:
     posterior: dict[str, dict[str, float]]
     shares: dict[str, float]
     forecast: list[dict[str, Any]]
+    crossings: list[dict[str, Any]]
     method: str
     start: Literal["cold", "warm"]
     samples: int

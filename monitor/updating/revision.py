@@ -1,6 +1,6 @@
 """Bringing stored samples up to date with new readings, at a cost that does not grow with the old ones."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -10,14 +10,12 @@ from estimators.evidence.likelihood import Comparison, Past, add_log_likelihoods
 from estimators.evidence.record import Record
 from estimators.problem import Evaluations
 from estimators.sampling.sampler import calls
-from monitor.assets.asset import Asset
 from monitor.updating.comparing import compare
 from monitor.updating.evidence import Increment
 from monitor.updating.memo import Remembered, bias_column, prediction_column
-from monitor.updating.predictions import Meter, Plan
-from monitor.updating.present import Question
-from monitor.updating.problem import margin_requests
+from monitor.updating.predictions import Plan
 from monitor.updating.sites import request_for
+from monitor.updating.verdicts import Judge
 
 
 class Revision:
@@ -25,20 +23,20 @@ class Revision:
 
     def __init__(
         self,
-        asset: Asset,
+        changed: Judge,
         increments: Mapping[str, Increment],
-        changed: Mapping[str, Question],
         remembered: Remembered,
-        meter: Meter,
+        rng: np.random.Generator,
     ) -> None:
-        self._asset = asset
-        self._increments = increments
+        """`changed` holds the questions that are new, or whose conditions are."""
+        asset = changed.asset
         self._changed = changed
-        self._meter = meter
+        self._increments = increments
+        self._rng = rng
         # For each sensor, the rows of its new sites that the memo answers, and the rest.
         self._known: dict[str, dict[int, str]] = {}
         self._unknown: dict[str, list[int]] = {}
-        requests = margin_requests(asset, changed)
+        requests = changed.requests()
         for name, increment in increments.items():
             sites = increment.record.sites
             kept = {site for sensor, site in remembered if sensor == name}
@@ -47,17 +45,17 @@ class Revision:
             self._unknown[name] = [row for row in range(len(sites)) if row not in self._known[name]]
             if self._unknown[name]:
                 requests["sensor", name] = request_for(asset.sensors[name], sites[self._unknown[name]])
-        self._plan = Plan(asset, requests, meter)
+        self._plan = Plan(asset, requests, changed.meter)
 
     def apply(
-        self, values: Floats, old: Evaluations, limit_states: tuple[str, ...], remembered: Remembered
+        self, values: Floats, old: Evaluations, questions: Collection[str], remembered: Remembered
     ) -> Evaluations:
-        """The samples' new evaluations, with margins for `limit_states` and a memo of `remembered`."""
-        width = len(self._changed) + sum(map(len, self._compressed.values()))
+        """The samples' new evaluations, with margins for `questions` and a memo of `remembered`."""
+        width = len(self._changed.questions) + sum(map(len, self._compressed.values()))
         with np.errstate(all="ignore"):
             return Evaluations.join(
                 [
-                    self._apply(values[:, rows], old.take(rows), limit_states, remembered)
+                    self._apply(values[:, rows], old.take(rows), questions, remembered)
                     for rows in calls(values.shape[1], width)
                 ]
             )
@@ -65,16 +63,17 @@ class Revision:
     def compare_each(self, values: Floats, old: Evaluations) -> dict[str, Comparison]:
         """For each sensor, the new readings one by one against the samples."""
         records = {name: increment.record for name, increment in self._increments.items()}
-        return self._compare(values, old, records)[0]
+        return self._compare(values, old, records, self._plan.run(values))
 
     @cached_property
     def _compressed(self) -> dict[str, Record]:
         return {name: increment.record.compressed() for name, increment in self._increments.items()}
 
     def _apply(
-        self, values: Floats, old: Evaluations, limit_states: tuple[str, ...], remembered: Remembered
+        self, values: Floats, old: Evaluations, questions: Collection[str], remembered: Remembered
     ) -> Evaluations:
-        comparisons, margins = self._compare(values, old, self._compressed)
+        answers = self._plan.run(values)
+        comparisons = self._compare(values, old, self._compressed, answers)
         log_likelihood = old.log_likelihood
         memo = {column: sums for column, sums in old.memo.items() if column.endswith(bias_column(""))}
         for name, comparison in comparisons.items():
@@ -88,13 +87,25 @@ class Revision:
             else:
                 row = (comparisons[name].record.sites == site).all(axis=1).argmax()
                 memo[column] = comparisons[name].predictions[row].copy()
-        margins = {**old.margins, **margins}
-        return Evaluations(log_likelihood, {name: margins[name] for name in limit_states}, memo)
+        verdicts = self._changed.verdicts(answers, values, self._rng)
+        margins, log_chances, log_survivals = (
+            {name: column for name, column in {**before, **now}.items() if name in questions}
+            for before, now in [
+                (old.margins, verdicts.margins),
+                (old.log_chances, verdicts.log_chances),
+                (old.log_survivals, verdicts.log_survivals),
+            ]
+        )
+        return Evaluations(log_likelihood, margins, log_chances, log_survivals, memo)
 
     def _compare(
-        self, values: Floats, old: Evaluations, records: Mapping[str, Record]
-    ) -> tuple[dict[str, Comparison], dict[str, Floats]]:
-        answers = self._plan.run(values)
+        self,
+        values: Floats,
+        old: Evaluations,
+        records: Mapping[str, Record],
+        answers: Mapping[Hashable, Floats],
+    ) -> dict[str, Comparison]:
+        asset, meter = self._changed.asset, self._changed.meter
         comparisons = {}
         for name, record in records.items():
             predictions = np.empty((len(record.sites), values.shape[1]))
@@ -103,5 +114,5 @@ class Revision:
             for row, column in self._known[name].items():
                 predictions[row] = old.memo[column]
             past = Past(old.memo.get(bias_column(name), 0.0), self._increments[name].bias_weight)
-            comparisons[name] = compare(self._asset, name, record, predictions, values, past, self._meter)
-        return comparisons, {name: answers["margin", name][0] for name in self._changed}
+            comparisons[name] = compare(asset, name, record, predictions, values, past, meter)
+        return comparisons

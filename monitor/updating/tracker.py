@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from monitor.assets.loading import load_asset
+from monitor.assets.spelling import suggestion
 from monitor.errors import ReadingError
 from monitor.readings.checking import check_reading
 from monitor.readings.identity import disagreement, identity
@@ -35,17 +36,21 @@ class Tracker:
         readings: Iterable[Mapping[str, object]] | Mapping[str, object] = (),
         *,
         now: datetime | None = None,
+        stage: str | None = None,
     ) -> dict[str, Result]:
         """Takes in readings, and returns each limit state's result given all readings so far.
 
         A reading that was given before counts once. If it now has another value, the first stands and a
         warning says so. A bad reading raises `ReadingError`, and then none of this call's is taken in.
-        `now` is the time that `days = "now"` means; without a zone it is UTC.
+        `now` is the time that `days = "now"` means; without a zone it is UTC. `stage` sets the current
+        stage, which otherwise follows the readings.
         """
+        if stage is not None and stage not in self._asset.stages:
+            raise ReadingError(f"unknown stage `{stage}`; {suggestion(stage, self._asset.stages)}")
         given = [readings] if isinstance(readings, Mapping) else readings
         new = self._unseen([self._checked(index, fields) for index, fields in enumerate(given)])
         now = datetime.now(UTC) if now is None else now.replace(tzinfo=now.tzinfo or UTC)
-        results = self._updater.update(new, now).results
+        results = self._updater.update(new, now, stage).results
         self._ledger.add(new)
         return results
 

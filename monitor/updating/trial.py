@@ -1,6 +1,5 @@
 """A first call of every function of a model, so that a mistake shows before any reading depends on it."""
 
-from collections.abc import Hashable
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,11 +8,11 @@ from estimators.evidence.likelihood import Past
 from estimators.evidence.record import record_of
 from monitor.assets.asset import Asset, Latest, Now
 from monitor.readings.reading import Reading
+from monitor.updating.agenda import Question
 from monitor.updating.comparing import compare
-from monitor.updating.predictions import Meter, Plan, Request
-from monitor.updating.present import Question
-from monitor.updating.problem import margin_requests
+from monitor.updating.predictions import Meter, Plan
 from monitor.updating.sites import DAYS, law_of, observations_of, request_for
+from monitor.updating.verdicts import Judge
 
 _ROWS = 3
 
@@ -25,18 +24,25 @@ def try_model(asset: Asset) -> None:
     ).T
     conditions = _plausible_conditions(asset)
     questions = {
-        name: Question(name, {key: _plausible(at, conditions[key]) for key, at in limit_state.at.items()}, 0)
-        for name, limit_state in asset.limit_states.items()
+        f"{name} {stage}": Question(
+            name, {key: _plausible(at, conditions[key]) for key, at in each.at.items()}, stage
+        )
+        for name, each in asset.limit_states.items()
+        for stage, stage_name in enumerate(asset.stages or (None,))
+        if each.applies_in(stage_name)
     }
-    requests: dict[Hashable, Request] = margin_requests(asset, questions)
+    judge = Judge(asset, questions, Meter())
+    requests = judge.requests()
     records = {}
     for name, sensor in asset.sensors.items():
-        time, stage = max(datetime.now(UTC), asset.start or datetime.now(UTC)), next(iter(asset.stages), None)
+        # The last stage, since a sensor may sit on a part that the earlier ones lack.
+        time, stage = max(datetime.now(UTC), asset.start or datetime.now(UTC)), (None, *asset.stages)[-1]
         reading = Reading(name, 1.0, time, stage=stage, conditions=conditions)
         records[name] = record_of(law_of(sensor), observations_of(asset, sensor, [reading]))[0]
         requests["sensor", name] = request_for(sensor, records[name].sites)
     answers = Plan(asset, requests, Meter()).run(values)
     with np.errstate(all="ignore"):
+        judge.verdicts(answers, values, None)
         for name, record in records.items():
             compare(asset, name, record, answers["sensor", name], values, Past(), Meter()).log_likelihood()
 

@@ -19,15 +19,17 @@ from estimators.state import State
 from estimators.summary import Coordinates
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
+from monitor.updating.agenda import agenda_of
 from monitor.updating.checkpoint import Checkpoint, StaleState
 from monitor.updating.evidence import History, Increment
 from monitor.updating.memo import remember
 from monitor.updating.predictions import Meter
 from monitor.updating.problem import AssetProblem
-from monitor.updating.reporting import findings, surprise_note
+from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
 from monitor.updating.revision import Revision
 from monitor.updating.surprise import surprises_of
+from monitor.updating.verdicts import Judge
 
 __all__ = ["StaleState", "Update", "Updater"]
 
@@ -55,7 +57,7 @@ class Updater:
         self._checkpoint = Checkpoint(dict(self._rng.bit_generator.state))
         self._coordinates: list[Coordinates] = []
         chosen = asdict(asset.estimator)
-        method = chosen.pop("method")
+        method, _ = chosen.pop("method"), chosen.pop("max_runs")
         self._settings = Settings(**chosen)
         self._method = (
             "ceis" if method == "auto" and self._settings.family not in ("auto", "mixture") else method
@@ -75,41 +77,42 @@ class Updater:
     def state(self) -> bytes:
         return self._checkpoint.to_bytes(self._asset)
 
-    def update(self, readings: Sequence[Reading], now: datetime) -> Update:
-        """`readings` are new: none has been given before."""
+    def update(self, readings: Sequence[Reading], now: datetime, stage: str | None = None) -> Update:
+        """`readings` are new: none has been given before. `stage` overrides the one that they would set."""
         # The matrices are small, so threads would only wait for each other.
         with _thread_pools().limit(limits=1):
-            return self._update(readings, now)
+            return self._update(readings, now, stage)
 
-    def _update(self, readings: Sequence[Reading], now: datetime) -> Update:
+    def _update(self, readings: Sequence[Reading], now: datetime, stage: str | None) -> Update:
         began, asset, old, meter = perf_counter(), self._asset, self._checkpoint, Meter()
         self._rng.bit_generator.state = old.random_state
         evidence, increments = old.evidence.extended(asset, readings, self._history)
-        present = old.present.after(asset, readings)
-        questions = {
-            name: present.question(asset, limit_state, now)
-            for name, limit_state in asset.limit_states.items()
-            if not present.awaited(limit_state)
-        }
+        present = old.present.after(asset, readings, stage)
+        agenda = agenda_of(asset, present, now)
+        questions = agenda.questions
         remembered = remember(asset, old.remembered, increments)
         records = partial(evidence.complete_records, asset, self._history, readings)
-        problem = AssetProblem(asset, records, questions, remembered, meter)
+        problem = AssetProblem(
+            Judge(asset, questions, meter), records if present.n_readings else None, remembered, self._rng
+        )
 
-        sampler = Sampler(AssetProblem(asset, dict, {}, (), meter), self._settings, self._rng)
+        sampler = Sampler(
+            AssetProblem(Judge(asset, {}, meter), None, (), self._rng), self._settings, self._rng
+        )
         fitted = old.fitted or State.cold(sampler)
         sampler.problem = problem
         changed = {
             name: question for name, question in questions.items() if old.questions.get(name) != question
         }
-        revision = Revision(asset, increments, changed, old.remembered, meter)
+        revision = Revision(Judge(asset, changed, meter), increments, old.remembered, self._rng)
         surprises = surprises_of(revision, increments, fitted.pool, self._at(fitted.pool.u).values, self._rng)
 
         def revise(u: Floats, evaluations: Evaluations) -> Evaluations:
             if any(increment.late for increment in increments.values()):
                 return replace(sampler).evaluate(u)  # on a copy, since these samples are not new
-            return revision.apply(self._at(u).values, evaluations, problem.limit_states, remembered)
+            return revision.apply(self._at(u).values, evaluations, questions, remembered)
 
-        in_doubt = present.stage != old.present.stage or _is_news(old, increments, surprises)
+        in_doubt = _is_news(old, increments, surprises)
         fitted = METHODS[self._method](sampler, fitted.revised(revise), in_doubt)
         note = surprise_note(readings, surprises) or old.standing_note
         wild = any(abs(surprise or 0.0) > _WILD_SURPRISE for surprise in surprises)
@@ -123,7 +126,9 @@ class Updater:
             present.n_readings if in_doubt else old.doubted_at,
             note if wild else old.standing_note,
         )
-        found = findings(asset, checkpoint, problem, self._at(fitted.pool.u), self._settings, note)
+        found = findings(
+            asset, agenda, present, Answers(fitted, problem, self._at(fitted.pool.u), self._settings), note
+        )
         self._checkpoint = checkpoint
         result = partial(
             Result,

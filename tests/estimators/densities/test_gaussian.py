@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal
 
 from estimators.arrays import log_prior
 from estimators.densities.em import fit_mixture
-from estimators.densities.families import fit_clustered_mixture
+from estimators.densities.families import fit_family
 from estimators.densities.gaussian import GaussianMixture
 from estimators.densities.growth import grow_mixture
 from estimators.sampling.weights import normalise
@@ -37,7 +37,7 @@ def test_samples_follow_the_density_with_its_halo():
 
 def test_weighted_dbscan_and_em_recover_a_mixture():
     rng = np.random.default_rng(0)
-    fitted = fit_clustered_mixture(WIDE, *weighted_samples(rng), rng)
+    fitted = fit_family("mixture", WIDE, *weighted_samples(rng), rng)
     assert fitted.means == pytest.approx(MEANS, abs=0.06)
     assert fitted.variances == pytest.approx(MIXTURE.variances, rel=0.25)  # halos blur the E step
 

@@ -38,8 +38,10 @@ def test_the_demo_ends_by_itself_and_leaves_nothing(tmp_path):
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
-def test_init_writes_an_asset_that_takes_its_own_readings(cli, cli_json, example):
-    cli("init", "new/asset", "--example", example)
+def test_init_writes_an_asset_that_takes_its_own_readings(cli, cli_json, tmp_path, example):
+    if "replay" not in cli("init", "new/asset", "--example", example).stdout:
+        assert "[sensors" not in (tmp_path / "new/asset/asset.toml").read_text(encoding="utf-8")
+        return
     (counts,) = cli_json("import", "new/asset", "new/asset/readings.csv")
     assert (counts["new"] > 0, counts["rejected"]) == (True, 0)
 
