@@ -17,6 +17,7 @@ Status = Literal["ok", "below_floor", "imprecise", "unreliable"]
 _FEWEST_EFFECTIVE = 30  # below this, the error estimate is itself a guess
 _TOLERATED_NAN = 0.01  # relative change in the result
 _FAR_BELOW = float(np.log(1e-6))  # of the floor
+_SURROGATE_REACH = 1.5
 _HOPELESS = -1e11  # log evidence; rounding then hides the differences between samples
 _IMPLAUSIBLE = 12.0  # prior standard deviations
 
@@ -32,6 +33,22 @@ class Estimate:
 
     def doubted(self, message: str) -> "Estimate":
         return replace(self, status="unreliable", message=message)
+
+    def with_surrogate_error(self, error: float, allowed: float) -> "Estimate":
+        """`error` is the weight that a surrogate is expected to put on the wrong side, relative to `pf`."""
+        low, high = self.interval
+        widened = replace(
+            self,
+            interval=(low / (1 + _SURROGATE_REACH * error), min(high * (1 + _SURROGATE_REACH * error), 1)),
+        )
+        if self.status == "unreliable" or error <= allowed:
+            return self if self.status == "below_floor" else widened
+        message = (
+            f"The budget ran out with the surrogate's error at {error:.0%} of the result. Raise `max_runs`."
+        )
+        return replace(
+            widened, status="imprecise" if error < max(1, 3 * allowed) else "unreliable", message=message
+        )
 
 
 def measure(pool: Pool, limit_state: str) -> Estimate:

@@ -23,6 +23,7 @@ class Settings:
     target_cov: float = 0.05
     floor: float = 1e-15
     max_samples: int = 200_000
+    posterior_size: float = 200  # effective samples at the least, for the posterior's summary
     family: str = "auto"
     samples_per_level: int | None = None  # for the papers' methods; by default it follows the dimension
 

@@ -22,6 +22,9 @@ class State:
     watch: Watch | None = None  # none before the first update
     densities: dict[str, Density] = field(default_factory=dict)  # by target, for the papers' methods
     stalled: dict[str, str] = field(default_factory=dict)  # by target: why a method got stuck last time
+    surrogate_errors: dict[str, tuple[float, float]] = field(
+        default_factory=dict
+    )  # by target: relative, and allowed
 
     @staticmethod
     def cold(sampler: Sampler) -> State:

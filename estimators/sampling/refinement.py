@@ -12,13 +12,12 @@ from estimators.estimate import is_below_floor, is_out_of_reach, measure
 from estimators.modes.mode import Mode, mixture_of, weighty
 from estimators.modes.watch import Watch
 from estimators.problem import POSTERIOR, Settings
-from estimators.sampling.pool import HALVES, Pool
+from estimators.sampling.pool import HALVES, Integral, Pool
 from estimators.sampling.sampler import Sampler
 from estimators.sampling.weights import effective_size, normalise, stepping_stone, thin
 
 _PILOT = 200  # samples from the modes of a target, before anything is fitted to them
 _FEWEST_AT_A_MODE = 12
-_POSTERIOR_SIZE = 200  # effective samples, for the posterior's summary
 _FAILURE_SIZE = 100  # effective samples, for an error estimate that can be trusted
 _POSTERIOR_SHARE = 0.3  # of the variance
 # Of the variance allowed. Creeping up on the target would favour the runs that have not yet met a large
@@ -34,7 +33,7 @@ def shortfalls(pool: Pool, watch: Watch, limit_states: Sequence[str], settings: 
     allowed = settings.target_cov**2
     posterior = pool.integral(POSTERIOR)
     goals = {}
-    if posterior.effective_size < _POSTERIOR_SIZE or posterior.relative_variance > allowed:
+    if posterior.effective_size < settings.posterior_size or posterior.relative_variance > allowed:
         goals[POSTERIOR] = _AIM * _POSTERIOR_SHARE * allowed
     for name in limit_states:
         if is_out_of_reach(pool, watch, name, settings):
@@ -83,8 +82,10 @@ def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
                 return pool
             fits = [_fit(sampler, pool, watch, target, half, latest) for half in range(2)]
             variance = max((fits[0][1] + fits[1][1]) / 2, 0.2)
+            least = sampler.settings.posterior_size if target == POSTERIOR else _FAILURE_SIZE
             n = min(
-                _draw_size(pool, target, goal, variance, round_number), sampler.remaining / len(goals) + 2
+                _draw_size(pool.integral(target), least, goal, variance, round_number),
+                sampler.remaining / len(goals) + 2,
             )
             pool = pool.joined(sampler.draw(n, fits[1][0], fits[0][0]))
     return pool
@@ -131,12 +132,10 @@ def _fit(
     return latest[target, half], variance
 
 
-def _draw_size(pool: Pool, target: str, goal: float, variance: float, round_number: int) -> float:
+def _draw_size(integral: Integral, least: float, goal: float, variance: float, round_number: int) -> float:
     """Enough to reach the goal, but only so many more that a better fit can still make use of the rest."""
-    integral = pool.integral(target)
     if variance == np.inf:
         return 2 * _PILOT * 1.2**round_number
-    least = _POSTERIOR_SIZE if target == POSTERIOR else _FAILURE_SIZE
     for_size = (1.2 * least - integral.effective_size) * (1 + variance)
     for_variance = variance * (1 / goal - 1 / max(integral.relative_variance, 1e-12))
     most = max(4 * _PILOT, 4 * integral.effective_size) * 1.5**round_number

@@ -17,6 +17,7 @@ from estimators.modes.watch import Watch
 from estimators.problem import Evaluations
 from estimators.sampling.pool import Batch, Pool
 from estimators.state import State
+from estimators.surrogates.design import Design
 from monitor.assets.asset import Asset
 from monitor.errors import RelwatchError
 from monitor.updating.agenda import Question
@@ -42,6 +43,7 @@ class Checkpoint:
     remembered: Remembered = ()
     doubted_at: int = 0  # the number of readings when a search for modes was last asked for
     standing_note: str = ""  # of a reading so far off that every result which rests on it should say so
+    designs: dict[str, Design] = field(default_factory=dict)  # the runs of `buak-ais`, by analysis
 
     def to_bytes(self, asset: Asset) -> bytes:
         return json.dumps(_label(asset)).encode() + b"\n" + pack(self)
@@ -61,7 +63,7 @@ class Checkpoint:
 
 _CLASSES = (
     *(Checkpoint, Evidence, Present, Question, Equations, Points, Record, Tip),
-    *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control, VmfnMixture, Blend),
+    *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control, VmfnMixture, Blend, Design),
 )
 _REASONS = {
     "format": "the stored state has another release's format",

@@ -73,6 +73,17 @@ class AssetProblem:
             margin = np.full(len(u), -np.inf) if target == POSTERIOR else verdicts.margins[target]
             return Probe(_total(comparisons.values(), len(u)), np.concatenate(residuals).T, margin)
 
+    def only(self, target: str) -> "AssetProblem":
+        """The part that is all evidence, for the posterior, or else the one limit state without any."""
+        evidence = target == POSTERIOR
+        questions = {
+            name: asked
+            for name, asked in self._judge.questions.items()
+            if (asked.survived if evidence else name == target)
+        }
+        records = (lambda: self._records) if evidence else None
+        return AssetProblem(replace(self._judge, questions=questions), records, (), self._rng)
+
     def undefined_at(self, u: Floats, limit_state: str) -> list[str]:
         """The sensors, and the limit state, that are NaN at one sample."""
         with np.errstate(all="ignore"):

@@ -37,6 +37,8 @@ class Answers:
         fitted = self.fitted
         assert fitted.watch is not None
         estimate = conclude(fitted.pool, fitted.watch, question, self.settings)
+        if question in fitted.surrogate_errors:
+            estimate = estimate.with_surrogate_error(*fitted.surrogate_errors[question])
         message = estimate.message
         if estimate.undefined_row is not None:
             message += f" For example, {self._undefined(estimate.undefined_row, question)}."

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from estimators.arrays import Floats
-from estimators.methods import METHODS
+from estimators.methods import METHODS, buak_ais
 from estimators.problem import Evaluations, Settings
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
@@ -21,6 +21,7 @@ from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
 from monitor.updating.agenda import agenda_of
 from monitor.updating.checkpoint import Checkpoint, StaleState
+from monitor.updating.emulation.laboratory import Laboratory
 from monitor.updating.evidence import History, Increment
 from monitor.updating.memo import remember
 from monitor.updating.predictions import Meter
@@ -84,58 +85,65 @@ class Updater:
             return self._update(readings, now, stage)
 
     def _update(self, readings: Sequence[Reading], now: datetime, stage: str | None) -> Update:
-        began, asset, old, meter = perf_counter(), self._asset, self._checkpoint, Meter()
-        self._rng.bit_generator.state = old.random_state
-        evidence, increments = old.evidence.extended(asset, readings, self._history)
+        began, old, meter, rng = perf_counter(), self._checkpoint, Meter(), self._rng
+        rng.bit_generator.state = old.random_state
+        laboratory = Laboratory(self._asset, old.designs, rng) if self._method == "buak-ais" else None
+        asset = laboratory.asset if laboratory else self._asset
+
+        evidence, increments = old.evidence.extended(self._asset, readings, self._history)
         present = old.present.after(asset, readings, stage)
         agenda = agenda_of(asset, present, now)
-        questions = agenda.questions
-        remembered = remember(asset, old.remembered, increments)
-        records = partial(evidence.complete_records, asset, self._history, readings)
-        problem = AssetProblem(
-            Judge(asset, questions, meter), records if present.n_readings else None, remembered, self._rng
+        new = replace(
+            old,
+            evidence=evidence.bounded(),
+            present=present,
+            questions=agenda.questions,
+            remembered=remember(asset, old.remembered, increments),
         )
+        records = (
+            partial(evidence.complete_records, asset, self._history, readings) if present.n_readings else None
+        )
+        problem = AssetProblem(Judge(asset, new.questions, meter), records, new.remembered, rng)
 
-        sampler = Sampler(
-            AssetProblem(Judge(asset, {}, meter), None, (), self._rng), self._settings, self._rng
-        )
+        sampler = Sampler(AssetProblem(Judge(asset, {}, meter), None, (), rng), self._settings, rng)
         fitted = old.fitted or State.cold(sampler)
         sampler.problem = problem
-        changed = {
-            name: question for name, question in questions.items() if old.questions.get(name) != question
-        }
-        revision = Revision(Judge(asset, changed, meter), increments, old.remembered, self._rng)
-        surprises = surprises_of(revision, increments, fitted.pool, self._at(fitted.pool.u).values, self._rng)
+        if laboratory:
+            laboratory.prepare(problem, fitted.pool)
+        changed = {name: asked for name, asked in new.questions.items() if old.questions.get(name) != asked}
+        revision = Revision(Judge(asset, changed, meter), increments, old.remembered, rng)
+        surprises = surprises_of(revision, increments, fitted.pool, self._at(fitted.pool.u).values, rng)
 
         def revise(u: Floats, evaluations: Evaluations) -> Evaluations:
-            if any(increment.late for increment in increments.values()):
+            if (laboratory and laboratory.samples) or any(
+                increment.late for increment in increments.values()
+            ):
                 return replace(sampler).evaluate(u)  # on a copy, since these samples are not new
-            return revision.apply(self._at(u).values, evaluations, questions, remembered)
+            return revision.apply(self._at(u).values, evaluations, new.questions, new.remembered)
 
         in_doubt = _is_news(old, increments, surprises)
-        fitted = METHODS[self._method](sampler, fitted.revised(revise), in_doubt)
+        method = partial(buak_ais.update, laboratory) if laboratory else METHODS[self._method]
+        fitted = method(sampler, fitted.revised(revise), in_doubt)
+
         note = surprise_note(readings, surprises) or old.standing_note
         wild = any(abs(surprise or 0.0) > _WILD_SURPRISE for surprise in surprises)
-        checkpoint = Checkpoint(
-            dict(self._rng.bit_generator.state),
-            fitted,
-            evidence.bounded(),
-            present,
-            questions,
-            remembered,
-            present.n_readings if in_doubt else old.doubted_at,
-            note if wild else old.standing_note,
-        )
         found = findings(
             asset, agenda, present, Answers(fitted, problem, self._at(fitted.pool.u), self._settings), note
         )
-        self._checkpoint = checkpoint
+        self._checkpoint = replace(
+            new,
+            random_state=dict(rng.bit_generator.state),
+            fitted=fitted,
+            doubted_at=present.n_readings if in_doubt else old.doubted_at,
+            standing_note=note if wild else old.standing_note,
+            designs=laboratory.oracle.designs if laboratory else {},
+        )
         result = partial(
             Result,
             method=self._method,
             start="cold" if old.fitted is None else "warm",
-            samples=sampler.spent,
-            model_calls=meter.rows,
+            samples=laboratory.samples if laboratory else sampler.spent,
+            model_calls=laboratory.model_calls if laboratory else meter.rows,
             seconds=perf_counter() - began,
         )
         return Update({name: result(**fields) for name, fields in found.items()}, surprises)

@@ -1,0 +1,114 @@
+"""The runs of one analysis so far, and the surrogate that they make."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from estimators.arrays import Floats, Mask
+from estimators.surrogates.kriging import Kriging
+
+_MOST_RUNS = 800  # Kriging's cost grows with their cube
+_FIRST_KEPT = 100  # when there are more: these span the prior
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A surrogate's prediction of some outputs, one row each."""
+
+    _krigings: list[tuple[Kriging | None, list[int], np.ndarray]]  # with their rows here, and their outputs
+    _means: Floats
+    _sds: Floats
+    _design: Design
+    _keys: Sequence[str]
+    _distances: Floats | None  # to the runs, if any of those was not finite
+
+    def values(self, errors: Floats | float = 0.0, rng: np.random.Generator | None = None) -> Floats:
+        """The outputs, off by `errors` standard deviations.
+
+        Where the nearest run gave a NaN or an infinity, so does the surrogate. `rng` blurs what is nearest.
+        """
+        values = self._means + errors * self._sds
+        for kriging, rows, outputs in self._krigings:
+            if kriging is not None:
+                values[rows] = kriging.restore(values[rows], outputs)
+        if self._distances is not None:
+            blur = 1 if rng is None else np.exp(0.3 * rng.standard_normal(self._distances.shape))
+            nearest = (self._distances * blur).argmin(axis=1)
+            theirs = np.array([self._design.outputs[key][nearest] for key in self._keys])
+            values = np.where(np.isfinite(theirs), values, theirs)
+        return values
+
+
+@dataclass(frozen=True)
+class Design:
+    variables: Floats  # one row a run, of order one under the prior
+    conditions: Floats  # in their own units
+    outputs: dict[str, Floats]
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def extended(self, variables: Floats, conditions: Floats, outputs: Mapping[str, Floats]) -> Design:
+        rows = np.arange(len(self) + len(variables))
+        rows = rows[(rows < _FIRST_KEPT) | (rows >= len(rows) - _MOST_RUNS + _FIRST_KEPT)]
+        gaps = np.full(len(variables), np.nan)
+        return Design(
+            np.concatenate([self.variables, variables])[rows],
+            np.concatenate([self.conditions, conditions])[rows],
+            {
+                key: np.concatenate([known, outputs.get(key, gaps)])[rows]
+                for key, known in self.outputs.items()
+            },
+        )
+
+    def guess(self, variables: Floats, conditions: Floats, keys: Sequence[str], with_sds: bool) -> Guess:
+        x = self._inputs(variables, conditions)
+        means, sds = np.full((len(keys), len(x)), np.nan), np.zeros((len(keys), len(x)))
+        groups = []
+        for kriging, members in self._krigings:
+            rows = [row for row, key in enumerate(keys) if key in members]
+            outputs = np.array([members[keys[row]] for row in rows], dtype=np.intp)
+            if kriging is not None and rows:
+                means[rows], sds[rows] = kriging.predict(x, outputs, with_sds)
+                groups.append((kriging, rows, outputs))
+        spoilt = not self._spoilt.isdisjoint(keys)
+        return Guess(
+            groups, means, sds, self, keys, self.distances(variables, conditions) if spoilt else None
+        )
+
+    def distances(self, variables: Floats, conditions: Floats) -> Floats:
+        """From each point to each run."""
+        return cdist(self._inputs(variables, conditions), self._inputs(self.variables, self.conditions))
+
+    def _inputs(self, variables: Floats, conditions: Floats) -> Floats:
+        """The conditions that the runs differ in are inputs too, with the runs' range as −2 to 2."""
+        low, high = self.conditions.min(axis=0), self.conditions.max(axis=0)
+        varied = high > low
+        return np.hstack([variables, 4 * (conditions - low)[:, varied] / (high - low)[varied] - 2])
+
+    @cached_property
+    def _spoilt(self) -> set[str]:
+        return {key for key, values in self.outputs.items() if not np.isfinite(values).all()}
+
+    @cached_property
+    def _krigings(self) -> list[tuple[Kriging | None, dict[str, int]]]:
+        """One for each set of outputs that are finite in the same runs, with their numbers in it."""
+        sets: dict[bytes, tuple[Mask, list[str]]] = {}
+        for key, values in self.outputs.items():
+            finite = np.isfinite(values)
+            sets.setdefault(finite.tobytes(), (finite, []))[1].append(key)
+        x = self._inputs(self.variables, self.conditions)
+        return [
+            (
+                Kriging(x[finite], np.column_stack([self.outputs[key][finite] for key in keys]))
+                if finite.sum() > 2
+                else None,
+                {key: number for number, key in enumerate(keys)},
+            )
+            for finite, keys in sets.values()
+        ]

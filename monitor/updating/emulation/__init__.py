@@ -1,0 +1,1 @@
+"""Kriging surrogates in place of the model's functions, for `buak-ais`."""

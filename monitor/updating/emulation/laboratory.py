@@ -1,0 +1,229 @@
+"""The real runs behind an asset's surrogates, in one update."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count
+
+import numpy as np
+from scipy.special import ndtri
+
+from estimators.arrays import Floats
+from estimators.evidence.record import distinct_rows
+from estimators.methods.buak_ais import Doubts
+from estimators.problem import POSTERIOR, Evaluations
+from estimators.sampling.pool import Pool
+from estimators.sampling.sampler import calls
+from estimators.surrogates.design import Design, Guess
+from monitor.assets.asset import Asset
+from monitor.errors import AssetError
+from monitor.updating.emulation.emulator import Asked, Oracle, emulated
+from monitor.updating.problem import AssetProblem
+
+_DRAWS = 6
+_WIDEST = 2.2  # of the first runs, in prior standard deviations
+_GROWTH = 0.1  # of a batch, against the runs so far
+_RUNS_AT_A_NEW_SITE = 2
+_MOST_NEW_SITES = 6
+
+
+class Laboratory:
+    """Implements `estimators.methods.buak_ais.Surrogate`, once `prepare` has been called."""
+
+    def __init__(self, asset: Asset, designs: Mapping[str, Design], rng: np.random.Generator) -> None:
+        for name, limit_state in asset.limit_states.items():
+            if limit_state.kind != "margin":
+                raise AssetError(
+                    f"{asset.path}: `buak-ais` takes only margins, and `{name}` is a `{limit_state.kind}`"
+                )
+        self.oracle = Oracle(dict(designs))
+        self.asset = emulated(asset, self.oracle)
+        self.model_calls = 0
+        self.samples = 0  # parameter vectors, each of which may be run in several analyses
+        self._rng = rng
+        self._workers = 1
+
+    @property
+    def runs_left(self) -> int:
+        return self.asset.estimator.max_runs - self.samples
+
+    @property
+    def batch_size(self) -> int:
+        largest = max(map(len, self.oracle.designs.values()), default=0)
+        return max(int(_GROWTH * largest), self._workers)
+
+    def prepare(self, problem: AssetProblem, pool: Pool) -> None:
+        """Makes the first runs of each analysis that the problem needs, and a few under each new condition."""
+        self._problem = problem
+        needs = self._listen(lambda: problem.evaluate(pool.u[:1]))
+        fresh = [asked for asked in needs.values() if not self._knows(asked)]
+        if fresh:
+            sizes = [self._first_runs(asked) for asked in fresh]
+            points = self._spread_over_prior(max(sizes))
+            self.samples += len(points)
+            for asked, size in zip(fresh, sizes, strict=True):
+                self.oracle.designs.pop(asked.analysis, None)
+                self._run(
+                    asked,
+                    points[:size],
+                    np.resize(self._rng.permutation(asked.conditions), (size, asked.conditions.shape[1])),
+                )
+        for asked in needs.values():
+            self._visit_new_sites(asked, pool)
+
+    def doubts(self, u: Floats) -> Doubts:
+        parts = [self._doubts(u[rows]) for rows in calls(len(u), self._problem.width)]
+        sds = {
+            name: np.concatenate([part.margin_sds[name] for part in parts]) for name in parts[0].margin_sds
+        }
+        return Doubts(np.hstack([part.log_likelihoods for part in parts]), sds)
+
+    def remoteness(self, u: Floats, target: str) -> Floats:
+        furthest = np.zeros(len(u))
+        for asked in self._needs(u[0], target, for_readings=target == POSTERIOR):
+            design, variables = self.oracle.designs[asked.analysis], self._inputs(asked, u)
+            site = self._least_known_site(asked, u[0])
+            furthest = np.maximum(
+                furthest, design.distances(variables, np.tile(site, (len(u), 1))).min(axis=1)
+            )
+        return furthest
+
+    def learn(self, lessons: list[tuple[Floats, str, bool]]) -> None:
+        orders: dict[str, list[tuple[Asked, Floats, Floats]]] = defaultdict(list)
+        for point, target, for_readings in lessons:
+            for asked in self._needs(point, target, for_readings):
+                site = self._least_known_site(asked, point)
+                if not any(
+                    (point == other).all() and (site == at).all() for _, other, at in orders[asked.analysis]
+                ):
+                    orders[asked.analysis].append((asked, point, site))
+        self.samples += len(lessons)
+        for order in orders.values():
+            self._run(
+                order[0][0], np.array([u for _, u, _ in order]), np.array([site for _, _, site in order])
+            )
+
+    def _doubts(self, u: Floats) -> Doubts:
+        """Evaluates the problem several times over, with the same guesses off by different errors."""
+        guesses: dict[int, Guess] = {}
+
+        def evaluate(answer: Callable[[Guess, tuple[int, int]], Floats]) -> Evaluations:
+            turns = count()
+
+            def override(asked: Asked) -> Floats:
+                if (turn := next(turns)) not in guesses:
+                    guesses[turn] = self.oracle.guess(asked, with_sds=True)
+                return answer(guesses[turn], (len(asked.keys), len(asked.variables)))
+
+            with self._answering(override):
+                return self._problem.evaluate(u)
+
+        rng = self._rng
+        draws = [
+            evaluate(lambda guess, shape: guess.values(rng.standard_normal(shape), rng))
+            for _ in range(_DRAWS)
+        ]
+        high, low = (
+            evaluate(lambda guess, _: guess.values(1.0)),
+            evaluate(lambda guess, _: guess.values(-1.0)),
+        )
+        with np.errstate(invalid="ignore"):
+            sds = {name: np.abs(high.margins[name] - low.margins[name]) / 2 for name in high.margins}
+        return Doubts(np.array([draw.log_factor(POSTERIOR) for draw in draws]), sds)
+
+    def _needs(self, point: Floats, target: str, for_readings: bool) -> list[Asked]:
+        """The analyses and sites behind the target's margin, and behind the likelihood if asked."""
+        needs = []
+        if target != POSTERIOR:
+            needs += self._listen(lambda: self._problem.only(target).evaluate(point[None])).values()
+        if for_readings:
+            needs += self._listen(lambda: self._problem.only(POSTERIOR).evaluate(point[None])).values()
+        return needs
+
+    def _listen(self, action: Callable[[], object]) -> dict[str, Asked]:
+        """What an evaluation at one point asks of each analysis."""
+        heard = {}
+
+        def override(asked: Asked) -> Floats:
+            heard[asked.analysis] = asked
+            return np.ones((len(asked.keys), len(asked.variables)))
+
+        with self._answering(override):
+            action()
+        return heard
+
+    @contextmanager
+    def _answering(self, override: Callable[[Asked], Floats]) -> Iterator[None]:
+        self.oracle.override = override
+        try:
+            yield
+        finally:
+            self.oracle.override = None
+
+    def _knows(self, asked: Asked) -> bool:
+        design = self.oracle.designs.get(asked.analysis)
+        return design is not None and all(key in design.outputs for key in asked.keys)
+
+    def _first_runs(self, asked: Asked) -> int:
+        """Step 2: one more than a quadratic needs, where the budget allows."""
+        d = asked.variables.shape[1] + int(np.count_nonzero(np.ptp(asked.conditions, axis=0)))
+        budget = self.asset.estimator.max_runs
+        return min(max((d + 1) * (d + 2) // 2 + 1, 5), max(2 * d + 2, budget // 4), budget)
+
+    def _spread_over_prior(self, n: int) -> Floats:
+        """Step 1: Sobol' points, from the middle of the prior out to where failure may lie."""
+        from scipy.stats import qmc  # slow to import, and `auto` does without
+
+        uniform = qmc.Sobol(self._problem.dimension, seed=self._rng).random_base2(int(np.ceil(np.log2(n))))[
+            :n
+        ]
+        scales = 1 + (_WIDEST - 1) * (np.arange(n) % 4) / 3
+        return np.clip(scales[:, None] * ndtri(uniform), -5, 5)
+
+    def _visit_new_sites(self, asked: Asked, pool: Pool) -> None:
+        design = self.oracle.designs[asked.analysis]
+        known = {tuple(site) for site in design.conditions.tolist()}
+        sites = np.array(
+            [site for site in distinct_rows(asked.conditions)[0].tolist() if tuple(site) not in known]
+        )
+        if not len(sites):
+            return
+        low, high = design.conditions.min(axis=0), design.conditions.max(axis=0)
+        beyond = np.maximum(low - sites, sites - high) - 0.05 * (high - low)
+        outside = (beyond > 0).any(axis=1)
+        if not outside.any():
+            return
+        # The runs say nothing at all of a condition that they did not differ in.
+        unexplored = ((beyond > 0) & (high == low)).any()
+        each = asked.variables.shape[1] + 2 if unexplored else _RUNS_AT_A_NEW_SITE
+        ends = np.unique(np.concatenate([sites[outside].argmin(axis=0), sites[outside].argmax(axis=0)]))
+        sites = np.repeat(sites[outside][ends[:_MOST_NEW_SITES]], each, axis=0)
+        self.samples += len(sites)
+        weights = pool.integral(POSTERIOR).weights + 1e-9 / len(pool)
+        self._run(asked, pool.u[self._rng.choice(len(pool), len(sites), p=weights / weights.sum())], sites)
+
+    def _least_known_site(self, asked: Asked, point: Floats) -> Floats:
+        variables = np.repeat(self._inputs(asked, point[None]), len(asked.conditions), axis=0)
+        distances = self.oracle.designs[asked.analysis].distances(variables, asked.conditions)
+        return asked.conditions[distances.min(axis=1).argmax()]
+
+    def _inputs(self, asked: Asked, u: Floats) -> Floats:
+        return asked.emulator.inputs(self._physical(u), len(u))
+
+    def _physical(self, u: Floats) -> dict[str, Floats]:
+        return dict(zip(self.asset.prior.names, self.asset.prior.to_physical(u).T, strict=True))
+
+    def _run(self, asked: Asked, u: Floats, sites: Floats) -> None:
+        emulator = asked.emulator
+        rows = self._physical(u) | dict(zip(emulator.condition_names, sites.T, strict=True))
+        outputs = emulator.function(rows, len(u), asked.keys, asked.stage, spare=True)
+        self.model_calls += len(u)
+        self._workers = max(self._workers, getattr(emulator.function, "workers", 1))
+        design, variables = self.oracle.designs.get(asked.analysis), emulator.inputs(rows, len(u))
+        self.oracle.designs[asked.analysis] = (
+            Design(variables, sites, outputs)
+            if design is None
+            else design.extended(variables, sites, outputs)
+        )
