@@ -1,10 +1,10 @@
 """BUAK-AIS: Song, Wang, Shafieezadeh and Xiao, "BUAK-AIS: Efficient Bayesian updating with active learning
 Kriging-based adaptive importance sampling", Algorithm 1, carried on to the failure probability.
 
-A sample x is accepted, with a uniform p, where g = ln p − ln c − ln L(x) ≤ 0. The paper fits its Kriging to g.
-Here it is fitted to the responses that L is made of, so it stays valid when readings come, and g's mean and
-spread follow from theirs. p is integrated out: the chance of a wrong sign at x (Eq. 37) is then c·E|L − L̂|,
-and c cancels from every ratio. Failure is a second sign to get right, that of the margin.
+A sample x is accepted, with a uniform p, where g = ln p − ln c − ln L(x) ≤ 0. The paper fits its Kriging
+to g. Here it is fitted to the responses that L is made of, so it stays valid when readings come, and g's
+mean and spread follow from theirs. p is integrated out: the chance of a wrong sign at x (Eq. 37) is then
+c·E|L − L̂|, and c cancels from every ratio. Failure is a second sign to get right, that of the margin.
 """
 
 from dataclasses import dataclass, replace
@@ -35,8 +35,9 @@ _CHECKED_MODES = 4  # a target
 class Doubts:
     """How unsure the surrogate is at some points."""
 
-    log_likelihoods: Floats  # several draws, one row each
-    margin_sds: dict[str, Floats]
+    apart: Floats  # draws of the log-likelihood, one row each, with the responses' errors independent
+    together: Floats  # and with all of them off in one direction
+    scores: dict[str, Floats]  # each margin over its standard deviation; U is the size of that
 
 
 class Surrogate(Protocol):
@@ -52,10 +53,10 @@ class Surrogate(Protocol):
     def doubts(self, u: Floats) -> Doubts: ...
 
     def remoteness(self, u: Floats, target: str) -> Floats:
-        """How far each point is from the nearest run that bears on the target, in prior standard deviations."""
+        """From each point to the nearest run that bears on the target, in prior standard deviations."""
 
     def learn(self, lessons: list[tuple[Floats, str, bool]]) -> None:
-        """Runs the model at each point: for the target's margin, and if the flag is set for the readings too."""
+        """Runs the model at each point: for the target's margin, and if flagged for the readings too."""
 
 
 @dataclass(frozen=True)
@@ -72,14 +73,20 @@ def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool)
     settings = sampler.settings
     budget = min(settings.max_samples, _ROUGH_SAMPLES * len(sampler.targets))
     rough = replace(settings, target_cov=max(settings.target_cov, _ROUGH_COV), max_samples=budget)
-    # Steps 8 and 9: with these effective samples, a mean is good to half of `target_cov` of its variable's sd.
+    # Steps 8 and 9: with these effective samples, a mean is good to `target_cov` / 2 of a posterior sd.
     fine = replace(settings, target_cov=0.7 * settings.target_cov, posterior_size=4 / settings.target_cov**2)
-    stage = rough
+    stage, unconfirmed = rough, not state.surrogate_errors
     while True:
         sampler = replace(sampler, settings=stage, spent=0)
         state = auto.update(sampler, state, in_doubt)  # steps 4 and 5
         candidates, errors = _errors(surrogate, replace(sampler, settings=settings, spent=0), state)  # step 6
-        lessons = _checks(surrogate, sampler, state) or _lessons(surrogate, candidates, errors, sampler.rng)
+        lessons = _checks(surrogate, sampler, state) or _lessons(
+            surrogate, candidates, errors, sampler.rng, 1.0
+        )
+        if lessons:
+            unconfirmed = True
+        elif unconfirmed:  # an error estimate that has just dipped under the limit is tested with more runs
+            lessons, unconfirmed = _lessons(surrogate, candidates, errors, sampler.rng, 0.0), False
         if lessons and surrogate.runs_left > 0:
             surrogate.learn(lessons[: surrogate.runs_left])  # step 7, and step 3 again
             state, in_doubt, stage = state.revised(lambda u, _, fresh=sampler: fresh.evaluate(u)), True, rough  # type: ignore[misc]
@@ -94,10 +101,10 @@ def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool)
 def _errors(surrogate: Surrogate, sampler: Sampler, state: State) -> tuple[Floats, dict[str, _Error]]:
     u, log_weights, pool = _candidates(sampler, state)
     doubts, seen = surrogate.doubts(u), sampler.evaluate(u)
-    fitted, draws = seen.log_factor(POSTERIOR), doubts.log_likelihoods
-    with np.errstate(all="ignore"):
-        gaps = np.maximum(draws, fitted) + np.log(-np.expm1(-np.nan_to_num(np.abs(draws - fitted))))
-        log_gap = log_weights + log_sum_exp(gaps) - np.log(len(draws))
+    fitted = seen.log_factor(POSTERIOR)
+    log_gap = log_weights + np.maximum(
+        _log_mean_gap(doubts.apart, fitted), _log_mean_gap(doubts.together, fitted)
+    )
     log_evidence = max(pool.integral(POSTERIOR).log_value, -1e300)
 
     errors = {}
@@ -105,10 +112,7 @@ def _errors(surrogate: Surrogate, sampler: Sampler, state: State) -> tuple[Float
         of_likelihood, of_margin = log_gap + seen.log_failure(target), np.full(len(u), -np.inf)
         log_integral, allowed = log_evidence, sampler.settings.target_cov
         if target != POSTERIOR:
-            with np.errstate(all="ignore"):
-                u_function = np.nan_to_num(
-                    np.abs(seen.margins[target]) / doubts.margin_sds[target], nan=np.inf
-                )
+            u_function = np.nan_to_num(np.abs(doubts.scores[target]), nan=np.inf)
             of_margin = log_weights + fitted + log_ndtr(-np.minimum(u_function, 1e6))
             log_integral = max(pool.integral(target).log_value, log_evidence + np.log(sampler.settings.floor))
             # Far out, the same error in the margin is a much larger one in the probability, and matters less.
@@ -117,6 +121,13 @@ def _errors(surrogate: Surrogate, sampler: Sampler, state: State) -> tuple[Float
         part = float(np.exp(log_sum_exp(of_likelihood) - log_size)) if shares.any() else 0.0
         errors[target] = _Error(float(np.exp(min(log_size - log_integral, 50))), allowed, shares, part)
     return u, errors
+
+
+def _log_mean_gap(draws: Floats, fitted: Floats) -> Floats:
+    """log E|L − L̂|, from the logs of both."""
+    with np.errstate(all="ignore"):
+        gaps = np.maximum(draws, fitted) + np.log(-np.expm1(-np.nan_to_num(np.abs(draws - fitted))))
+    return log_sum_exp(gaps) - np.log(len(draws))
 
 
 def _candidates(sampler: Sampler, state: State) -> tuple[Floats, Floats, Pool]:
@@ -157,15 +168,21 @@ def _checks(surrogate: Surrogate, sampler: Sampler, state: State) -> list[tuple[
 
 
 def _lessons(
-    surrogate: Surrogate, candidates: Floats, errors: dict[str, _Error], rng: np.random.Generator
+    surrogate: Surrogate,
+    candidates: Floats,
+    errors: dict[str, _Error],
+    rng: np.random.Generator,
+    strictness: float,
 ) -> list[tuple[Floats, str, bool]]:
-    """U learning, a batch at a time.
+    """U learning, a batch at a time, for the targets whose error is above `strictness` times the allowed.
 
     The paper takes the candidate of least U, which is likeliest to have the wrong sign. Many are nearly as
     likely, so a shortlist is drawn by that chance and by weight, and those furthest from any run are taken.
     """
     excess = {
-        target: error.size / error.allowed for target, error in errors.items() if error.size > error.allowed
+        target: error.size / error.allowed
+        for target, error in errors.items()
+        if error.size > strictness * error.allowed
     }
     worst = sorted(excess, key=lambda target: -excess[target])
     lessons: list[tuple[Floats, str, bool]] = []

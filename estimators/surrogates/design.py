@@ -36,6 +36,13 @@ class Guess:
         for kriging, rows, outputs in self._krigings:
             if kriging is not None:
                 values[rows] = kriging.restore(values[rows], outputs)
+        return self._with_gaps(values, rng)
+
+    def scores(self) -> Floats:
+        """How many standard deviations each margin is from zero, which no form moves."""
+        return self._with_gaps(self._means / (self._sds + 1e-300), None)
+
+    def _with_gaps(self, values: Floats, rng: np.random.Generator | None) -> Floats:
         if self._distances is not None:
             blur = 1 if rng is None else np.exp(0.3 * rng.standard_normal(self._distances.shape))
             nearest = (self._distances * blur).argmin(axis=1)
@@ -49,6 +56,7 @@ class Design:
     variables: Floats  # one row a run, of order one under the prior
     conditions: Floats  # in their own units
     outputs: dict[str, Floats]
+    margins: tuple[str, ...]  # the outputs whose sign is what matters
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -64,6 +72,7 @@ class Design:
                 key: np.concatenate([known, outputs.get(key, gaps)])[rows]
                 for key, known in self.outputs.items()
             },
+            self.margins,
         )
 
     def guess(self, variables: Floats, conditions: Floats, keys: Sequence[str], with_sds: bool) -> Guess:
@@ -102,13 +111,9 @@ class Design:
         for key, values in self.outputs.items():
             finite = np.isfinite(values)
             sets.setdefault(finite.tobytes(), (finite, []))[1].append(key)
-        x = self._inputs(self.variables, self.conditions)
-        return [
-            (
-                Kriging(x[finite], np.column_stack([self.outputs[key][finite] for key in keys]))
-                if finite.sum() > 2
-                else None,
-                {key: number for number, key in enumerate(keys)},
-            )
-            for finite, keys in sets.values()
-        ]
+        x, krigings = self._inputs(self.variables, self.conditions), []
+        for finite, keys in sets.values():
+            y = np.column_stack([self.outputs[key][finite] for key in keys])
+            kriging = Kriging(x[finite], y, np.isin(keys, self.margins)) if len(y) > 2 else None
+            krigings.append((kriging, {key: number for number, key in enumerate(keys)}))
+        return krigings

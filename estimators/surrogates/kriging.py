@@ -2,7 +2,7 @@
 
 Song, Wang, Shafieezadeh and Xiao, "BUAK-AIS: Efficient Bayesian updating with active learning Kriging-based
 adaptive importance sampling", section 2.3 and step 3 of Algorithm 1. Leave-one-out errors choose each
-output's trend. They also choose whether to take its logarithm, and how smooth and how exact it is taken to be,
+output's trend. They also choose its form, and how smooth and how exact it is taken to be,
 and they set its variance.
 """
 
@@ -14,7 +14,8 @@ from itertools import product
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from estimators.arrays import Floats, Integers, squared_norms
+from estimators.arrays import Floats, Integers, Mask, squared_norms
+from estimators.surrogates.forms import ASINH, Forms
 from estimators.surrogates.lengths import correlation, likeliest_lengths
 
 _STRETCHES = (0.4, 1.0, 2.5)  # of the likeliest lengths
@@ -65,12 +66,10 @@ class _Variant:
 class Kriging:
     """`x` has one row a run and should be of order one. `y` has one finite column an output."""
 
-    def __init__(self, x: Floats, y: Floats) -> None:
-        self._signs = np.sign(y[0]) * (np.sign(y) == np.sign(y[0])).all(
-            axis=0
-        )  # zero where no logarithm exists
-        forms = np.hstack([y, np.log(np.where(self._signs != 0, np.abs(y), 1))])
-        self._lengths = likeliest_lengths(x, y)
+    def __init__(self, x: Floats, y: Floats, margins: Mask) -> None:
+        self._forms = Forms.of(y, margins)
+        forms = self._forms.fitted(y)
+        self._lengths = likeliest_lengths(x, np.split(forms, 3, axis=1)[ASINH] if _is_wide(y) else y)
         self._x = x
         variants = []
         for stretch, nugget in product(_STRETCHES, _NUGGETS):
@@ -81,13 +80,10 @@ class Kriging:
             variants += [_Variant.fit(stretch, nugget, degree, whitening, x, forms) for degree in degrees]
 
         # Roots keep a few runs far out from deciding for the many near where it matters.
-        units = np.hstack([np.ones_like(y), np.abs(y)])
-        scores = np.array([np.sqrt(np.abs(variant.misses) * units).mean(axis=0) for variant in variants])
-        scores[:, y.shape[1] :][:, self._signs == 0] = np.inf
-        best = scores.reshape(2 * len(variants), y.shape[1]).argmin(axis=0)
-        self._choices, logged = np.divmod(best, 2)
-        self._signs = self._signs * logged
-        self._columns = np.arange(y.shape[1]) + logged * y.shape[1]
+        units = self._forms.units(y)
+        scores = np.array([np.sqrt((np.abs(each.misses) + 1e-300) * units).mean(axis=0) for each in variants])
+        self._choices, self._chosen_forms = np.divmod(scores.reshape(-1, y.shape[1]).argmin(axis=0), 3)
+        self._columns = np.arange(y.shape[1]) + self._chosen_forms * y.shape[1]
         self._variants = {choice: variants[choice] for choice in set(self._choices.tolist())}
 
     def predict(self, x: Floats, outputs: Integers, with_sds: bool) -> tuple[Floats, Floats]:
@@ -113,10 +109,12 @@ class Kriging:
 
     def restore(self, fitted: Floats, outputs: Integers) -> Floats:
         """From the fitted form to the outputs themselves."""
-        signs = self._signs[outputs]
-        restored = fitted.copy()
-        restored[signs != 0] = signs[signs != 0, None] * np.exp(np.minimum(fitted[signs != 0], 600))
-        return restored
+        return self._forms.restored(fitted, outputs, self._chosen_forms[outputs])
+
+
+def _is_wide(y: Floats) -> bool:
+    """Whether a few runs dwarf the rest."""
+    return bool((np.ptp(y, axis=0) > 100 * np.median(np.abs(y - np.median(y, axis=0)), axis=0)).any())
 
 
 def _trend(x: Floats, degree: int) -> Floats:

@@ -22,7 +22,9 @@ from monitor.errors import AssetError
 from monitor.updating.emulation.emulator import Asked, Oracle, emulated
 from monitor.updating.problem import AssetProblem
 
-_DRAWS = 6
+_DRAWS = 5
+_TYPICAL_ERROR = 0.8  # E|z|
+_FEWEST_RUNS = 10
 _WIDEST = 2.2  # of the first runs, in prior standard deviations
 _GROWTH = 0.1  # of a batch, against the runs so far
 _RUNS_AT_A_NEW_SITE = 2
@@ -44,6 +46,11 @@ class Laboratory:
         self.samples = 0  # parameter vectors, each of which may be run in several analyses
         self._rng = rng
         self._workers = 1
+        self._margins = tuple(
+            each.source.key_in(stage)
+            for each in asset.limit_states.values()
+            for stage in asset.stages or (None,)
+        )
 
     @property
     def runs_left(self) -> int:
@@ -55,7 +62,7 @@ class Laboratory:
         return max(int(_GROWTH * largest), self._workers)
 
     def prepare(self, problem: AssetProblem, pool: Pool) -> None:
-        """Makes the first runs of each analysis that the problem needs, and a few under each new condition."""
+        """Makes the first runs of each analysis that is needed, and a few under each new condition."""
         self._problem = problem
         needs = self._listen(lambda: problem.evaluate(pool.u[:1]))
         fresh = [asked for asked in needs.values() if not self._knows(asked)]
@@ -75,10 +82,10 @@ class Laboratory:
 
     def doubts(self, u: Floats) -> Doubts:
         parts = [self._doubts(u[rows]) for rows in calls(len(u), self._problem.width)]
-        sds = {
-            name: np.concatenate([part.margin_sds[name] for part in parts]) for name in parts[0].margin_sds
-        }
-        return Doubts(np.hstack([part.log_likelihoods for part in parts]), sds)
+        scores = {name: np.concatenate([part.scores[name] for part in parts]) for name in parts[0].scores}
+        return Doubts(
+            np.hstack([part.apart for part in parts]), np.hstack([part.together for part in parts]), scores
+        )
 
     def remoteness(self, u: Floats, target: str) -> Floats:
         furthest = np.zeros(len(u))
@@ -120,18 +127,14 @@ class Laboratory:
             with self._answering(override):
                 return self._problem.evaluate(u)
 
-        rng = self._rng
-        draws = [
-            evaluate(lambda guess, shape: guess.values(rng.standard_normal(shape), rng))
-            for _ in range(_DRAWS)
-        ]
-        high, low = (
-            evaluate(lambda guess, _: guess.values(1.0)),
-            evaluate(lambda guess, _: guess.values(-1.0)),
+        def draw(errors: Callable[[tuple[int, int]], Floats | float]) -> Floats:
+            return evaluate(lambda guess, shape: guess.values(errors(shape), self._rng)).log_factor(POSTERIOR)
+
+        return Doubts(
+            np.array([draw(self._rng.standard_normal) for _ in range(_DRAWS)]),
+            np.array([draw(lambda _: _TYPICAL_ERROR), draw(lambda _: -_TYPICAL_ERROR)]),
+            evaluate(lambda guess, _: guess.scores()).margins,
         )
-        with np.errstate(invalid="ignore"):
-            sds = {name: np.abs(high.margins[name] - low.margins[name]) / 2 for name in high.margins}
-        return Doubts(np.array([draw.log_factor(POSTERIOR) for draw in draws]), sds)
 
     def _needs(self, point: Floats, target: str, for_readings: bool) -> list[Asked]:
         """The analyses and sites behind the target's margin, and behind the likelihood if asked."""
@@ -170,7 +173,9 @@ class Laboratory:
         """Step 2: one more than a quadratic needs, where the budget allows."""
         d = asked.variables.shape[1] + int(np.count_nonzero(np.ptp(asked.conditions, axis=0)))
         budget = self.asset.estimator.max_runs
-        return min(max((d + 1) * (d + 2) // 2 + 1, 5), max(2 * d + 2, budget // 4), budget)
+        return min(
+            max((d + 1) * (d + 2) // 2 + 1, _FEWEST_RUNS), max(2 * d + _FEWEST_RUNS, budget // 4), budget
+        )
 
     def _spread_over_prior(self, n: int) -> Floats:
         """Step 1: Sobol' points, from the middle of the prior out to where failure may lie."""
@@ -223,7 +228,7 @@ class Laboratory:
         self._workers = max(self._workers, getattr(emulator.function, "workers", 1))
         design, variables = self.oracle.designs.get(asked.analysis), emulator.inputs(rows, len(u))
         self.oracle.designs[asked.analysis] = (
-            Design(variables, sites, outputs)
+            Design(variables, sites, outputs, self._margins)
             if design is None
             else design.extended(variables, sites, outputs)
         )
