@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from estimators.dynamics.filters import Filter
     from estimators.priors.prior import Prior
     from monitor.assets.model import ModelFunction
+    from monitor.runs.runner import Runner
 
 STAGE_MARK = "{stage}"
 
@@ -154,3 +155,4 @@ class Asset:
     estimator: EstimatorSettings
     alerts: tuple[AlertRule, ...]
     fingerprint: str  # of all that a fitted state depends on: not of alerts or estimator settings
+    runners: tuple[Runner, ...] = ()  # of the solvers, and the functions that take one row a call

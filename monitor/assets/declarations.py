@@ -10,7 +10,7 @@ from typing import Any
 from monitor.assets.table import Table, describe
 
 READING_KEYS = ("sensor", "value", "time", "id", "stage", "unit", "relation")
-TOP_LEVEL_SETTINGS = ("name", "model", "conditions", "start", "stages", "vectorized")
+TOP_LEVEL_SETTINGS = ("name", "model", "model_files", "conditions", "start", "stages", "vectorized")
 _RESERVED = (*READING_KEYS, "days", "predicted")
 
 
@@ -58,7 +58,7 @@ def check_topic_level(name: str, table: Table, key: str | None = None) -> None:
 
 def _refuse_misplaced_settings(constants: Table) -> None:
     """TOML puts a key written below `[constants]` into that table, where a setting would have no effect."""
-    settings = {"vectorized": bool, "conditions": list, "stages": list, "start": date}
+    settings = {"vectorized": bool, "conditions": list, "stages": list, "model_files": list, "start": date}
     for key, kind in settings.items():
         if isinstance(constants.entries.get(key), kind):
             raise constants.error("is a top-level setting; move it above the first [table]", key)

@@ -4,7 +4,6 @@ import traceback
 from collections.abc import Mapping
 from pathlib import Path
 
-from monitor.assets.fields import HOW_TO_READ
 from monitor.errors import AssetError
 
 _ONE_ROW = "or set `vectorized = false` at the top of the asset file"
@@ -56,5 +55,7 @@ def _hint(error: BaseException, arrays: bool) -> str | None:
     if isinstance(error, FileNotFoundError):
         return "For a file beside the model, write Path(__file__).with_name(…)."
     if "RandomField" in str(error):
+        from monitor.assets.fields import HOW_TO_READ  # it loads SciPy, which a run process can do without
+
         return HOW_TO_READ
     return next((hint for symptom, hint in _ARRAY_HINTS.items() if arrays and symptom in str(error)), None)

@@ -9,8 +9,11 @@ from monitor.assets.declarations import Declarations
 from monitor.assets.table import Table
 
 
-def fingerprint(document: Table, declared: Declarations, sources: Iterable[str]) -> str:
-    """Unchanged by the TOML's comments and layout, the folder, the name, alerts and estimator settings."""
+def fingerprint(document: Table, declared: Declarations, sources: Iterable[str], others: object) -> str:
+    """Unchanged by the TOML's comments and layout, the folder, the name, alerts, estimator and run settings.
+
+    `others` identifies the solvers and data files.
+    """
     content = {
         "constants": declared.constants,  # as written: a model can tell 2 from 2.0
         "conditions": declared.conditions,
@@ -21,9 +24,14 @@ def fingerprint(document: Table, declared: Declarations, sources: Iterable[str])
             (sorted(c.names("between")), c.number("rho")) for c in document.tables("correlations")
         ),
         "sources": list(sources),
+        "others": others,
     }
     for section in ("variables", "sensors", "limit_states"):  # in order, since stored arrays follow it
         content[section] = list(_integers_as_floats(document.table(section).entries).items())
+    return digest(content)
+
+
+def digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 

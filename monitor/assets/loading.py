@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from monitor.assets.alert_rules import read_alert_rules
 from monitor.assets.asset import Asset
 from monitor.assets.binding import ModelFile
@@ -15,7 +17,17 @@ from monitor.assets.table import Table
 from monitor.assets.variables import read_prior
 from monitor.errors import AssetError
 
-_SECTIONS = ("constants", "variables", "correlations", "sensors", "limit_states", "estimator", "alerts")
+_SECTIONS = (
+    "constants",
+    "variables",
+    "correlations",
+    "sensors",
+    "limit_states",
+    "estimator",
+    "alerts",
+    "solvers",
+    "runs",
+)
 
 
 def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
@@ -31,10 +43,13 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
     prior, fields = read_prior(document)
     estimator = read_estimator_settings(document, method)
 
-    model = ModelFile(document, declared, fields)
+    medians = prior.to_physical(np.zeros((1, prior.dimension)))[0].tolist()
+    model = ModelFile(document, declared, fields, dict(zip(prior.names, medians, strict=True)))
     sensors = read_sensors(document, model, prior)
     limit_states = read_limit_states(document, model)
     model.check_defaults()
+    model.check_solvers_used()
+    others = [{name: solver.identity for name, solver in model.solvers.items()}, model.data_files]
     return Asset(
         name=name,
         path=document.path.absolute(),
@@ -46,7 +61,8 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
         limit_states=limit_states,
         estimator=estimator,
         alerts=read_alert_rules(document, limit_states, estimator.floor),
-        fingerprint=fingerprint(document, declared, model.sources.values()),
+        fingerprint=fingerprint(document, declared, model.sources.values(), others),
+        runners=model.runners,
     )
 
 

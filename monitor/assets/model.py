@@ -1,60 +1,54 @@
 """One function of a model file, called with rows of inputs and checked for what it returns."""
 
-import pickle
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import chain
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.priors.fields import Field
-from monitor.assets.faults import describe_fault
-from monitor.assets.fields import RandomField, coefficient_names
 from monitor.assets.quiet import stdout_to_stderr
 from monitor.assets.spelling import quoted, suggestion
-from monitor.errors import AssetError
+from monitor.runs.procedure import Procedure
+from monitor.runs.run import Inputs, real_numbers
+from monitor.runs.runner import BadOutput, Runner
+
+T = TypeVar("T")
 
 
 class ModelFunction:
-    """A model function with its constants bound. An asset has one object for each Python function.
+    """A model function with its constants bound. An asset has one object for each Python function or solver.
 
-    `arguments` are the names that it needs a value of in every row: those of its `numbers`, and the
-    coefficients of its random `fields`. Where it returns a dict, `keys` pick from that; a plain array answers
+    `arguments` are the names that it needs a value of in every row: those of its numbers, and the
+    coefficients of its random fields. Where it returns a dict, `keys` pick from that; a plain array answers
     every key, unless the asset file asked for an `output`.
+
+    With a `runner`, which only a function of one row a call can have, a row whose run fails is NaN.
+    Without one, any fault raises `AssetError`.
     """
 
     def __init__(
-        self,
-        name: str,
-        function: Callable[..., Any],
-        *,
-        numbers: tuple[str, ...],
-        fields: Mapping[str, Field],
-        constants: Mapping[str, Any],
-        takes_stage: bool,
-        vectorized: bool,
-        place: str,
-        sources: Mapping[Path, str],
+        self, procedure: Procedure, function: Callable[..., Any], *, vectorized: bool, runner: Runner | None
     ) -> None:
-        self.name = name
-        self._numbers = numbers
-        self._fields = fields
-        self._coefficients = {key: coefficient_names(key, field) for key, field in fields.items()}
-        self.arguments = (*numbers, *chain.from_iterable(self._coefficients.values()))
-        self.takes_stage = takes_stage
-        self.place = place  # the file and line of its definition, for messages
-        self._function = function
+        self.name = procedure.name
+        self.arguments = procedure.arguments
+        self.takes_stage = procedure.takes_stage
+        self.place = procedure.place
         self.vectorized = vectorized
-        self._sources = sources
-        self._constants = pickle.dumps(dict(constants))  # the quickest deep copy: a model may change a list
+        self.runner = runner
+        self._procedure = procedure
+        self._function = function
         self._named_outputs: set[str] = set()
         self._expected: dict[str, None] = {}
         self._margins: set[str] = set()
+        self._shapes: dict[tuple[str | None, str], tuple[int, ...]] = {}  # by stage and key
 
     def __repr__(self) -> str:
         return f"<ModelFunction {self.name}({', '.join(self.arguments)})>"
+
+    @property
+    def workers(self) -> int:
+        """How many runs go at once. It is 1 until the first runs have shown the function to be slow."""
+        return self.runner.workers if self.runner else 1
 
     def expect(self, key: str, *, named: bool, margin: bool) -> None:
         """Note that `key` was `named` as an `output` in the asset file, or is a safety `margin`."""
@@ -79,65 +73,71 @@ class ModelFunction:
         """
         if n == 0:
             return {key: np.empty(0) for key in keys}
+
+        def wanted(returned: object) -> Sequence[str]:
+            if not spare:
+                return keys
+            return list(dict.fromkeys([*keys, *(key for key in self._expected if _has(returned, key))]))
+
+        def columns(returned: object) -> dict[str, Floats]:
+            return {key: self._as_column(self._pick(returned, key), key, n) for key in wanted(returned)}
+
+        def numbers(returned: object) -> dict[str, float]:
+            return {key: self._as_number(self._pick(returned, key), key) for key in wanted(returned)}
+
         with stdout_to_stderr, np.errstate(all="ignore"):
-            outputs: dict[str, Floats] = {}
-            for i, returned in enumerate(self._results(rows, n, stage)):
-                given = [key for key in self._expected if _has(returned, key)] if spare else []
-                for key in dict.fromkeys([*keys, *given]):
-                    value = self._pick(returned, key)
-                    if self.vectorized:
-                        outputs[key] = self._as_column(value, key, n)
-                        continue
-                    if key not in outputs:
-                        outputs[key] = np.full(n, np.nan)
-                    outputs[key][i] = self._as_number(value, key)
-            return outputs
+            if self.vectorized:
+                return columns(self._procedure.call_with_columns(self._function, rows, stage))
+            answers = [answer or {} for answer in self._row_by_row(rows, n, keys, stage, numbers)]
+        given = dict.fromkeys([*keys, *(key for answer in answers for key in answer)]) if spare else keys
+        return {key: np.array([answer.get(key, np.nan) for answer in answers]) for key in given}
 
     def call_for_arrays(
         self, rows: Mapping[str, Floats], n: int, keys: Sequence[str], stage: str | None = None
     ) -> list[dict[str, Floats]]:
         """Arrays of any shape: one dict of them if the function is vectorized, or else one for each row."""
-        results = []
+
+        def arrays(returned: object) -> dict[str, Floats]:
+            if not isinstance(returned, Mapping):
+                raise self.error(f"no dict; it must return one with {quoted(keys)}")
+            found = {key: self._as_floats(self._pick(returned, key), key) for key in keys}
+            self._shapes.update({(stage, key): array.shape for key, array in found.items()})
+            return found
+
         with stdout_to_stderr, np.errstate(all="ignore"):
-            for returned in self._results(rows, n, stage):
-                if not isinstance(returned, Mapping):
-                    raise self.error(f"no dict; it must return one with {quoted(keys)}")
-                results.append({key: self._as_floats(self._pick(returned, key), key) for key in keys})
-        return results
+            if self.vectorized:
+                return [arrays(self._procedure.call_with_columns(self._function, rows, stage))]
+            return [
+                answer or {key: np.full(self._shapes.get((stage, key), (1, 1)), np.nan) for key in keys}
+                for answer in self._row_by_row(rows, n, keys, stage, arrays)
+            ]
 
-    def error(self, returned: str) -> AssetError:
+    def fault_at(self, rows: Mapping[str, Floats]) -> str:
+        """Why the run with the inputs in this one row failed, or "". An argument left out matches all."""
+        if self.runner is None:
+            return ""
+        return self.runner.fault_at({name: float(np.ravel(column)[0]) for name, column in rows.items()})
+
+    def error(self, returned: str) -> BadOutput:
         """A complaint about what the function returned."""
-        return AssetError(f"{self.place}: `{self.name}` returned {returned}")
+        error = BadOutput(f"{self.place}: `{self.name}` returned {returned}")
+        error.what = f"returned {returned}"
+        return error
 
-    def _results(self, rows: Mapping[str, Floats], n: int, stage: str | None) -> Iterator[object]:
-        columns = {name: np.array(rows[name], dtype=np.float64) for name in self._numbers}
-        coefficients = {
-            name: np.column_stack([rows[term] for term in terms])
-            for name, terms in self._coefficients.items()
-        }
-
-        def fields(index: int | slice) -> dict[str, RandomField]:
-            return {
-                name: RandomField(name, self._fields[name], each[index])
-                for name, each in coefficients.items()
-            }
-
-        if self.vectorized:
-            yield self._run(columns, fields(slice(None)), stage)
-        else:
-            for i in range(n):
-                yield self._run({name: column.item(i) for name, column in columns.items()}, fields(i), stage)
-
-    def _run(self, inputs: Mapping[str, Any], fields: Mapping[str, RandomField], stage: str | None) -> object:
-        fixed = pickle.loads(self._constants)
-        if self.takes_stage:
-            fixed["stage"] = stage
-        try:
-            return self._function(**inputs, **fields, **fixed)
-        except (Exception, SystemExit) as error:
-            shown = "" if self.vectorized else ", ".join(f"{name}={x:.6g}" for name, x in inputs.items())
-            call = f"`{self.name}({shown})`" if shown else f"`{self.name}`"
-            raise describe_fault(error, self._sources, self.place, call, arrays=self.vectorized) from None
+    def _row_by_row(
+        self,
+        rows: Mapping[str, Floats],
+        n: int,
+        keys: Sequence[str],
+        stage: str | None,
+        read: Callable[[object], T],
+    ) -> list[T | None]:
+        stage = stage if self.takes_stage else None
+        columns = [np.asarray(rows[name], dtype=np.float64)[:n].tolist() for name in self.arguments]
+        inputs = [Inputs(stage, values) for values in (zip(*columns, strict=True) if columns else [()] * n)]
+        if self.runner is None:
+            return [read(self._procedure.call_with_row(self._function, each)) for each in inputs]
+        return self.runner.answers(inputs, (stage, *keys), read)
 
     def _pick(self, returned: object, key: str) -> object:
         if isinstance(returned, Mapping):
@@ -194,11 +194,7 @@ class ModelFunction:
                 f"true or false for `{key}`. A limit state returns a margin, such as capacity - demand, "
                 "which is <= 0 at failure"
             )
-        if kind == "c":
-            array = np.where(array.imag == 0, array.real, np.nan)
-        if isinstance(value, np.ma.MaskedArray):
-            array = np.where(value.mask, np.nan, array)
-        return array.astype(np.float64)
+        return real_numbers(value)
 
 
 def _has(returned: object, key: str) -> bool:

@@ -85,18 +85,26 @@ class AssetProblem:
         return AssetProblem(replace(self._judge, questions=questions), records, (), self._rng)
 
     def undefined_at(self, u: Floats, limit_state: str) -> list[str]:
-        """The sensors, and the limit state, that are NaN at one sample."""
+        """The sensors, and the limit state, that are NaN at one sample, with the cause where a run failed."""
+        asset = self._judge.asset
         with np.errstate(all="ignore"):
             comparisons, verdicts = self._run(u[None], (limit_state,))
-            names = [
-                f"sensor `{name}`" for name, one in comparisons.items() if np.isnan(one.log_likelihood()[0])
-            ]
+            undefined = [name for name, one in comparisons.items() if np.isnan(one.log_likelihood()[0])]
+        sample = dict(zip(asset.prior.names, asset.prior.to_physical(u[None]).T, strict=True))
+        faults = {}
+        for name in undefined:
+            sensor = asset.sensors[name]
+            source = None if isinstance(sensor.source, str) else sensor.source.function
+            causes = (function.fault_at(sample) for function in (source, sensor.error.function) if function)
+            faults[f"sensor `{name}`"] = next(filter(None, causes), "")
         if np.isnan(verdicts.margins[limit_state][0]):
-            fault = verdicts.faults.get(limit_state)
-            names.append(
-                f"limit state `{self._judge.questions[limit_state].limit_state}`"
-                + (f" ({fault})" if fault else "")
-            )
+            name = self._judge.questions[limit_state].limit_state
+            fault = asset.limit_states[name].source.function.fault_at(sample)
+            faults[f"limit state `{name}`"] = fault or verdicts.faults.get(limit_state, "")
+        names, told = [], {""}  # one run may answer for many
+        for name, fault in faults.items():
+            names.append(name if fault in told else f"{name} ({fault})")
+            told.add(fault)
         return names
 
     @cached_property

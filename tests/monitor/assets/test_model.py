@@ -106,7 +106,7 @@ def test_a_faulty_function_gets_one_message_with_its_line(bending, body, line, e
 @pytest.mark.parametrize(
     ("body", "expected"),
     [
-        ("return 1 / (strength - 4)", r"`bending\(strength=4, load=2\)` raised ZeroDivisionError"),
+        ("return 1 / (load - 2)", r"`bending\(strength=98\.\d+, load=2\)` raised ZeroDivisionError"),
         ("return strength > load", "true or false"),
         ("return [strength, load]", "must be one number"),
     ],
