@@ -156,6 +156,37 @@ alerts = Table(
     Index("alerts_by_name", "asset", "name", "id"),
 )
 
+# An asset's construction stages, and the one that a user last set.
+stages = Table(
+    "stages",
+    metadata,
+    Column("asset", AnyText, primary_key=True),
+    Column("names", JSON, nullable=False),  # as the asset file last listed them
+    Column("set_to", Text),
+    Column("set_after", BigInteger, nullable=False),  # only readings with a higher id move the stage on
+    Column("times_set", BigInteger, nullable=False),
+    Column("times_used", BigInteger, nullable=False),  # `times_set` as the latest update found it
+)
+
+# Runs of slow models, and failed runs. Inputs and outputs are JSON as text, since they may hold NaN.
+runs = Table(
+    "runs",
+    metadata,
+    _id(),
+    Column("asset", AnyText, nullable=False),
+    Column("model", Text, nullable=False),  # a digest of the function, its files and its constants
+    Column("identity", LargeBinary, nullable=False),  # a digest of the stage and the exact inputs
+    Column("function", Text, nullable=False),
+    Column("stage", Text),
+    Column("inputs", Text, nullable=False),
+    Column("outputs", Text),  # NULL if it never returned
+    Column("fault", AnyText),
+    Column("printed", AnyText),  # the end of a failed run's standard output and error
+    Column("seconds", Double, nullable=False),
+    Column("created", Time, nullable=False),
+    Index("runs_by_identity", "asset", "model", "identity", unique=True),
+)
+
 # Messages that their destination has not yet confirmed.
 outbox = Table(
     "outbox",

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from monitor.cli import demo, estimating, inspecting, running, setting_up
+from monitor.cli import demo, estimating, inspecting, running, setting_up, staging
 from monitor.cli.terminal import plain, start_logging
 from monitor.errors import AssetError, ReadingError, RelwatchError
 from monitor.version import __version__
@@ -51,9 +51,11 @@ for _command in (
     estimating.replay,
     running.run,
     running.import_files,
+    staging.stage,
     inspecting.status,
     inspecting.history,
     inspecting.readings,
     inspecting.alerts,
+    inspecting.runs,
 ):
     main.add_command(_command)

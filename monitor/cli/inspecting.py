@@ -1,10 +1,11 @@
-"""`status`, `history`, `readings` and `alerts`: what a database holds."""
+"""`status`, `history`, `readings`, `alerts` and `runs`: what a database holds."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 import click
@@ -56,7 +57,7 @@ def status(name: str | None, db: str, as_json: bool, check: bool) -> None:
 
 
 def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
-    from storage.queries import alerts, readings, rejections, results
+    from storage.queries import alerts, readings, rejections, results, runs, stages
 
     latest = results.latest(connection, asset)
     facts = [f"{latest[0]['n_readings']} readings used" if latest else "no result yet"]
@@ -66,6 +67,10 @@ def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
         facts.append(f"{waiting} waiting for an update")
     if rejected := rejections.count(connection, asset):
         facts.append(f"{rejected} rejected")
+    if failed := runs.count_failed(connection, asset):
+        facts.append(f"{failed} failed runs")
+    if (staging := stages.get(connection, asset)).waiting:
+        facts.append(f"stage {staging.set_to} waiting for an update")
     say(f"{asset}: {', '.join(facts)}", bold=True)
     for alert in alerts.firing(connection, asset):
         say(f"ALERT {alert} is firing", fg="red", bold=True)
@@ -113,6 +118,20 @@ def alerts(name: str, db: str, as_json: bool, last: int | None) -> None:
     from storage.queries import alerts
 
     _list("alerts", alerts.listing, tables.print_alerts, name, db, as_json, last)
+
+
+@click.command()
+@_name
+@options.db
+@options.json
+@_last
+@options.option("--failed", is_flag=True, help="List only the runs that failed, with their output.")
+def runs(name: str, db: str, as_json: bool, last: int | None, failed: bool) -> None:
+    """List the stored runs of an asset's slow model."""
+    from monitor.recording.stored_runs import list_runs
+
+    what, show = ("failed runs", tables.print_failed_runs) if failed else ("stored runs", tables.print_runs)
+    _list(what, partial(list_runs, failed=failed), show, name, db, as_json, last)
 
 
 def _list(

@@ -72,11 +72,10 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
 
     from monitor.assets.loading import load_asset
     from monitor.daemon.service import Daemon, Settings
-    from monitor.updating.trial import try_model
 
     assets = [load_asset(path) for path in asset_paths]
     for asset in assets:
-        try_model(asset)
+        _try_model(asset, db)
     with stop_signals() as stop_requested, Daemon(assets, Settings(db, **settings)) as daemon:
         explained = bool(settings["broker"])
         while not stop_requested():
@@ -86,6 +85,29 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
                 explained = True
             time.sleep(0.1)
         log.info("stopping")
+
+
+def _try_model(asset: Asset, db: str) -> None:
+    """A slow model's trial runs are stored too, so that only the first start waits for them."""
+    from monitor.updating.trial import try_model
+
+    if not asset.runners:
+        try_model(asset)
+        return
+
+    from monitor.recording.stored_runs import keep_runs
+    from monitor.runs.cluster import disconnect
+    from monitor.runs.processes import end_idle_processes
+    from storage.database import Database
+
+    with Database(db) as database:
+        keep_runs(asset, database)
+        try:
+            try_model(asset)
+        finally:  # from here on, only the daemon's workers run models
+            keep_runs(asset, None)
+            end_idle_processes()
+            disconnect()
 
 
 @contextmanager
@@ -138,10 +160,14 @@ def import_files(
     """Store the readings in CSV files. A daemon on the same database picks them up."""
     from monitor.assets.loading import load_asset
     from storage.database import Database
+    from storage.queries import stages
 
     asset = load_asset(asset_path)
     failures = []
     with Database(db) as database:
+        if asset.stages:
+            with database.writing() as connection:
+                stages.declare(connection, asset.name, asset.stages)
         for file in files:
             try:
                 _import_file(database, asset, file, file_is, as_json)

@@ -46,9 +46,8 @@ def print_forecast(results: Sequence[Document]) -> None:
     for result in results:
         for crossing in result["crossings"]:
             when = f" ({crossing['time'][:10]})" if crossing["time"] else ""
-            say(
-                f"{result['limit_state']} would pass the threshold of {crossing['alert']} at {_place(crossing)}{when}."
-            )
+            threshold = f"the threshold of {crossing['alert']}"
+            say(f"{result['limit_state']} would pass {threshold} at {_place(crossing)}{when}.")
 
 
 def _figures(limit_state: str, point: Document) -> list[str]:
@@ -137,6 +136,34 @@ def print_alerts(alerts: Iterable[Document]) -> None:
         ["time", "alert", "state", "why"],
         ([_time(a["time"]), a["name"], a["state"], a["message"]] for a in alerts),
     )
+
+
+def print_runs(runs: Iterable[Document]) -> None:
+    print_table(
+        ["time", "function", "model", "stage", ">seconds", "inputs", ""],
+        (
+            [
+                _time(run["time"]),
+                run["function"],
+                run["model"][:8],
+                run["stage"] or "",
+                number(run["seconds"], ".3g"),
+                _shortened(_pairs(run["inputs"])),
+                "FAILED" if run["fault"] else "",
+            ]
+            for run in runs
+        ),
+    )
+
+
+def print_failed_runs(runs: Iterable[Document]) -> None:
+    for run in runs:
+        say(f"{_time(run['time'])} {run['function']}, after {run['seconds']:.3g} s", bold=True)
+        say("  inputs: " + ", ".join(f"{name}={value!r}" for name, value in run["inputs"].items()))
+        for line in run["fault"].splitlines():
+            say(f"  {line}")
+        for line in (run["printed"] or "").splitlines():
+            say(f"  | {line}")
 
 
 def _pairs(values: Mapping[str, Any]) -> str:

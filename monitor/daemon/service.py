@@ -27,8 +27,7 @@ from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.link import Link
 from monitor.mqtt.topics import readings_filter
 from storage.database import Database
-from storage.queries import assets as stored_assets
-from storage.queries import properties
+from storage.queries import properties, stages
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +94,7 @@ class Daemon:
             stack.enter_context(_sole_use(database))
         with database.writing() as connection:
             for name in sorted(self._assets):
-                stored_assets.lock(connection, name)
+                stages.declare(connection, name, self._assets[name].stages)
 
         self._intake = Intake(database, self._assets, self._schedule.request)
         self._link = self._make_link(stack, database)

@@ -9,9 +9,9 @@ from monitor.assets.asset import Asset
 from monitor.daemon.schedule import Schedule
 from storage.database import Database
 from storage.errors import StorageError
-from storage.queries import readings
+from storage.queries import readings, stages
 
-_POLL = 0.5  # seconds between looks for readings that another process has stored
+_POLL = 0.5  # seconds between looks for readings or a stage that another process has stored
 
 
 class Ticker:
@@ -36,7 +36,8 @@ class Ticker:
                 for asset in filter(_follows_clock, self._assets.values()):
                     self._schedule.request(asset.name, even_if_current=True)
             with suppress(StorageError), self._database.reading() as connection:  # the publisher reports it
-                for name in self._assets.keys() & readings.assets_with_waiting(connection):
+                waiting = {*readings.assets_with_waiting(connection), *stages.assets_with_waiting(connection)}
+                for name in self._assets.keys() & waiting:
                     self._schedule.request(name)
 
 

@@ -1,11 +1,12 @@
 """The daemon's side of one worker process: hands it jobs, and replaces it when it dies."""
 
 import logging
+import math
 import multiprocessing
 import threading
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from multiprocessing.connection import wait
 
 from monitor.assets.asset import Asset
 from monitor.daemon.schedule import Job, Schedule
@@ -35,11 +36,18 @@ class _Process:
     def ask(self, asset: Asset, job: Job, stopping: threading.Event) -> Outcome | Failure | None:
         with suppress(EOFError, OSError):
             self._pipe.send((AssetReference.to(asset), job.even_if_current))
-            # Death is polled for: a solver that the model started may hold the pipe open.
-            while not wait([self._pipe], 0.2) and self.is_alive() and not stopping.is_set():
-                pass
-            if self._pipe.poll(_GRACE if self.is_alive() else 0):
-                return self._pipe.recv()
+            deadline = math.inf
+            while time.monotonic() < deadline:
+                if stopping.is_set():
+                    deadline = min(deadline, time.monotonic() + _GRACE)
+                if self._pipe.poll(0.2):
+                    if not isinstance(message := self._pipe.recv(), logging.LogRecord):
+                        return message
+                    log.log(message.levelno, message.getMessage())
+                elif (
+                    not self.is_alive()
+                ):  # polled for: a program that the model started may hold the pipe open
+                    break
         self.end(0 if stopping.is_set() else 1)
         code = self._process.exitcode or 0
         return Failure(

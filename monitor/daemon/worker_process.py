@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -9,6 +10,7 @@ import threading
 import traceback
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,12 +18,11 @@ from typing import TYPE_CHECKING
 from monitor.assets.asset import AlertRule, Asset, EstimatorSettings
 from monitor.errors import AssetError, RelwatchError
 from monitor.lifetime import die_with_parent
+from monitor.runs.settings import THREAD_COUNTS
 from storage.errors import StorageError
 
 if TYPE_CHECKING:
     from monitor.recording.outcome import Outcome
-
-_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,27 @@ class Failure:
     traceback: str | None = None  # of a fault in relwatch itself
 
 
+class _LogToDaemon(QueueHandler):
+    def __init__(self, pipe: Connection) -> None:
+        logging.Handler.__init__(self)
+        self._pipe = pipe
+        self.asset = ""  # whose update is under way
+
+    def enqueue(self, record: logging.LogRecord) -> None:
+        record.msg = f"{self.asset}: {record.msg}"
+        self._pipe.send(record)
+
+
 def serve(pipe: Connection, location: str, seed: int | None) -> None:
-    """Answers each asset and flag that comes through `pipe` with an `Outcome`, `None` or a `Failure`."""
+    """Answers each asset and flag that comes through `pipe` with an `Outcome`, `None` or a `Failure`.
+
+    Log records may go ahead of the answer.
+    """
     _bind_to_daemon()
-    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))  # the workers already share the cores
+    to_daemon = _LogToDaemon(pipe)
+    logging.getLogger("monitor").addHandler(to_daemon)
+    logging.getLogger("monitor").propagate = False
+    os.environ.update(dict.fromkeys(THREAD_COUNTS, "1"))  # the workers already share the cores
 
     from monitor.recording.recorder import Recorder
     from storage.database import Database
@@ -68,6 +86,7 @@ def serve(pipe: Connection, location: str, seed: int | None) -> None:
             reference, even_if_current = pipe.recv()
         except EOFError:
             break
+        to_daemon.asset = reference.name
         answer: Outcome | Failure | None
         try:
             database = database or Database(location, create=False)

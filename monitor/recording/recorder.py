@@ -12,10 +12,12 @@ from monitor.ingestion.rows import digest, to_current_reading
 from monitor.mqtt.outgoing import alert_message, result_message
 from monitor.readings.reading import Reading
 from monitor.recording.outcome import Outcome
+from monitor.recording.staging import stage_override
+from monitor.recording.stored_runs import keep_runs
 from monitor.recording.surprises import storable
 from monitor.updating.updater import StaleState, Updater
 from storage.database import Database
-from storage.queries import alerts, assets, outbox, readings, results
+from storage.queries import alerts, assets, outbox, properties, readings, results, stages
 from storage.queries.assets import Progress
 
 _PAGE = 10_000  # readings
@@ -25,10 +27,15 @@ class Recorder:
     """Keeps its `Updater` from one update to the next, while the stored state is the one it wrote."""
 
     def __init__(self, database: Database, asset: Asset, seed: int | None = None, live: bool = True) -> None:
-        """Unless `live`, the updates are history, and only the last result and alerts are left to publish."""
+        """Unless `live`, the updates are history, and only the last result and alerts are left to publish.
+
+        Without a `seed` it takes one from the database, so that a cold start which was cut short draws the
+        same samples again, and finds their runs stored.
+        """
+        keep_runs(asset, database)
         self._database = database
         self._asset = asset
-        self._seed = seed
+        self._seed = _seed_from(database, asset) if seed is None else seed
         self._live = live
         self._configuration = _configuration(asset)
         self._updater: Updater | None = None
@@ -40,7 +47,8 @@ class Recorder:
         with self._database.reading() as connection:
             progress = assets.progress(connection, self._asset.name)
             waiting = readings.waiting(connection, self._asset.name)
-        if waiting or even_if_current or progress.configuration != self._configuration:
+            stage_was_set = stages.get(connection, self._asset.name).waiting
+        if waiting or stage_was_set or even_if_current or progress.configuration != self._configuration:
             return self.update(progress, waiting, now)
         return None
 
@@ -51,7 +59,10 @@ class Recorder:
         earlier = list(self._used(progress.n_used)) if refit_reason else []
         self._n_given = progress.n_used - len(earlier)
         new = [to_current_reading(asset, row) for row in rows]
-        update = updater.update(earlier + new, now)
+        with self._database.reading() as connection:
+            staging = stages.get(connection, asset.name)
+            stage = stage_override(connection, asset, staging, rows, refit=bool(refit_reason))
+        update = updater.update(earlier + new, now, stage)
         state = updater.state()
         scores = zip(rows, update.surprises[len(earlier) :], strict=True)
         surprises = {row["id"]: storable(score) for row, score in scores}
@@ -60,6 +71,10 @@ class Recorder:
         with self._database.writing() as connection:
             assets.advance(connection, asset.name, after, state)
             readings.mark_used(connection, progress.n_used, surprises)
+            if tuple(staging.names) != asset.stages:
+                stages.declare(connection, asset.name, asset.stages)
+            if staging.waiting:
+                stages.mark_used(connection, asset.name, staging.times_set)
             outcome = Outcome.of(asset, update, new, alerts.firing(connection, asset.name), now)
             self._store(connection, outcome, after.revision)
         self._updater, self._revision = updater, after.revision
@@ -104,6 +119,11 @@ class Recorder:
         results.add(connection, revision, documents, created)
         for document in documents:
             outbox.add(connection, result_message(document, latest_only=not self._live), created)
+
+
+def _seed_from(database: Database, asset: Asset) -> int:
+    with database.reading() as connection:
+        return int.from_bytes(digest(json.dumps([properties.get(connection, "token"), asset.name])))
 
 
 def _configuration(asset: Asset) -> str:

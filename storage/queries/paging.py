@@ -1,9 +1,17 @@
-"""The last rows of a listing, in their own order."""
+"""Taking rows, and giving parameters, a part at a time."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, RowMapping, Select
+
+T = TypeVar("T")
+
+_PER_QUERY = 500  # databases limit the number of parameters in a statement
+
+
+def in_portions(parameters: Sequence[T]) -> Iterator[Sequence[T]]:
+    return (parameters[start : start + _PER_QUERY] for start in range(0, len(parameters), _PER_QUERY))
 
 
 def listed(

@@ -5,10 +5,9 @@ from typing import Any
 
 from sqlalchemy import Connection, RowMapping, bindparam, exists, func, insert, select, update
 
-from storage.queries.paging import listed
+from storage.queries.paging import in_portions, listed
 from storage.schema import assets, readings
 
-_PER_QUERY = 500  # databases limit the number of parameters in a statement
 _WAITING = readings.c.ordinal.is_(None)
 _BY_IDENTITY = select(readings).where(
     readings.c.asset == bindparam("asset"), readings.c.identity.in_(bindparam("identities", expanding=True))
@@ -22,8 +21,7 @@ def add(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
 
 
 def with_identities(connection: Connection, asset: str, identities: Sequence[bytes]) -> Iterator[RowMapping]:
-    for start in range(0, len(identities), _PER_QUERY):
-        some = identities[start : start + _PER_QUERY]
+    for some in in_portions(identities):
         yield from connection.execute(_BY_IDENTITY, {"asset": asset, "identities": some}).mappings()
 
 

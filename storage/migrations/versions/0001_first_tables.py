@@ -101,6 +101,29 @@ def upgrade() -> None:
         },
         optional={"slot": sa.Text},
     )
+    op.create_table(
+        "stages",
+        sa.Column("asset", sa.Text, primary_key=True),
+        sa.Column("names", sa.JSON, nullable=False),
+        sa.Column("set_to", sa.Text),
+        *(
+            sa.Column(name, sa.BigInteger, nullable=False)
+            for name in ("set_after", "times_set", "times_used")
+        ),
+    )
+    _create(
+        "runs",
+        required={
+            "model": sa.Text,
+            "identity": sa.LargeBinary,
+            "function": sa.Text,
+            "inputs": sa.Text,
+            "seconds": sa.Double,
+            "created": sa.DateTime,
+        },
+        optional={"stage": sa.Text, "outputs": sa.Text, "fault": sa.Text, "printed": sa.Text},
+    )
+    op.create_index("runs_by_identity", "runs", ["asset", "model", "identity"], unique=True)
     op.create_index("readings_by_identity", "readings", ["asset", "identity"], unique=True)
     op.create_index("readings_by_ordinal", "readings", ["asset", "ordinal"], unique=True)
     op.create_index("rejections_by_identity", "rejections", ["asset", "identity"], unique=True)

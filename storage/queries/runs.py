@@ -1,0 +1,44 @@
+"""Runs of slow models, and failed runs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, RowMapping, delete, func, insert, select
+
+from storage.queries.paging import in_portions, listed
+from storage.schema import runs
+
+_FAILED = runs.c.fault.is_not(None)
+
+
+def put(connection: Connection, row: Mapping[str, Any]) -> None:
+    """Replaces a run of the same model with the same inputs."""
+    connection.execute(delete(runs).filter_by(**{key: row[key] for key in ("asset", "model", "identity")}))
+    connection.execute(insert(runs), row)
+
+
+def returned(
+    connection: Connection, asset: str, model: str, identities: Sequence[bytes]
+) -> Iterator[RowMapping]:
+    """Those with these identities that gave outputs."""
+    query = select(runs).filter_by(asset=asset, model=model).where(runs.c.outputs.is_not(None))
+    for some in in_portions(identities):
+        yield from connection.execute(query.where(runs.c.identity.in_(some))).mappings()
+
+
+def latest_seconds(connection: Connection, asset: str, model: str, count: int) -> list[float]:
+    """Of runs that gave outputs."""
+    query = select(runs.c.seconds).where(runs.c.asset == asset, runs.c.model == model)
+    rows = listed(connection, query.where(runs.c.outputs.is_not(None)), [runs.c.id], count)
+    return [row["seconds"] for row in rows]
+
+
+def count_failed(connection: Connection, asset: str) -> int:
+    return connection.execute(select(func.count()).where(runs.c.asset == asset, _FAILED)).scalar_one()
+
+
+def listing(
+    connection: Connection, asset: str, last: int | None = None, *, failed: bool = False
+) -> Iterator[RowMapping]:
+    query = select(runs).where(runs.c.asset == asset, *[_FAILED] * failed)
+    return listed(connection, query, [runs.c.id], last)
