@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
-from monitor.assets.asset import AlertRule, Asset
+from monitor.assets.asset import AlertRule, Asset, LimitState
 from monitor.readings.values import time_text
+from monitor.updating.crossings import Point, still_to_come
 from monitor.updating.result import Result
 
 
@@ -33,7 +34,7 @@ def changed_alerts(
     alerts = []
     for rule in asset.alerts:
         result = results[rule.limit_state]
-        watched = [vars(result), *result.forecast[: rule.ahead]]
+        watched = _watched(rule, asset.limit_states[rule.limit_state], result)
         first = next((point for point in watched if point["pf"] > rule.pf_above), None)
         # A doubtful result may raise the alarm, but only a sound one gives the all-clear.
         sound = all(point["status"] != "unreliable" and not math.isnan(point["pf"]) for point in watched)
@@ -50,7 +51,14 @@ def changed_alerts(
     ]
 
 
-def _describe(rule: AlertRule, result: Result, crossed: Mapping[str, Any] | None) -> str:
+def _watched(rule: AlertRule, limit_state: LimitState, result: Result) -> list[Point]:
+    """The present, and the whole forecast or its next few points."""
+    if rule.ahead >= len(result.forecast):
+        return [vars(result), *result.forecast]
+    return [vars(result), *still_to_come(limit_state, vars(result), result.forecast)[: rule.ahead]]
+
+
+def _describe(rule: AlertRule, result: Result, crossed: Point | None) -> str:
     """`crossed` is the first of the figures watched that is past the threshold."""
     point, still = crossed or vars(result), "" if crossed else "no longer "
     if rule.beta_below is None:

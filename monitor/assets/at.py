@@ -1,7 +1,8 @@
 """What the `at` tables of sensors and limit states have in common."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
+from monitor.assets.asset import Latest, Now, Setting
 from monitor.assets.declarations import Declarations
 from monitor.assets.model import ModelFunction
 from monitor.assets.spelling import quoted, suggestion
@@ -14,6 +15,11 @@ def conditions_taken(functions: Iterable[ModelFunction], declared: Declarations)
     """The conditions, and `days`, that any of the functions takes."""
     taken = {argument for function in functions for argument in function.arguments}
     return tuple(name for name in (*declared.conditions, "days") if name in taken)
+
+
+def follows_present(settings: Mapping[str, Setting]) -> bool:
+    """Whether any of the conditions moves with the readings or the clock."""
+    return any(isinstance(setting, Latest | Now) for setting in settings.values())
 
 
 def at_table(owner: Table, taken: tuple[str, ...], declared: Declarations, key: str = "at") -> Table:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from monitor.assets.asset import Latest, LimitState, Now, Output, Setting
-from monitor.assets.at import NEEDS_START, at_table, conditions_taken
+from monitor.assets.at import NEEDS_START, at_table, conditions_taken, follows_present
 from monitor.assets.binding import ModelFile
 from monitor.assets.declarations import check_topic_level
 from monitor.assets.durations import SECONDS_PER_DAY, parse_duration
@@ -72,7 +72,7 @@ def _read_survived(
     if "survived" not in limit_state:
         return None
     survived = _read_conditions(limit_state, "survived", source.function, model)
-    if survived == at and not source.staged:
+    if survived == at and (follows_present(survived) or not source.staged):
         raise limit_state.error(
             "is the same as `at`, which would make failure impossible by definition", "survived"
         )

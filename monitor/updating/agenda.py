@@ -8,7 +8,10 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from monitor.assets.asset import Asset, LimitState
+from monitor.assets.at import follows_present
 from monitor.updating.present import Present
+
+_SURVIVED = " survived"
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Question:
     at: dict[str, float]
     stage: int
     survived: bool = False  # then it is evidence: the structure is known not to have failed there
+    since: dict[str, float] | None = None  # for a probability: the conditions that it survived in this stage
 
 
 @dataclass(frozen=True)
@@ -33,9 +37,7 @@ class Item:
 @dataclass
 class Agenda:
     questions: dict[str, Question] = field(default_factory=dict)
-    current: dict[str, Item] = field(
-        default_factory=dict
-    )  # by limit state; missing while a condition is awaited
+    current: dict[str, Item] = field(default_factory=dict)  # by limit state, unless it awaits a condition
     forecasts: dict[str, list[Item]] = field(default_factory=dict)
 
 
@@ -48,14 +50,17 @@ def agenda_of(asset: Asset, present: Present, now: datetime) -> Agenda:
             return Item(stage_name, at, None)
         staged = limit_state.source.staged
         name = f"{limit_state.name}{f' in {stage_name}' * staged}{label}"
-        agenda.questions[name] = Question(limit_state.name, at, stage * staged, label == " survived")
+        number, is_evidence = stage * staged, label == _SURVIVED
+        survival = agenda.questions.get(name.removesuffix(label) + _SURVIVED)
+        since = survival.at if survival and not is_evidence and limit_state.kind == "probability" else None
+        agenda.questions[name] = Question(limit_state.name, at, number, is_evidence, since)
         return Item(stage_name, at, name)
 
     for name, limit_state in asset.limit_states.items():
         if limit_state.survived is not None and not present.awaited(limit_state.survived):
             at = present.resolve(asset, limit_state.survived, now)
-            for stage in range(present.stage) if limit_state.source.staged else [present.stage]:
-                ask(limit_state, at, stage, " survived")
+            for stage in _stages_survived(limit_state, present.stage):
+                ask(limit_state, at, stage, _SURVIVED)
         if present.awaited(limit_state.at):
             continue
         at = present.resolve(asset, limit_state.at, now)
@@ -68,3 +73,10 @@ def agenda_of(asset: Asset, present: Present, now: datetime) -> Agenda:
             ahead = [ask(limit_state, point, present.stage, f" ahead {k}") for k, point in enumerate(points)]
         agenda.forecasts[name] = ahead
     return agenda
+
+
+def _stages_survived(limit_state: LimitState, current: int) -> range:
+    """The stages that `survived` speaks of. Today's conditions say nothing of a stage that is over."""
+    if follows_present(limit_state.survived or {}):
+        return range(current, current + 1)
+    return range(current if limit_state.source.staged else current + 1)

@@ -22,9 +22,7 @@ def crossings(
     for rule in asset.alerts:
         if rule.limit_state != limit_state.name or current["pf"] > rule.pf_above:
             continue
-        points = [current, *forecast]
-        if limit_state.forecast is not None:  # the present need not come first in a fixed list of values
-            points = _from_the_present_on(limit_state.forecast[0], current, forecast)
+        points = [current, *still_to_come(limit_state, current, forecast)]
         pair = next((pair for pair in pairwise(points) if pair[1]["pf"] > rule.pf_above), None)
         if pair is None:
             continue
@@ -39,14 +37,15 @@ def crossings(
     return found
 
 
-def _from_the_present_on(condition: str, current: Point, forecast: Sequence[Point]) -> list[Point]:
+def still_to_come(limit_state: LimitState, current: Point, forecast: Sequence[Point]) -> list[Point]:
+    """The forecast without those of its fixed values that the present has passed."""
+    if limit_state.forecast is None or not forecast:
+        return list(forecast)
+    condition = limit_state.forecast[0]
     values = [point["at"][condition] for point in forecast]
     now = current["at"][condition]
     direction = np.sign(values[-1] - (values[0] if len(values) > 1 else now))
-    return [
-        current,
-        *(point for point, value in zip(forecast, values, strict=True) if direction * (value - now) > 0),
-    ]
+    return [point for point, value in zip(forecast, values, strict=True) if direction * (value - now) > 0]
 
 
 def _interpolate(condition: str, before: Point, after: Point, beta: float) -> float:

@@ -36,13 +36,7 @@ class Judge:
 
     def requests(self) -> dict[Hashable, Request]:
         return {
-            ("limit state", name): Request(
-                self.asset.limit_states[question.limit_state].source,
-                {
-                    key: np.array([at], dtype=float)
-                    for key, at in {**question.at, STAGE: question.stage}.items()
-                },
-            )
+            ("limit state", name): _request(self.asset.limit_states[question.limit_state], question)
             for name, question in self.questions.items()
             if self.asset.limit_states[question.limit_state].kind != "first_passage"
         }
@@ -61,7 +55,10 @@ class Judge:
                 found.margins[name] = answers["limit state", name][0]
                 continue
             if limit_state.kind == "probability":
-                guide = counted = np.log(_probabilities(limit_state, answers["limit state", name][0]))
+                probabilities = _probabilities(limit_state, answers["limit state", name])
+                guide = counted = np.log(probabilities[0])
+                if question.since is not None:
+                    counted = np.log(_chances_since(*probabilities))
             else:
                 n = values.shape[1]
                 rows = dict(zip(self.asset.prior.names, values, strict=True))
@@ -74,6 +71,21 @@ class Judge:
             found.margins[name] = np.where(np.isnan(counted), np.nan, -ndtri_exp(np.minimum(guide, 0)))
             found.log_chances[name] = counted
         return found
+
+
+def _request(limit_state: LimitState, question: Question) -> Request:
+    sites = [question.at] if question.since is None else [question.at, question.since]
+    conditions = {key: np.array([site[key] for site in sites], dtype=float) for key in question.at}
+    conditions[STAGE] = np.full(len(sites), float(question.stage))
+    return Request(limit_state.source, conditions, len(sites))
+
+
+def _chances_since(failed: Floats, failed_before: Floats) -> Floats:
+    """Of failure, for a structure that has survived milder conditions.
+
+    As with a margin, whatever would have failed under those fails under the harsher ones too.
+    """
+    return np.where(failed_before == 1, 1, np.maximum(failed - failed_before, 0) / (1 - failed_before))
 
 
 def _log_survivals(limit_state: LimitState, outputs: Floats) -> Floats:
