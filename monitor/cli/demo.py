@@ -19,7 +19,7 @@ from monitor.cli import options, tables
 from monitor.cli.running import stop_signals
 from monitor.cli.terminal import progress, say, start_logging
 from monitor.errors import RelwatchError
-from monitor.examples import EXAMPLES, example_folder
+from monitor.examples import example_folder
 from monitor.mqtt.topics import alerts_topic, readings_topic, results_topic
 
 if TYPE_CHECKING:
@@ -29,7 +29,10 @@ if TYPE_CHECKING:
     from monitor.daemon.service import Daemon
     from monitor.readings.reading import Reading
 
-_EXAMPLE = "panel"
+_EXAMPLE = "bridge"
+_LIMIT_STATE = "cracking"
+_NO_GO = "cracking-next"  # the alert that watches the next stage
+_ROW = "{:9}{:>7}   {:18}{:>6}   {:19}{}"
 _LONGEST_WAIT = 120.0  # seconds for any one answer
 
 Message = dict[str, Any]
@@ -38,59 +41,93 @@ Message = dict[str, Any]
 @click.command()
 @options.option("--seed", type=click.IntRange(min=0), default=1, metavar="N", help="Seed of the sampling.")
 def demo(seed: int) -> None:
-    """Watch a simulated structure, with nothing to set up."""
+    """Watch a simulated bridge being built, with nothing to set up."""
     start_logging(level=logging.ERROR)
-    say(f"{EXAMPLES[_EXAMPLE]}.", bold=True)
-    say("The data are simulated. The daemon, its MQTT broker and its database are real.")
-    say()
 
     from monitor.assets.loading import load_asset
     from monitor.cli.files import distinct_entries, read_file
     from monitor.daemon.service import Daemon, Settings
 
     asset = load_asset(example_folder(_EXAMPLE))
-    readings = [
+    surveys = [
         entry.reading for entry in distinct_entries(read_file(asset, asset.path.with_name("readings.csv")))
     ]
+    _introduce(asset)
     with stop_signals() as stop_requested, tempfile.TemporaryDirectory(prefix="relwatch-demo-") as folder:
         settings = Settings(str(Path(folder, "demo.db")), broker_port=0, seed=seed)
         with Daemon([asset], settings) as daemon, _gateway(daemon.broker, asset) as (client, received):
-            _play(asset, readings, client, _messages(received, daemon, stop_requested))
+            _build(asset, surveys, client, _messages(received, daemon, stop_requested))
     say()
     say(f"To make this asset your own: relwatch init my-{_EXAMPLE} --example {_EXAMPLE}")
 
 
-def _play(asset: Asset, readings: list[Reading], client: Client, messages: Iterator[Message]) -> None:
+def _introduce(asset: Asset) -> None:
+    [target] = (rule.beta_below for rule in asset.alerts if rule.name == _NO_GO)
+    say(f"A cable-stayed bridge is built out from its tower in {len(asset.stages)} stages.", bold=True)
+    say("Its tip is surveyed after each. Will the deck crack, or may work go on?")
+    say(f"The higher the reliability index beta, the safer; the target is {target:g}.")
+    say()
+    say("The data are simulated, for a deck that is heavier than designed. relwatch is")
+    say("not told that. The daemon, its MQTT broker and its database are real.")
+    say()
+
+
+def _build(asset: Asset, surveys: list[Reading], client: Client, messages: Iterator[Message]) -> None:
+    """Sends one survey after another, for as long as the next stage may go ahead."""
     from monitor.readings.entries import to_fields
 
     with progress("starting"):
-        result, alerts = _next_result(messages, 0)
-    say(f"{'reading':36}{'pf':>10}{'beta':>7}  {'start':6}{'samples':>8}", bold=True)
-    _print_step("none: the prior", result, alerts)
-    for count, reading in enumerate(readings, 1):
-        client.publish(readings_topic(asset.name), json.dumps(to_fields(reading)), qos=1)
+        prior, alerts = _next_result(messages, 0)
+    say(_ROW.format("", "survey", "deck weight, kN/m", "beta", "lowest beta", "next"), bold=True)
+    say(_ROW.format("stage", "mm", "(90 % interval)", "now", "to come", "stage"), bold=True)
+    _print_stage("design", "", prior, "", alerts)
+    for count, survey in enumerate(surveys, 1):
+        client.publish(readings_topic(asset.name), json.dumps(to_fields(survey)), qos=1)
         result, alerts = _next_result(messages, count)
-        measured = f"{reading.value:5.2f} {asset.sensors[reading.sensor].unit}"
-        cycles = reading.conditions["cycles"]
-        _print_step(f"{reading.sensor} {measured} at {cycles:7,.0f} cycles", result, alerts)
-    say()
-    tables.print_results([result])
+        go = _may_go_on(result, alerts)
+        _print_stage(result["stage"], f"{survey.value:.1f}", result, "go" if go else "NO GO", alerts)
+        if not go:
+            _conclude(prior, result)
+            return
 
 
 def _next_result(messages: Iterator[Message], n_readings: int) -> tuple[Message, list[Message]]:
     """The result after so many readings, and the alerts that came ahead of it."""
     alerts = []
-    while (message := next(messages)).get("n_readings") != n_readings:
+    while True:
+        message = next(messages)
         if "state" in message:
             alerts.append(message)
-    return message, alerts
+        elif (message["limit_state"], message["n_readings"]) == (_LIMIT_STATE, n_readings):
+            return message, alerts
 
 
-def _print_step(label: str, result: Message, alerts: list[Message]) -> None:
-    pf, beta = tables.probability(result), tables.number(result["beta"], ".2f")
-    say(f"{label:36}{pf:>10}{beta:>7}  {result['start']:6}{result['samples']:8}")
+def _may_go_on(result: Message, alerts: list[Message]) -> bool:
+    sound = all(point["status"] in ("ok", "below_floor") for point in [result, *result["forecast"][:1]])
+    return sound and not any((alert["name"], alert["state"]) == (_NO_GO, "firing") for alert in alerts)
+
+
+def _print_stage(stage: str, level: str, result: Message, verdict: str, alerts: list[Message]) -> None:
+    weight = "{mean:.0f} ({q05:.0f} to {q95:.0f})".format_map(result["posterior"]["weight"])
+    worst = max(result["forecast"], key=lambda point: point["pf"] or 0, default=None)
+    ahead = f"{_beta(worst)} at {worst['stage']}" if worst else ""
+    say(_ROW.format(stage, level, weight, _beta(result), ahead, verdict).rstrip())
     for alert in alerts:
-        say(f"ALERT {alert['name']} is {alert['state']}: {alert['message']}", fg="red", bold=True)
+        say(f"  ALERT {alert['name']} is {alert['state']}", fg="red", bold=True)
+        say(f"    {alert['message']}", fg="red")
+
+
+def _beta(point: Message) -> str:
+    return (">" if point["status"] == "below_floor" else "") + tables.number(point["beta"], ".2f")
+
+
+def _conclude(prior: Message, result: Message) -> None:
+    excess = result["posterior"]["weight"]["mean"] / prior["posterior"]["weight"]["mean"] - 1
+    designed, found = prior["forecast"][-len(result["forecast"])], result["forecast"][0]
+    say()
+    say(f"Work stops before {found['stage']}.", bold=True)
+    say(f"The surveys show a deck about {excess:.0%} heavier than designed. They raise the")
+    say(f"probability of cracking in that stage from {designed['pf']:.2%} to {found['pf']:.2%}.")
 
 
 @contextmanager

@@ -10,6 +10,7 @@ EXAMPLES: dict[str, str] = {
     "panel": "A fatigue crack in an aluminium panel, with an alert that fires as it grows",
     "truss": "A 23-bar truss: sections are measured first, loads later",
     "bridge": "A cable-stayed bridge under construction, surveyed after each of 18 stages",
+    "portal": "A steel portal frame analysed by PyNite: the pattern for wrapping a solver",
     "chloride": "Chloride ingress into carbonated concrete, from one core",
     "slope": "A clay slope whose strength varies with depth, from three samples",
     "parabola": "Two variables and two failure modes, one of which the readings almost hide",

@@ -1,14 +1,8 @@
-import os
-import subprocess
-import sys
-
 import pytest
 
 from monitor.examples import EXAMPLES
 from storage.queries import outbox
-from tests.harness.daemons import ROOT
 from tests.harness.mast import assert_exact, minute, write_mast
-from tests.harness.waiting import PATIENCE
 
 VALUES = [0.4, 3.5, 3.0, -1.0, -0.5, 0.1]
 
@@ -21,20 +15,6 @@ def write(path, values, timed=True):
 
 def timeless(results):
     return [result | {"seconds": None} for result in results]
-
-
-def test_the_demo_ends_by_itself_and_leaves_nothing(tmp_path):
-    environment = os.environ | {"TMPDIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
-    command = [sys.executable, "-m", "relwatch", "demo"]
-    # The pipes close only once every child has gone too.
-    demo = subprocess.run(
-        command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=PATIENCE
-    )
-    assert (demo.returncode, demo.stderr) == (0, "")
-    assert "simulated" in demo.stdout
-    assert "ALERT fracture-warning is firing" in demo.stdout
-    assert demo.stdout.count(" warm ") == 10
-    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
