@@ -116,7 +116,7 @@ def _errors(surrogate: Surrogate, sampler: Sampler, state: State) -> tuple[Float
             of_margin = log_weights + fitted + log_ndtr(-np.minimum(u_function, 1e6))
             log_integral = max(pool.integral(target).log_value, log_evidence + np.log(sampler.settings.floor))
             # Far out, the same error in the margin is a much larger one in the probability, and matters less.
-            allowed *= 2 * max(1, -ndtri_exp(min(log_integral - log_evidence, 0)) / 4.5) ** 5
+            allowed *= 2 * max(1, -ndtri_exp(min(log_integral - log_evidence, 0)) / 4.5) ** 8
         shares, log_size = normalise(np.logaddexp(of_likelihood, of_margin))
         part = float(np.exp(log_sum_exp(of_likelihood) - log_size)) if shares.any() else 0.0
         errors[target] = _Error(float(np.exp(min(log_size - log_integral, 50))), allowed, shares, part)

@@ -44,6 +44,7 @@ def climb(sampler: Sampler, start: Mode, target: str) -> Mode | None:
                 log_likelihood=log_likelihood,
                 log_mass=log_mass,
                 density=density,
+                margin=float(batch.evaluations.nearness(target)[top]) if start.soft else 0.0,
                 slope=None,
                 centre=None,
             )

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from estimators.arrays import Floats, squared_norms
+from estimators.arrays import Floats
 from estimators.modes.mode import SAME_MODE, Mode
 from estimators.modes.tangent import Tangents, tangents_at
 from estimators.sampling.sampler import Sampler
@@ -69,7 +69,7 @@ def _advance(
     remaining = np.einsum("ni,nij,nj->n", steps, tangents.precision, steps)
     gaps = goals[:, None] - goals
     together = np.einsum("mni,mni->mn", gaps @ tangents.precision, gaps) < SAME_MODE / 4
-    heights = tangents.log_likelihood - 0.5 * squared_norms(tangents.points)
+    heights = tangents.log_heights
     homes = [(mode, mode.squared_distances(goals) < SAME_MODE) for mode in (*known, *descent.found)]
 
     going_on: list[_Walker] = []
@@ -85,10 +85,12 @@ def _advance(
                 _strand(walker, descent)
             continue
         walker.last = tangents, row
-        if tangents.margin[row] <= 0 and (walker.best is None or heights[row] > walker.best[0]):
+        if heights[row] > (-np.inf if walker.best is None else walker.best[0]):
             walker.best = heights[row], tangents, row
         if tangents.beta[row] == np.inf:
-            continue  # safe, on a plateau
+            if walker.best is not None:  # it has walked off a step, onto a safe plateau
+                _strand(walker, descent)
+            continue
 
         home = next((mode for mode, near in homes if near[row]), None)
         if home is not None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from estimators.arrays import Floats, log_sum_exp, squared_norms
 from estimators.densities.gaussian import GaussianMixture
@@ -34,7 +35,9 @@ class Mode:
 
     @property
     def log_height(self) -> float:
-        return self.log_likelihood - 0.5 * float(squared_norms(self.point))
+        """Of the target at the point, but for a constant."""
+        fading = float(log_ndtr(-self.margin)) if self.soft else 0.0
+        return self.log_likelihood - 0.5 * float(squared_norms(self.point)) + fading
 
 
 def total_log_mass(modes: Sequence[Mode]) -> float:

@@ -46,6 +46,12 @@ class Tangents:
         reach = _mean_beyond(beta) if self.soft else np.maximum(beta + _INSIDE, 0)
         return self.centre + reach[:, None] * self.towards_failure
 
+    @property
+    def log_heights(self) -> Floats:
+        """As `Mode.log_height`, and −inf outside the target's domain."""
+        failure = log_ndtr(-self.margin) if self.soft else np.where(self.margin > 0, -np.inf, 0)
+        return self.log_likelihood - 0.5 * squared_norms(self.points) + failure
+
     def mode(self, row: int) -> Mode:
         """The mode that this row has reached, with the moments of a Gaussian cut off at the limit state."""
         mean, covariance, beta = self.centre[row], self.covariance[row], self.beta[row]

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from estimators.arrays import Floats, Mask
+from estimators.arrays import Floats, Integers, Mask
 from estimators.surrogates.kriging import Kriging
+
+PART = "\n"  # joins a margin's name to that of one of its parts, of which it is the least
 
 _MOST_RUNS = 800  # Kriging's cost grows with their cube
 _FIRST_KEPT = 100  # when there are more: these span the prior
@@ -20,12 +23,18 @@ _FIRST_KEPT = 100  # when there are more: these span the prior
 class Guess:
     """A surrogate's prediction of some outputs, one row each."""
 
-    _krigings: list[tuple[Kriging | None, list[int], np.ndarray]]  # with their rows here, and their outputs
+    _krigings: list[tuple[Kriging, list[int], Integers]]  # with their rows here, and their outputs
     _means: Floats
     _sds: Floats
     _design: Design
-    _keys: Sequence[str]
+    _keys: Sequence[str]  # with each margin's parts in its place
+    _firsts: Integers  # of the rows that belong to each output
     _distances: Floats | None  # to the runs, if any of those was not finite
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the errors that `values` takes."""
+        return self._means.shape
 
     def values(self, errors: Floats | float = 0.0, rng: np.random.Generator | None = None) -> Floats:
         """The outputs, off by `errors` standard deviations.
@@ -34,8 +43,7 @@ class Guess:
         """
         values = self._means + errors * self._sds
         for kriging, rows, outputs in self._krigings:
-            if kriging is not None:
-                values[rows] = kriging.restore(values[rows], outputs)
+            values[rows] = kriging.restore(values[rows], outputs)
         return self._with_gaps(values, rng)
 
     def scores(self) -> Floats:
@@ -48,7 +56,7 @@ class Guess:
             nearest = (self._distances * blur).argmin(axis=1)
             theirs = np.array([self._design.outputs[key][nearest] for key in self._keys])
             values = np.where(np.isfinite(theirs), values, theirs)
-        return values
+        return values if len(values) == len(self._firsts) else np.minimum.reduceat(values, self._firsts)
 
 
 @dataclass(frozen=True)
@@ -77,6 +85,8 @@ class Design:
 
     def guess(self, variables: Floats, conditions: Floats, keys: Sequence[str], with_sds: bool) -> Guess:
         x = self._inputs(variables, conditions)
+        firsts = np.cumsum([0, *(len(self._parts[key]) for key in keys)])[:-1]
+        keys = [part for key in keys for part in self._parts[key]]
         means, sds = np.full((len(keys), len(x)), np.nan), np.zeros((len(keys), len(x)))
         groups = []
         for kriging, members in self._krigings:
@@ -87,7 +97,7 @@ class Design:
                 groups.append((kriging, rows, outputs))
         spoilt = not self._spoilt.isdisjoint(keys)
         return Guess(
-            groups, means, sds, self, keys, self.distances(variables, conditions) if spoilt else None
+            groups, means, sds, self, keys, firsts, self.distances(variables, conditions) if spoilt else None
         )
 
     def distances(self, variables: Floats, conditions: Floats) -> Floats:
@@ -101,6 +111,14 @@ class Design:
         return np.hstack([variables, 4 * (conditions - low)[:, varied] / (high - low)[varied] - 2])
 
     @cached_property
+    def _parts(self) -> dict[str, list[str]]:
+        """What is fitted for each output: its parts, which are smooth where it has kinks, or else itself."""
+        parts: dict[str, list[str]] = {}
+        for key in self.outputs:
+            parts.setdefault(key.partition(PART)[0], []).append(key)
+        return {key: [part for part in found if part != key] or found for key, found in parts.items()}
+
+    @cached_property
     def _spoilt(self) -> set[str]:
         return {key for key, values in self.outputs.items() if not np.isfinite(values).all()}
 
@@ -108,12 +126,13 @@ class Design:
     def _krigings(self) -> list[tuple[Kriging | None, dict[str, int]]]:
         """One for each set of outputs that are finite in the same runs, with their numbers in it."""
         sets: dict[bytes, tuple[Mask, list[str]]] = {}
-        for key, values in self.outputs.items():
-            finite = np.isfinite(values)
+        for key in chain.from_iterable(self._parts.values()):
+            finite = np.isfinite(self.outputs[key])
             sets.setdefault(finite.tobytes(), (finite, []))[1].append(key)
         x, krigings = self._inputs(self.variables, self.conditions), []
         for finite, keys in sets.values():
             y = np.column_stack([self.outputs[key][finite] for key in keys])
-            kriging = Kriging(x[finite], y, np.isin(keys, self.margins)) if len(y) > 2 else None
+            margins = np.array([key.partition(PART)[0] in self.margins for key in keys])
+            kriging = Kriging(x[finite], y, margins) if len(y) > 2 else None
             krigings.append((kriging, {key: number for number, key in enumerate(keys)}))
         return krigings

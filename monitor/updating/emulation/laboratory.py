@@ -116,24 +116,24 @@ class Laboratory:
         """Evaluates the problem several times over, with the same guesses off by different errors."""
         guesses: dict[int, Guess] = {}
 
-        def evaluate(answer: Callable[[Guess, tuple[int, int]], Floats]) -> Evaluations:
+        def evaluate(answer: Callable[[Guess], Floats]) -> Evaluations:
             turns = count()
 
             def override(asked: Asked) -> Floats:
                 if (turn := next(turns)) not in guesses:
                     guesses[turn] = self.oracle.guess(asked, with_sds=True)
-                return answer(guesses[turn], (len(asked.keys), len(asked.variables)))
+                return answer(guesses[turn])
 
             with self._answering(override):
                 return self._problem.evaluate(u)
 
-        def draw(errors: Callable[[tuple[int, int]], Floats | float]) -> Floats:
-            return evaluate(lambda guess, shape: guess.values(errors(shape), self._rng)).log_factor(POSTERIOR)
+        def draw(errors: Callable[[tuple[int, ...]], Floats | float]) -> Floats:
+            return evaluate(lambda guess: guess.values(errors(guess.shape), self._rng)).log_factor(POSTERIOR)
 
         return Doubts(
             np.array([draw(self._rng.standard_normal) for _ in range(_DRAWS)]),
             np.array([draw(lambda _: _TYPICAL_ERROR), draw(lambda _: -_TYPICAL_ERROR)]),
-            evaluate(lambda guess, _: guess.scores()).margins,
+            evaluate(lambda guess: guess.scores()).margins,
         )
 
     def _needs(self, point: Floats, target: str, for_readings: bool) -> list[Asked]:
