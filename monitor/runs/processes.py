@@ -79,12 +79,13 @@ class _RunProcess:
             raise _Lost(describe_ending(int(status[1])) if status else "ended its process") from None
 
     def end(self) -> None:
+        shutil.rmtree(self.scratch, ignore_errors=True)  # first, since the guard goes with the group
         if self._guard:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._guard.pid, signal.SIGKILL)
             self._guard.communicate()
         self._executor.shutdown(kill_workers=True)
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        shutil.rmtree(self.scratch, ignore_errors=True)  # whatever a run wrote in between
 
     def _submit(self, task: Task) -> Future[list[Run]]:
         # Python forbids children to a daemonic process, such as a Dask worker, lest they be orphaned.

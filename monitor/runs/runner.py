@@ -172,8 +172,8 @@ class Runner:
         if not kept:
             self._pace.note(run.seconds)
         reported = kept and bool(run.fault)
-        answer, run = self._read(batch, inputs, run)
-        batch.answers[inputs] = answer
+        verdict = self._read(batch, inputs, run)
+        batch.answers[inputs], run = verdict
         if not run.fault:
             self._answered.add(batch.question)
             if not kept:
