@@ -121,6 +121,11 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
         return estimate.doubted(
             "The budget ran out during the search for failure modes. Raise `max_samples`."
         )
+    if any(watch.is_crowded(target) for target in (POSTERIOR, limit_state)):
+        return estimate.doubted(
+            "There are more modes than the search can hold, so the result may be too low. Split the limit "
+            "state into several, or narrow the priors that the readings cannot tell apart."
+        )
     if estimate.pf == 0 and pool.evaluations.log_survivals:
         return estimate.doubted(
             "No input was found that fails now and would have survived. Check that `at` is harsher than "

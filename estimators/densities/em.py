@@ -11,6 +11,7 @@ import numpy as np
 from estimators.arrays import Floats, squared_norms
 from estimators.densities.gaussian import GaussianMixture
 
+_BULKY = 12  # directions
 _CONVERGED = 3e-3  # gain in mean log density
 
 
@@ -52,8 +53,24 @@ def _maximise(start: GaussianMixture, whitened: Floats, shares: Floats) -> Gauss
 
 
 def _beyond_noise(spreads: Floats, noise: Floats) -> Floats:
-    """Eigenvalues drawn towards 1, and set to it within the Marchenko-Pastur range that chance gives."""
+    """Eigenvalues drawn towards their bulk, and set to it within the Marchenko-Pastur range of chance.
+
+    The bulk is at 1, unless many directions have all widened or narrowed a little.
+    """
+    dimension = spreads.shape[1]
     log_spreads = np.log(np.maximum(spreads, 1e-8))
-    edges = np.where(log_spreads > 0, 1 + np.sqrt(noise), np.maximum(1 - np.sqrt(2 * noise), 1e-9))
-    excess = np.maximum(log_spreads**2 - (2 * np.log(edges)) ** 2, 0)
-    return np.exp(np.sign(log_spreads) * np.sqrt(excess))
+    upper, lower = 2 * np.log1p(np.sqrt(noise)), 2 * np.log(np.maximum(1 - np.sqrt(2 * noise), 1e-9))
+    log_bulk = np.zeros_like(noise)
+    if dimension >= _BULKY:
+        inside = (log_spreads < upper + 0.5) & (log_spreads > lower - 0.5)
+        counts = np.maximum(inside.sum(axis=1, keepdims=True), 1)
+        lost = np.minimum(noise / (dimension + 1), 0.5)  # of the variance, to the fitted mean
+        level = np.log(np.maximum((spreads * inside).sum(axis=1, keepdims=True) / counts / (1 - lost), 1e-8))
+        clear = (counts >= _BULKY) & (noise < 3)
+        log_bulk = np.where(clear, _shrunk(level, 4 * np.sqrt(2 * lost / counts)), 0)
+    relative = log_spreads - log_bulk
+    return np.exp(log_bulk + _shrunk(relative, np.where(relative > 0, upper, lower)))
+
+
+def _shrunk(values: Floats, thresholds: Floats) -> Floats:
+    return np.sign(values) * np.sqrt(np.maximum(values**2 - thresholds**2, 0))

@@ -74,6 +74,15 @@ class GaussianMixture:
     def reweighted(self, weights: Floats) -> GaussianMixture:
         return replace(self, weights=weights / weights.sum())
 
+    def merged(self) -> GaussianMixture:
+        """One Gaussian with the components' overall mean and covariance."""
+        mean = self.weights @ self.means
+        offsets = self.means - mean
+        within = np.tensordot(self.weights, (self.axes * self.variances[:, None]) @ self.axes.mT, 1)
+        return GaussianMixture.of(
+            np.ones(1), mean[None], (within + (offsets.T * self.weights) @ offsets)[None]
+        )
+
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         """`n` draws, shared out among components and copies in proportion, not at random."""
         shares, variances = self._layers

@@ -9,7 +9,7 @@ from estimators.densities.em import fit_mixture
 from estimators.densities.gaussian import GaussianMixture
 
 _GOOD_ENOUGH = 1.0  # relative variance of one sample's weight
-_MOST_COMPONENTS = 48
+_MOST_COMPONENTS = 64
 _EM_STEPS = 5
 
 

@@ -20,7 +20,8 @@ from estimators.modes.mode import NEGLIGIBLE, Mode, total_log_mass
 from estimators.problem import POSTERIOR, Evaluations
 from estimators.sampling.sampler import Sampler
 
-MOST_MODES = 48
+MOST_MODES = 120
+_NEIGHBOURING = 2.5  # standard deviations; a mode this near another is sampled along with it
 _MOST_CLIMBS = 3  # after one descent
 _MOST_SCOUTED = 8  # posterior modes
 _LOCAL_SCOUTS = 96
@@ -37,6 +38,7 @@ class Search:
     local_scouts: list[tuple[Floats, Evaluations]] = field(default_factory=list)
     first: bool = False  # no earlier search has helped, so it tries harder
     cut_short: bool = False
+    _remembered: list[Mode] = field(default_factory=list)
 
     def follow(self, remembered: Mapping[str, Sequence[Mode]]) -> None:
         """Finds where the remembered modes have moved to."""
@@ -45,13 +47,20 @@ class Search:
             self.modes[target] = []
             if remembered.get(target):
                 self._walk(np.array([mode.point for mode in remembered[target]]), target)
+            self._remembered += self.modes[target]
 
     def explore(self, scouts: Floats, evaluations: Evaluations) -> None:
         """Looks for more, starting from scouts that are spread over the prior and beyond."""
         log_likelihood = evaluations.log_factor(POSTERIOR)
         if not self.modes[POSTERIOR]:
             self._walk(scouts[[np.argmax(log_likelihood + log_prior(scouts))]], POSTERIOR)
-        self._rounds(scouts, POSTERIOR, lambda _: self._likelihood_surprises(scouts, log_likelihood))
+        self._rounds(
+            scouts,
+            POSTERIOR,
+            lambda: self._likelihood_surprises(scouts, log_likelihood),
+            self._starts,
+            [*self.modes[POSTERIOR]],
+        )
         strange = np.isfinite(self._likelihood_surprises(scouts, log_likelihood))
 
         for target in self.sampler.problem.limit_states:
@@ -59,7 +68,7 @@ class Search:
                 self._explore_around(parent, target, scouts, evaluations.nearness(target))
             # Failure can also be most likely far from any mode of the posterior.
             promise = np.where(strange, evaluations.log_guide(target), -np.inf)
-            self._rounds(scouts, target, lambda _, promise=promise: promise, self._starts // 2)  # type: ignore[misc]
+            self._rounds(scouts, target, promise.copy, self._starts // 2, [*self.modes[target]])
             if not self.modes[target]:
                 self._last_resort(target)
 
@@ -78,7 +87,10 @@ class Search:
         scale = -ndtri_exp(log_chance) / 1.7
         if not self.sampler.has_margin(target):  # a rising probability shows long before it is reached
             scale, n = min(scale, 2.5), n // 2
-        self._scout(parent, target, scale, n, reached)
+        widest = scale
+        # Where modes are many, most scouts fail in several at once, and each hides the others. So it goes on.
+        while self._scout(parent, target, scale, n, reached) > 2:
+            scale, n = max(0.85 * scale, 0.6 * widest), max(n, _LOCAL_SCOUTS, 4 * len(reached))
 
     def _log_mass_of_note(self, target: str) -> float:
         floor = total_log_mass(self.modes[POSTERIOR]) + np.log(self.sampler.settings.floor)
@@ -91,9 +103,10 @@ class Search:
                 if not self.modes[target]:
                     self._scout(parent, target, scale, _LAST_RESORT_SCOUTS, [])
 
-    def _scout(self, parent: Mode, target: str, scale: float, n: int, reached: list[Mode]) -> None:
+    def _scout(self, parent: Mode, target: str, scale: float, n: int, reached: list[Mode]) -> int:
+        """Adds to `reached`, and returns how many modes were news."""
         if not self._affords(n):
-            return
+            return 0
         wide = replace(parent.density, variances=parent.density.variances * scale**2, halo=False)
         scouts = wide.sample(n, self.sampler.rng)
         evaluations = self.sampler.evaluate(scouts)
@@ -101,31 +114,40 @@ class Search:
         margins = evaluations.nearness(target)
         possible = evaluations.log_likelihood > -np.inf
 
-        def surprises(met: list[Mode]) -> Floats:
-            return np.where(possible, _margin_surprises(scouts, margins, reached + met), -np.inf)
+        def surprises() -> Floats:
+            return np.where(possible, _margin_surprises(scouts, margins, reached), -np.inf)
 
-        self._rounds(scouts, target, surprises, self._starts // 2 + 1)
+        return self._rounds(scouts, target, surprises, self._starts // 2 + 1, reached)
 
     def _rounds(
-        self, scouts: Floats, target: str, rank: Callable[[list[Mode]], Floats], starts: int | None = None
-    ) -> None:
-        """Walks from the scouts that `rank` puts highest, given the modes reached, and from a few others."""
-        starts = starts or self._starts
-        reached: list[Mode] = []
-        tried = np.zeros(len(scouts), dtype=bool)
+        self, scouts: Floats, target: str, rank: Callable[[], Floats], starts: int, reached: list[Mode]
+    ) -> int:
+        """Walks from the scouts that `rank` puts highest and from a few others, while that brings news.
+
+        It adds the modes to `reached`, and returns how many of them were news.
+        """
+        tried, total = np.zeros(len(scouts), dtype=bool), 0
         while len(self.modes[target]) < MOST_MODES:
-            scores = np.where(tried, -np.inf, rank(reached))
+            scores = np.where(tried, -np.inf, rank())
             order = np.argsort(-scores)[: np.count_nonzero(scores > -np.inf)]
-            if not len(order):
-                return
-            best = starts - starts // 3
-            chosen = np.concatenate([order[:best], self.sampler.rng.permutation(order[best:])[: starts // 3]])
+            n = max(starts, total // 3)
+            best = n - n // 3
+            chosen = np.concatenate([order[:best], self.sampler.rng.permutation(order[best:])[: n // 3]])
             tried[chosen] = True
-            news = [mode for mode in self._walk(scouts[chosen], target) if not _among(mode, reached)]
-            first_visit = len(reached) == 0 and len(self.modes[target]) == 1
-            if not news or first_visit:
-                return
-            reached += news
+            known, news = list(self.modes[target]), 0
+            met = [mode for mode in self._walk(scouts[chosen], target) if not _among(mode, reached)]
+            for mode in met:
+                if not _among(mode, known):
+                    news += all(
+                        other.squared_distances(mode.point[None])[0] > _NEIGHBOURING**2 for other in known
+                    )
+                    known.append(mode)
+            reached += met
+            total += news
+            # A known mode that explains more scouts lets others come to the top.
+            if not news and not any(_among(mode, self._remembered) for mode in met):
+                break
+        return total
 
     def _walk(self, starts: Floats, target: str) -> list[Mode]:
         """Adds the modes that these starts lead to, and returns them along with the known ones met."""
@@ -172,15 +194,17 @@ def _margin_surprises(scouts: Floats, margins: Floats, modes: Sequence[Mode]) ->
         slope = mode.slope
         if slope is None:  # a plane across the way out from the origin stands in
             distance = (mode.point - scouts) @ mode.point / (np.linalg.norm(mode.point) + 1e-9)
-            seen = np.where(margins > 0, np.inf, 0)
+            seen = np.where(margins > 0, np.inf, np.minimum(distance, 0))
         else:
             steepness = np.sqrt(slope @ slope + mode.soft)
             distance, seen = (mode.margin + (scouts - mode.point) @ slope) / steepness, margins / steepness
         actual = np.where(distance < predicted, seen, actual)
         predicted = np.minimum(distance, predicted)
     # Failing where safety was predicted outranks everything else.
-    surprises = np.where(margins > 0, np.tanh((predicted - actual) / 10) - 1, predicted)
-    return np.where(predicted - np.maximum(actual, 0) > 0.3, surprises, -np.inf)
+    surprises = np.where(
+        (margins <= 0) & (predicted > 0.3), predicted, np.tanh((predicted - actual) / 10) - 1
+    )
+    return np.where(predicted - actual > 0.3, surprises, -np.inf)
 
 
 def _among(mode: Mode, modes: Sequence[Mode]) -> bool:

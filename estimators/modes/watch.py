@@ -15,7 +15,7 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.densities.gaussian import GaussianMixture
-from estimators.modes.mode import Mode
+from estimators.modes.mode import Mode, weighty
 from estimators.modes.search import MOST_MODES, Search
 from estimators.problem import Evaluations
 from estimators.sampling.sampler import Sampler
@@ -48,6 +48,10 @@ class Watch:
             if np.count_nonzero(now[~inside] > -np.inf) >= _ALARMING_CROSSINGS:
                 return True
         return False
+
+    def is_crowded(self, target: str) -> bool:
+        """So many modes matter that the search may have left some out."""
+        return len(weighty(self.modes[target])) >= MOST_MODES
 
     def reset(self, log_integrals: Mapping[str, float]) -> Watch:
         """Measures gains from the present on."""
@@ -96,7 +100,10 @@ def _begin(sampler: Sampler, remembered: Mapping[str, tuple[Mode, ...]], near_en
 
 
 def _heaviest(search: Search) -> dict[str, tuple[Mode, ...]]:
+    """If there are too many, the negligible ones make room for the next search."""
     return {
-        target: tuple(sorted(modes, key=lambda mode: -mode.log_mass)[:MOST_MODES])
+        target: tuple(
+            sorted(modes, key=lambda mode: -mode.log_mass)[: max(len(weighty(modes)), MOST_MODES // 2)]
+        )
         for target, modes in search.modes.items()
     }

@@ -1,6 +1,7 @@
 """Drawing where the pool is thin, until every failure probability is as precise as asked."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from estimators.sampling.sampler import Sampler
 from estimators.sampling.weights import effective_size, normalise, stepping_stone, thin
 
 _PILOT = 200  # samples from the modes of a target, before anything is fitted to them
+_MANY_MODES = 8
 _FEWEST_AT_A_MODE = 12
 _FAILURE_SIZE = 100  # effective samples, for an error estimate that can be trusted
 _POSTERIOR_SHARE = 0.3  # of the variance
@@ -51,6 +53,7 @@ def shortfalls(pool: Pool, watch: Watch, limit_states: Sequence[str], settings: 
 
 def cover(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
     """The pool with samples at each mode that matters and has too few."""
+    pool = _look_beyond_the_planes(sampler, pool, watch)
     for target in sampler.targets:
         modes = weighty(watch.modes[target])
         if not modes or sampler.remaining < 2:
@@ -91,6 +94,30 @@ def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
     return pool
 
 
+def _look_beyond_the_planes(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
+    """Before a limit state is written off by its modes' planes, some samples get the chance to object.
+
+    A failure domain that curves round the posterior in many variables holds far more than its planes do.
+    """
+    doubted = any(
+        watch.modes[name] and is_out_of_reach(pool, watch, name, sampler.settings)
+        for name in sampler.problem.limit_states
+    )
+    if not doubted or watch.baselines or not watch.modes[POSTERIOR] or sampler.remaining < _PILOT:
+        return pool
+    near = mixture_of(weighty(watch.modes[POSTERIOR]))
+    wider = [replace(near, variances=near.variances * scale**2) for scale in (1.2, 1.5, 2.0)]
+    return pool.joined(sampler.draw(_PILOT / 2, GaussianMixture.join(wider, np.ones(3))))
+
+
+def _start_of(modes: Sequence[Mode]) -> GaussianMixture:
+    """Many modes may be the beads of one ridge or shell, so one more component spans them all."""
+    mixture = mixture_of(modes)
+    if len(modes) < _MANY_MODES:
+        return mixture
+    return GaussianMixture.join([mixture, mixture.merged()], np.array([0.7, 0.3]))
+
+
 def _samples_at(modes: Sequence[Mode], pool: Pool, rng: np.random.Generator) -> np.ndarray:
     """How many draws from each mode's own density the pool is worth there. It costs no evaluation."""
     probes = [mode.density.sample(8, rng) for mode in modes]
@@ -110,7 +137,7 @@ def _fit(
     """A mixture fitted to one half of the pool, and the relative variance to expect of one draw from it."""
     rows, dimension = HALVES[half], sampler.problem.dimension
     modes = weighty(watch.modes[target])
-    start = mixture_of(modes) if modes else GaussianMixture.centred(dimension)
+    start = _start_of(modes) if modes else GaussianMixture.centred(dimension)
     u = pool.u[rows]
     log_guide = pool.evaluations.log_guide(target)[rows]
     weights, log_half = normalise(pool.log_prior_weights[rows] + log_guide)
