@@ -2,16 +2,16 @@
 
 import math
 import re
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import SupportsFloat
 
 from monitor.errors import ReadingError
+from monitor.readings.dates import AmbiguousDate, parse_written
 
 LONGEST_LABEL = 200
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EPOCH_TEXT = re.compile(r"\d{9,}(\.\d+)?", re.ASCII)
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]+(\d\d?)(:.*))?", re.ASCII)
 
 
 def shown(value: object) -> str:
@@ -65,33 +65,55 @@ def to_label(key: str, given: object) -> str:
     return label
 
 
-def to_time(given: object) -> datetime:
-    """A time in UTC. One that names no zone is taken to be in UTC."""
+def to_time(
+    given: object, zone: tzinfo = UTC, *, date_order: str | None = None, repeated_hour: str | None = None
+) -> datetime:
+    """A time in UTC. One that names no zone is taken to be in `zone`.
+
+    `repeated_hour`, "first" or "second", settles a time that occurs twice because the clocks go back.
+    """
     try:
-        time = _parse_time(given)
-        return time.replace(tzinfo=UTC) if time.tzinfo is None else time.astimezone(UTC)
-    except (ValueError, OverflowError):
+        time = _parse_time(given, date_order)
+        if time.tzinfo is not None:
+            return time.astimezone(UTC)
+        if zone is UTC:
+            return time.replace(tzinfo=UTC)
+        first, second = (time.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    except AmbiguousDate as error:
         raise ReadingError(
-            f"time {shown(given)} is not understood: write it as in 2026-03-01T08:00:00Z, "
+            f"time {shown(given)} could be {' or '.join(map(str, error.args))}: write the year first, "
+            "or for a file set `date_order` under [[files]]"
+        ) from None
+    except (ValueError, OverflowError):
+        order = f' with `date_order` "{date_order}"' if date_order else ""
+        raise ReadingError(
+            f"time {shown(given)} is not understood{order}: write it as in 2026-03-01T08:00:00Z, "
             "or as seconds or milliseconds since 1970"
         ) from None
+    if first > second:
+        raise ReadingError(
+            f"time {shown(given)} does not exist in {zone}, where the clocks go forward then: "
+            'if the logger keeps winter time all year, set `timezone` to its offset, as in "+01:00"'
+        )
+    if first < second and repeated_hour is None:
+        raise ReadingError(
+            f"time {shown(given)} occurs twice in {zone}, where the clocks go back then: "
+            "write its UTC offset, or for a file set `repeated_hour` under [[files]]"
+        )
+    return second if repeated_hour == "second" else first
 
 
-def _parse_time(given: object) -> datetime:
+def _parse_time(given: object, date_order: str | None) -> datetime:
     if isinstance(given, date):
         return datetime.fromisoformat(given.isoformat())  # also makes pandas' subclasses plain
-    if _numpy_kind(given) == "M":
+    if not isinstance(given, str) and _numpy_kind(given) == "M":
         given = str(given)
     if not isinstance(given, str) or _EPOCH_TEXT.fullmatch(given.strip()):
         return _from_epoch(to_number("time", given))
     try:
-        return datetime.fromisoformat(given)
+        return datetime.fromisoformat(given.strip())
     except ValueError:
-        text = re.sub(r" ?(UTC|GMT)$", "Z", given.strip().upper())
-    if match := _YEAR_FIRST.fullmatch(text):
-        year, month, day, hour, rest = match.groups()
-        text = f"{year}-{month:0>2}-{day:0>2}" + (f"T{hour:0>2}{rest.replace(' ', '')}" if hour else "")
-    return datetime.fromisoformat(text)
+        return parse_written(given, date_order)
 
 
 def _from_epoch(count: float) -> datetime:
