@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from estimators.dynamics.filters import Filter
     from estimators.priors.prior import Prior
+    from monitor.assets.files import FileSettings
     from monitor.assets.model import ModelFunction
+    from monitor.assets.streams import Stream
     from monitor.runs.runner import Runner
 
 STAGE_MARK = "{stage}"
@@ -49,6 +51,40 @@ class ErrorModel:
 
 
 @dataclass(frozen=True)
+class Signal:
+    """What turns a sensor's or channel's raw value into its unit, and what is expected of its readings."""
+
+    raw_unit: str | None = None
+    zero: float = 0.0  # raw
+    scale: float | None = None  # without it, units are converted
+    offset: float = 0.0
+    sentinels: tuple[float, ...] = ()  # raw
+    valid_range: tuple[float, float] | None = None  # after calibration
+    expected_every: float | None = None  # seconds
+    stuck_after: int | None = 30  # equal values in a row
+
+
+@dataclass(frozen=True)
+class Window:
+    """A sensor's samples become one reading for each stretch of time."""
+
+    every: float  # seconds
+    statistic: str
+    wait: float  # seconds after its end, for samples under way
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A condition that is measured apart from the readings that need it."""
+
+    name: str
+    unit: str | None
+    signal: Signal
+    tolerance: float  # seconds
+    wait: float  # seconds, for a nearer value under way
+
+
+@dataclass(frozen=True)
 class Sensor:
     name: str
     source: Output | str  # a string names the variable that the sensor reads directly
@@ -58,6 +94,8 @@ class Sensor:
     conditions: tuple[str, ...]  # conditions that each reading must bring; never `days`
     needs_time: bool  # its functions take `days` (and `at` has none), or its errors correlate in time
     needs_stage: bool
+    signal: Signal = Signal()
+    window: Window | None = None
 
 
 @dataclass(frozen=True)
@@ -156,3 +194,15 @@ class Asset:
     alerts: tuple[AlertRule, ...]
     fingerprint: str  # of all that a fitted state depends on: not of alerts or estimator settings
     runners: tuple[Runner, ...] = ()  # of the solvers, and the functions that take one row a call
+    timezone: tzinfo = UTC  # of times that name no zone
+    channels: Mapping[str, Channel] = field(default_factory=dict)
+    files: tuple[FileSettings, ...] = ()
+    streams: tuple[Stream, ...] = ()
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """Whatever a reading's `sensor` may be."""
+        return (*self.sensors, *self.channels)
+
+    def input(self, name: str) -> Sensor | Channel:
+        return self.sensors.get(name) or self.channels[name]

@@ -4,13 +4,24 @@ import keyword
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
 
+from monitor.assets.spelling import nearest
 from monitor.assets.table import Table, describe
 
 READING_KEYS = ("sensor", "value", "time", "id", "stage", "unit", "relation")
-TOP_LEVEL_SETTINGS = ("name", "model", "model_files", "conditions", "start", "stages", "vectorized")
+TOP_LEVEL_SETTINGS = (
+    "name",
+    "model",
+    "model_files",
+    "conditions",
+    "start",
+    "timezone",
+    "stages",
+    "vectorized",
+)
 _RESERVED = (*READING_KEYS, "days", "predicted")
 
 
@@ -23,6 +34,7 @@ class Declarations:
     conditions: tuple[str, ...]
     stages: tuple[str, ...]
     start: datetime | None
+    timezone: tzinfo = UTC
 
 
 def read_declarations(document: Table) -> Declarations:
@@ -43,9 +55,9 @@ def read_declarations(document: Table) -> Declarations:
 
     for name, value in constants.entries.items():
         _check_constant(constants, name, value)
-    return Declarations(
-        tuple(variables), constants.entries, conditions, document.names("stages"), _read_start(document)
-    )
+    zone = _read_timezone(document)
+    stages, start = document.names("stages"), _read_start(document, zone)
+    return Declarations(tuple(variables), constants.entries, conditions, stages, start, zone)
 
 
 def check_topic_level(name: str, table: Table, key: str | None = None) -> None:
@@ -59,6 +71,7 @@ def check_topic_level(name: str, table: Table, key: str | None = None) -> None:
 def _refuse_misplaced_settings(constants: Table) -> None:
     """TOML puts a key written below `[constants]` into that table, where a setting would have no effect."""
     settings = {"vectorized": bool, "conditions": list, "stages": list, "model_files": list, "start": date}
+    settings["timezone"] = str
     for key, kind in settings.items():
         if isinstance(constants.entries.get(key), kind):
             raise constants.error("is a top-level setting; move it above the first [table]", key)
@@ -74,7 +87,19 @@ def _check_constant(constants: Table, name: str, value: object) -> None:
         raise constants.error("cannot be a date or time; use `start` and the argument `days`", name)
 
 
-def _read_start(document: Table) -> datetime | None:
+def _read_timezone(document: Table) -> tzinfo:
+    name = document.text("timezone", "UTC")
+    if name == "UTC":
+        return UTC
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        close = nearest(name, sorted(available_timezones()), cutoff=0.6)
+        hint = f"did you mean `{close}`?" if close else "give an IANA name, such as `Europe/Zurich`"
+        raise document.error(f"unknown time zone `{name}`; {hint}", "timezone") from None
+
+
+def _read_start(document: Table, zone: tzinfo) -> datetime | None:
     if "start" not in document:
         return None
     written = document.entries["start"]
@@ -84,4 +109,8 @@ def _read_start(document: Table) -> datetime | None:
         raise document.error(
             f"must be a time such as 2026-03-01T08:00:00Z, not {describe(written)}", "start"
         ) from None
-    return start if start.tzinfo else start.replace(tzinfo=UTC)
+    if start.tzinfo:
+        return start
+    if zone.utcoffset(start) != zone.utcoffset(start.replace(fold=1)):
+        raise document.error(f"the clocks of {zone} change at that time; add its offset from UTC", "start")
+    return start.replace(tzinfo=zone).astimezone(UTC)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from monitor.assets.declarations import Declarations
+from monitor.assets.signals import WATCH_KEYS
 from monitor.assets.table import Table
 
 
@@ -26,8 +27,11 @@ def fingerprint(document: Table, declared: Declarations, sources: Iterable[str],
         "sources": list(sources),
         "others": others,
     }
-    for section in ("variables", "sensors", "limit_states"):  # in order, since stored arrays follow it
-        content[section] = list(_integers_as_floats(document.table(section).entries).items())
+    for section in ("variables", "sensors", "channels", "limit_states"):
+        content[section] = [  # in order, since stored arrays follow it
+            (name, {key: value for key, value in table.items() if key not in WATCH_KEYS})
+            for name, table in _integers_as_floats(document.table(section).entries).items()
+        ]
     return digest(content)
 
 

@@ -9,10 +9,13 @@ from monitor.assets.asset import Asset
 from monitor.assets.binding import ModelFile
 from monitor.assets.declarations import TOP_LEVEL_SETTINGS, check_topic_level, read_declarations
 from monitor.assets.estimator_settings import read_estimator_settings
+from monitor.assets.files import read_files
 from monitor.assets.fingerprint import fingerprint
 from monitor.assets.limit_states import read_limit_states
 from monitor.assets.sensors import read_sensors
+from monitor.assets.signals import read_channels
 from monitor.assets.spelling import quoted
+from monitor.assets.streams import read_streams
 from monitor.assets.table import Table
 from monitor.assets.variables import read_prior
 from monitor.errors import AssetError
@@ -22,6 +25,9 @@ _SECTIONS = (
     "variables",
     "correlations",
     "sensors",
+    "channels",
+    "files",
+    "streams",
     "limit_states",
     "estimator",
     "alerts",
@@ -46,6 +52,8 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
     medians = prior.to_physical(np.zeros((1, prior.dimension)))[0].tolist()
     model = ModelFile(document, declared, fields, dict(zip(prior.names, medians, strict=True)))
     sensors = read_sensors(document, model, prior)
+    channels = read_channels(document, declared, sensors)
+    inputs = (*sensors, *channels)
     limit_states = read_limit_states(document, model)
     model.check_defaults()
     model.check_solvers_used()
@@ -63,6 +71,10 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
         alerts=read_alert_rules(document, limit_states, estimator.floor),
         fingerprint=fingerprint(document, declared, model.sources.values(), others),
         runners=model.runners,
+        timezone=declared.timezone,
+        channels=channels,
+        files=read_files(document, declared, inputs),
+        streams=read_streams(document, declared, inputs),
     )
 
 

@@ -6,6 +6,7 @@ from monitor.assets.at import NEEDS_START, at_table, conditions_taken
 from monitor.assets.binding import ModelFile
 from monitor.assets.declarations import READING_KEYS, check_topic_level
 from monitor.assets.error_models import read_error_model
+from monitor.assets.signals import SIGNAL_KEYS, read_signal, read_unit, read_window
 from monitor.assets.table import Table
 
 
@@ -19,7 +20,7 @@ def read_sensors(document: Table, model: ModelFile, prior: Prior) -> dict[str, S
 
 
 def _read_sensor(name: str, sensor: Table, model: ModelFile, prior: Prior) -> Sensor:
-    sensor.allow_only("function", "output", "variable", "at", "unit", "error")
+    sensor.allow_only("function", "output", "variable", "at", "error", "window", *SIGNAL_KEYS)
     source = _read_source(name, sensor, model)
     error = read_error_model(sensor, model, prior)
     functions = [source.function] if isinstance(source, Output) else []
@@ -34,12 +35,14 @@ def _read_sensor(name: str, sensor: Table, model: ModelFile, prior: Prior) -> Se
         name=name,
         source=source,
         error=error,
-        unit=sensor.text("unit").strip() if "unit" in sensor else None,
+        unit=read_unit(sensor),
         at={condition: at.number(condition) for condition in at},
         conditions=tuple(condition for condition in from_reading if condition != "days"),
         needs_time="days" in from_reading or error.correlation_time is not None,
         needs_stage=any(function.takes_stage for function in functions)
         or (isinstance(source, Output) and source.staged),
+        signal=read_signal(sensor),
+        window=read_window(sensor),
     )
 
 
