@@ -14,7 +14,7 @@ from monitor.ingestion.storing import store_entries, store_rejections
 from monitor.mqtt.connection import Delivery
 from monitor.mqtt.topics import split_readings_topic
 from monitor.readings.entries import Accepted, Entry, Rejected
-from monitor.readings.messages import read_message
+from monitor.streams.messages import read_message
 from storage.database import Database
 from storage.errors import StorageError
 

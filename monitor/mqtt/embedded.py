@@ -12,7 +12,7 @@ from monitor.addresses import LOOPBACK, MQTT_PORT, Address, free_port
 from monitor.backoff import Backoff
 from monitor.errors import RelwatchError
 from monitor.lifetime import start_guarded
-from monitor.readings.messages import LARGEST_MESSAGE
+from monitor.streams.payloads import LARGEST_MESSAGE
 
 log = logging.getLogger(__name__)
 

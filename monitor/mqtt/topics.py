@@ -24,3 +24,8 @@ def split_readings_topic(topic: str) -> tuple[str, str | None]:
         case ["relwatch", asset, "readings", *below]:
             return asset, "/".join(below).strip("/") or None
     return "", None
+
+
+def is_own_topic(topic: str) -> bool:
+    """No stream takes these, however wide its wildcards: the daemon would read its own results."""
+    return topic.startswith("relwatch/")

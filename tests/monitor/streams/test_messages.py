@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from monitor.ingestion.listings import list_readings, list_rejections
 from monitor.ingestion.storing import store_entries
 from monitor.readings.entries import Accepted, Rejected
-from monitor.readings.messages import LARGEST_MESSAGE, read_message
+from monitor.streams.messages import read_message
+from monitor.streams.payloads import LARGEST_MESSAGE
 from tests.harness.mast import tilt
 
 ARRIVAL = datetime(2026, 5, 1, tzinfo=UTC)
