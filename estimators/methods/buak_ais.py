@@ -46,9 +46,8 @@ class Surrogate(Protocol):
     @property
     def runs_left(self) -> int: ...
 
-    @property
-    def batch_size(self) -> int:
-        """How many points to teach it at once."""
+    def batch_size(self, excess: float) -> int:
+        """How many points to teach it at once, when its error is `excess` times the allowed."""
 
     def doubts(self, u: Floats) -> Doubts: ...
 
@@ -80,13 +79,12 @@ def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool)
         sampler = replace(sampler, settings=stage, spent=0)
         state = auto.update(sampler, state, in_doubt)  # steps 4 and 5
         candidates, errors = _errors(surrogate, replace(sampler, settings=settings, spent=0), state)  # step 6
-        lessons = _checks(surrogate, sampler, state) or _lessons(
-            surrogate, candidates, errors, sampler.rng, 1.0
-        )
-        if lessons:
-            unconfirmed = True
-        elif unconfirmed:  # an error estimate that has just dipped under the limit is tested with more runs
-            lessons, unconfirmed = _lessons(surrogate, candidates, errors, sampler.rng, 0.0), False
+        lessons = _checks(surrogate, sampler, state)
+        if not lessons:
+            lessons = _lessons(surrogate, candidates, errors, sampler.rng, 1.0)
+            if not lessons and unconfirmed:  # an error that has just dipped under its limit gets tested
+                lessons = _lessons(surrogate, candidates, errors, sampler.rng, 0.0)
+            unconfirmed = any(error.size > error.allowed for error in errors.values())
         if lessons and surrogate.runs_left > 0:
             surrogate.learn(lessons[: surrogate.runs_left])  # step 7, and step 3 again
             state, in_doubt, stage = state.revised(lambda u, _, fresh=sampler: fresh.evaluate(u)), True, rough  # type: ignore[misc]
@@ -186,7 +184,7 @@ def _lessons(
     }
     worst = sorted(excess, key=lambda target: -excess[target])
     lessons: list[tuple[Floats, str, bool]] = []
-    for turn in range(surrogate.batch_size if worst else 0):
+    for turn in range(surrogate.batch_size(excess[worst[0]]) if worst else 0):
         target = worst[turn % len(worst)]
         error = errors[target]
         shortlist = candidates[thin(error.shares, _SHORTLIST, rng)[0]]

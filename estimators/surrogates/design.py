@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from estimators.arrays import Floats, Integers, Mask
 from estimators.surrogates.kriging import Kriging
 
-PART = "\n"  # joins a margin's name to that of one of its parts, of which it is the least
+PART = "/"  # joins a margin's name to that of one of its parts, of which it is the least
 
 _MOST_RUNS = 800  # Kriging's cost grows with their cube
 _FIRST_KEPT = 100  # when there are more: these span the prior
@@ -113,10 +113,11 @@ class Design:
     @cached_property
     def _parts(self) -> dict[str, list[str]]:
         """What is fitted for each output: its parts, which are smooth where it has kinks, or else itself."""
-        parts: dict[str, list[str]] = {}
-        for key in self.outputs:
-            parts.setdefault(key.partition(PART)[0], []).append(key)
-        return {key: [part for part in found if part != key] or found for key, found in parts.items()}
+        parts = {key: [key] for key in self.outputs}
+        for margin in self.margins:
+            if found := [key for key in self.outputs if key.startswith(margin + PART)]:
+                parts[margin] = found
+        return parts
 
     @cached_property
     def _spoilt(self) -> set[str]:
@@ -126,13 +127,14 @@ class Design:
     def _krigings(self) -> list[tuple[Kriging | None, dict[str, int]]]:
         """One for each set of outputs that are finite in the same runs, with their numbers in it."""
         sets: dict[bytes, tuple[Mask, list[str]]] = {}
-        for key in chain.from_iterable(self._parts.values()):
+        for key in dict.fromkeys(chain.from_iterable(self._parts.values())):
             finite = np.isfinite(self.outputs[key])
             sets.setdefault(finite.tobytes(), (finite, []))[1].append(key)
+        signed = {part for margin in self.margins for part in self._parts.get(margin, ())}
         x, krigings = self._inputs(self.variables, self.conditions), []
         for finite, keys in sets.values():
             y = np.column_stack([self.outputs[key][finite] for key in keys])
-            margins = np.array([key.partition(PART)[0] in self.margins for key in keys])
+            margins = np.array([key in signed for key in keys])
             kriging = Kriging(x[finite], y, margins) if len(y) > 2 else None
             krigings.append((kriging, {key: number for number, key in enumerate(keys)}))
         return krigings

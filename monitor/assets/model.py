@@ -1,11 +1,14 @@
 """One function of a model file, called with rows of inputs and checked for what it returns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
 
 from estimators.arrays import Floats
+from estimators.surrogates.design import PART
 from monitor.assets.quiet import stdout_to_stderr
 from monitor.assets.spelling import quoted, suggestion
 from monitor.runs.procedure import Procedure
@@ -77,13 +80,17 @@ class ModelFunction:
         def wanted(returned: object) -> Sequence[str]:
             if not spare:
                 return keys
-            return list(dict.fromkeys([*keys, *(key for key in self._expected if _has(returned, key))]))
+            parts = {key: self._parts(returned, key) for key in self._expected}
+            given = [key for key in self._expected if parts[key] or _has(returned, key)]
+            return list(dict.fromkeys([*keys, *given, *chain.from_iterable(parts.values())]))
 
         def columns(returned: object) -> dict[str, Floats]:
-            return {key: self._as_column(self._pick(returned, key), key, n) for key in wanted(returned)}
+            return {
+                key: self._least(returned, key, partial(self._as_column, n=n)) for key in wanted(returned)
+            }
 
         def numbers(returned: object) -> dict[str, float]:
-            return {key: self._as_number(self._pick(returned, key), key) for key in wanted(returned)}
+            return {key: self._least(returned, key, self._as_number) for key in wanted(returned)}
 
         with stdout_to_stderr, np.errstate(all="ignore"):
             if self.vectorized:
@@ -138,6 +145,17 @@ class ModelFunction:
         if self.runner is None:
             return [read(self._procedure.call_with_row(self._function, each)) for each in inputs]
         return self.runner.answers(inputs, (stage, *keys), read)
+
+    def _parts(self, returned: object, key: str) -> list[str]:
+        """A margin may be given as several, named `key/…`, of which any can fail."""
+        if key not in self._margins or not isinstance(returned, Mapping) or key in returned:
+            return []
+        return [name for name in returned if isinstance(name, str) and name.startswith(key + PART)]
+
+    def _least(self, returned: object, key: str, convert: Callable[[object, str], Any]) -> Any:
+        if parts := self._parts(returned, key):
+            return np.min([convert(self._pick(returned, part), key) for part in parts], axis=0)
+        return convert(self._pick(returned, key), key)
 
     def _pick(self, returned: object, key: str) -> object:
         if isinstance(returned, Mapping):

@@ -26,6 +26,14 @@ def system(name, margin, exact):
     return Case(name, asset, model, [[]], [exact])
 
 
+def many(margin, dimension, exact):
+    """`margin` is a formula in `u`, which has one row a variable."""
+    names = [f"u{i}" for i in range(dimension)]
+    arguments = ", ".join(names)
+    model = f"import numpy as np\ndef g({arguments}):\n    u = np.array([{arguments}])\n    return {margin}\n"
+    return Case("many", f'name = "many"\n{standard_normals(names)}[limit_states.g]\n', model, [[]], [exact])
+
+
 def concave():
     return system("D1", "5 - x2 - 0.5 * (x1 - 0.1) ** 2", 3.01631e-3)
 

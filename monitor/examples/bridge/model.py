@@ -20,16 +20,16 @@ def erection(
     for step, segment, arm in steps:
         stage = f"{step}-{segment}"
         tip_level = arm.levels[:, -1] * MM_PER_M
-        tension = _tension(arm, geometry.deck_area, **section_moduli) - precompression[:, :segment]
-        allowed = level_tolerance * segment * geometry.segment_length * MM_PER_M
         outputs[f"level_{stage}"] = tip_level
-        outputs[f"cracking_{stage}"] = strength - tension.max(axis=1)
+        # Margins named `x/…` are the parts of `x`, which fails if any of them does.
+        for face, modulus in (("top", section_moduli["top"]), ("bottom", -section_moduli["bottom"])):
+            tension = (arm.moments / modulus - arm.compressions / geometry.deck_area) / KPA_PER_MPA
+            margins = strength[:, None] + precompression[:, :segment] - tension
+            for joint in range(segment):
+                outputs[f"cracking_{stage}/{face} of joint {joint + 1}"] = margins[:, joint]
         if step == "crane":
-            outputs[f"alignment_{stage}"] = allowed - np.abs(tip_level - planned_levels[segment - 1])
+            allowed = level_tolerance * segment * geometry.segment_length * MM_PER_M
+            deviation = tip_level - planned_levels[segment - 1]
+            outputs[f"alignment_{stage}/high"] = allowed - deviation
+            outputs[f"alignment_{stage}/low"] = allowed + deviation
     return outputs
-
-
-def _tension(arm, area, top, bottom):
-    """At each joint, the stress in MPa on whichever face the moment pulls, without the prestress."""
-    bending = np.maximum(arm.moments / top, -arm.moments / bottom)
-    return (bending - arm.compressions / area) / KPA_PER_MPA

@@ -82,9 +82,7 @@ class Emulator:
         return (self._straightened(_table(rows, self.variable_names, n)) - self._centres) / self._scales
 
     def fault_at(self, rows: Mapping[str, Floats]) -> str:
-        return (
-            "the nearest run of the model gave no number; `relwatch runs --failed` lists those that crashed"
-        )
+        return self.function.fault_at({}) or "the model's nearest run gave no number"
 
     def _straightened(self, x: Floats) -> Floats:
         return np.where(self._logged, np.log(np.maximum(x, 1e-300)), x)

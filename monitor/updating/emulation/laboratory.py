@@ -26,7 +26,7 @@ _DRAWS = 5
 _TYPICAL_ERROR = 0.8  # E|z|
 _FEWEST_RUNS = 10
 _WIDEST = 2.2  # of the first runs, in prior standard deviations
-_GROWTH = 0.1  # of a batch, against the runs so far
+_GROWTH = 0.04  # a batch against the runs so far, where the error is just above the allowed
 _RUNS_AT_A_NEW_SITE = 2
 _MOST_NEW_SITES = 6
 
@@ -56,10 +56,9 @@ class Laboratory:
     def runs_left(self) -> int:
         return self.asset.estimator.max_runs - self.samples
 
-    @property
-    def batch_size(self) -> int:
+    def batch_size(self, excess: float) -> int:
         largest = max(map(len, self.oracle.designs.values()), default=0)
-        return max(int(_GROWTH * largest), self._workers)
+        return max(int(_GROWTH * min(excess, 4) * largest), self._workers)
 
     def prepare(self, problem: AssetProblem, pool: Pool) -> None:
         """Makes the first runs of each analysis that is needed, and a few under each new condition."""
@@ -138,7 +137,7 @@ class Laboratory:
 
     def _needs(self, point: Floats, target: str, for_readings: bool) -> list[Asked]:
         """The analyses and sites behind the target's margin, and behind the likelihood if asked."""
-        needs = []
+        needs: list[Asked] = []
         if target != POSTERIOR:
             needs += self._listen(lambda: self._problem.only(target).evaluate(point[None])).values()
         if for_readings:
@@ -225,7 +224,7 @@ class Laboratory:
         rows = self._physical(u) | dict(zip(emulator.condition_names, sites.T, strict=True))
         outputs = emulator.function(rows, len(u), asked.keys, asked.stage, spare=True)
         self.model_calls += len(u)
-        self._workers = max(self._workers, getattr(emulator.function, "workers", 1))
+        self._workers = max(self._workers, emulator.function.workers)
         design, variables = self.oracle.designs.get(asked.analysis), emulator.inputs(rows, len(u))
         self.oracle.designs[asked.analysis] = (
             Design(variables, sites, outputs, self._margins)

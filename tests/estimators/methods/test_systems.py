@@ -5,6 +5,7 @@ import pytest
 from scipy.special import ndtr
 
 from estimators.methods import ce
+from estimators.modes import search, watch
 from relwatch import AssetError, Tracker
 from tests.cases import dynamics, papers, systems, traps
 from tests.cases.case import readings
@@ -22,6 +23,19 @@ def test_auto_finds_every_branch(tmp_path, case):
 @pytest.mark.parametrize("dimension", [2, 10, 50, 200])
 def test_auto_in_many_variables(tmp_path, dimension):
     assert_agrees(systems.linear(dimension).run(tmp_path, range(8)))
+
+
+def test_sixty_failure_modes_that_hide_each_other(tmp_path):
+    case = systems.many("4.5 - abs(u).max(axis=0)", 30, 1 - (1 - 2 * ndtr(-4.5)) ** 30)
+    assert case.run(tmp_path, range(2)).right.all()
+
+
+def test_more_modes_than_can_be_held_are_not_reported_as_ok(tmp_path, monkeypatch):
+    for module in (search, watch):
+        monkeypatch.setattr(module, "MOST_MODES", 10)
+    [[result]] = systems.many("4.5 - u.max(axis=0)", 30, np.nan).run(tmp_path, [0]).results
+    assert result.status == "unreliable"
+    assert "more modes" in result.message
 
 
 @pytest.mark.parametrize("method", ["ce", "sis"])

@@ -36,6 +36,7 @@ def follow(asset, steps, resume=False):
         (traps.cliff, "auto"),
         (lambda: linear_stream(3), "ru-sais"),
         (lambda: linear_stream(3), "ceis"),
+        (lambda: ramp(4, 1), "buak-ais"),
     ],
 )
 def test_resuming_changes_nothing(tmp_path, case, method):

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from estimators.surrogates.kriging import Kriging
+from relwatch import AssetError, Tracker
+from tests.cases import dynamics, papers, systems
+from tests.cases.case import readings
+from tests.cases.linear import ramp
+from tests.cases.small import small
+from tests.cases.surrogates import IDENTIFICATIONS, moment_ratios
+
+
+@pytest.mark.parametrize("name", IDENTIFICATIONS)
+def test_the_papers_posteriors_in_no_more_runs(tmp_path, name):
+    identification = IDENTIFICATIONS[name]
+    runs = identification.case.run(tmp_path, range(3), "buak-ais")
+    assert moment_ratios(identification, runs).mean(axis=0) == pytest.approx(1, abs=0.05)
+    assert runs.field("model_calls").mean() <= 1.2 * identification.papers_runs
+
+
+def test_both_stages_of_the_truss(tmp_path):
+    runs = papers.truss().run(tmp_path, range(4), "buak-ais")
+    assert runs.ok.all()
+    assert runs.ratios.mean(axis=0) == pytest.approx(1, abs=0.1)
+    assert runs.covered.mean() > 0.8
+    assert runs.field("model_calls").sum(axis=1).max() <= 200
+    assert (runs.field("start")[:, 1] == "warm").all()
+
+
+def test_a_mode_that_the_readings_hide(tmp_path):
+    assert papers.parabola().run(tmp_path, range(3), "buak-ais").right.all()
+
+
+def test_the_surrogate_serves_readings_under_new_conditions(tmp_path):
+    runs = ramp(12, 1).run(tmp_path, [0], "buak-ais")
+    assert runs.right.all()
+    assert runs.field("model_calls")[:, 6:].sum() < 10
+
+
+def test_a_margin_given_in_parts_is_their_least_and_needs_few_runs(tmp_path):
+    case = small('{"g/left": 4 + x, "g/right": 4.2 - x, "g/up": 4.1 - w}')
+    case.exact = [1 - (ndtr(4) - ndtr(-4.2)) * ndtr(4.1)]
+    assert case.run(tmp_path, range(3)).right.all()
+    runs = case.run(tmp_path, range(3), "buak-ais")
+    assert runs.right.all()
+    assert runs.field("model_calls").max() < 20
+
+
+def test_a_surrogate_that_runs_out_of_runs_says_so(tmp_path):
+    runs = systems.four_branches().run(tmp_path, range(3), estimator='method = "buak-ais"\nmax_runs = 14')
+    assert not runs.ok.any()
+    assert all("max_runs" in run[0].message for run in runs.results)
+    assert runs.field("samples").max() <= 14
+
+
+def test_runs_that_give_nan_are_never_safe(tmp_path):
+    case = small("np.where(x < -1.5, np.nan, 6 - x - w)", steps=readings("s", [-1.0]))
+    [[result]] = case.run(tmp_path, [0], estimator='method = "buak-ais"\nmax_runs = 30').results
+    assert result.status == "unreliable"
+    assert "NaN" in result.message
+
+
+def test_it_takes_only_margins(tmp_path):
+    with pytest.raises(AssetError, match="only margins"):
+        Tracker(dynamics.oscillator().write(tmp_path), method="buak-ais").update()
+
+
+def test_kriging_knows_its_error_and_finds_the_form_that_is_exact():
+    rng = np.random.default_rng(0)
+
+    def outputs(x):
+        return np.column_stack([np.sin(x[:, 0]) + x[:, 1] * x[:, 2], 3 * np.exp(x @ [0.5, -1, 2])])
+
+    x, unseen, both = rng.standard_normal((60, 3)), rng.standard_normal((500, 3)), np.arange(2)
+    kriging = Kriging(x, outputs(x), np.array([True, False]))
+    means, sds = kriging.predict(unseen, both, with_sds=True)
+    low, middle, high = (kriging.restore(means + z * sds, both) for z in (-2, 0, 2))
+    truth = outputs(unseen).T
+    assert np.mean((low[0] < truth[0]) & (truth[0] < high[0])) > 0.85
+    assert np.median(high[0] - low[0]) < 0.1 * truth[0].std()
+    assert middle[1] == pytest.approx(truth[1], rel=1e-5)
