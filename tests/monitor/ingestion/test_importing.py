@@ -10,8 +10,8 @@ from monitor.errors import ReadingError
 from monitor.ingestion.importing import import_table
 from monitor.ingestion.listings import list_readings, list_rejections
 from monitor.ingestion.storing import store_entries
-from monitor.readings.messages import read_message
 from monitor.readings.tables import read_table
+from monitor.streams.messages import read_message
 from tests.harness.mast import minute, tilt
 
 
