@@ -75,15 +75,19 @@ class Comparison:
             rows.append(np.sqrt(2 * count) * np.log(self._sd)[None])
         return np.concatenate(rows)
 
-    def scores(self) -> Floats:
-        """Each equation's and point's error, in units of the spread that the past leaves it."""
+    def scores(self) -> tuple[Floats, Floats]:
+        """Each equation's and point's error over the spread that the past leaves it, and that spread."""
         errors, variance = self._errors, self._sd**2
         if self.law.bias_sd:
             loads = self.record.equations.bias_loads[:, None]
             bias_variance = 1 / (self.law.bias_sd**-2 + self.past.bias_weight / variance)
             errors = errors - loads * (bias_variance * self.past.bias_sum / variance)
             variance = variance + loads**2 * bias_variance
-        return np.concatenate([errors / np.sqrt(variance), self._point_scores])
+        spreads = (
+            np.broadcast_to(np.sqrt(variance), errors.shape),
+            np.broadcast_to(self._sd, self._point_scores.shape),
+        )
+        return np.concatenate([errors / spreads[0], self._point_scores]), np.concatenate(spreads)
 
     def chance_below(self, scores: Floats) -> Floats:
         """That the error falls below a score."""

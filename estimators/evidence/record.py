@@ -92,6 +92,12 @@ class Record:
         return Record(sites, self.equations.joined(other.equations, numbers), points).compressed()
 
 
+@dataclass(frozen=True)
+class Origins:
+    rows: Integers  # of the readings
+    units: Floats  # what an error of one is in the reading, or in its logarithm under a lognormal error
+
+
 def distinct_rows(rows: Floats) -> tuple[Floats, Integers]:
     """The distinct rows in the order they first appear, and each row's number among them."""
     numbers: dict[tuple[float, ...], int] = {}
@@ -108,10 +114,10 @@ def is_late(law: ErrorLaw, seen: Observations, tip: Tip | None) -> bool:
 
 def record_of(
     law: ErrorLaw, seen: Observations, tip: Tip | None = None
-) -> tuple[Record, Integers, Tip | None]:
+) -> tuple[Record, Origins, Tip | None]:
     """The record of the readings that follow `tip`, with one equation or point each.
 
-    Also returns which reading each equation, and then each point, stands for, and the new tip.
+    Also returns where each equation, and then each point, came from, and the new tip.
     """
     linear = (seen.relations == EQUAL) & (law.kind in GAUSSIAN_KINDS)
     rows, others = np.flatnonzero(linear), np.flatnonzero(~linear)
@@ -119,16 +125,19 @@ def record_of(
     sites, numbers = distinct_rows(seen.sites if linked is None else np.vstack([seen.sites, linked.site]))
     if law.correlation_time is None:
         equations = _independent(law.kind, numbers[rows], seen.values[rows])
+        units = np.abs(seen.values) if law.kind == "ratio" else np.ones(len(seen.values))
     else:
         rows = np.lexsort((seen.values, *seen.sites.T, seen.times))
-        equations = _chained(law.correlation_time, numbers, rows, seen, linked)
+        equations, scales = _chained(law.correlation_time, numbers, rows, seen, linked)
+        units = 1 / scales[np.argsort(rows)]
     if law.bias_sd or law.correlation_time is not None:
         weight = float(equations.bias_loads @ equations.bias_loads) + (tip.bias_weight if tip else 0.0)
         tip = Tip(
             seen.sites[rows[-1]].copy(), float(seen.values[rows[-1]]), float(seen.times[rows[-1]]), weight
         )
     points = Points(numbers[others], seen.values[others], seen.relations[others], np.ones(len(others)))
-    return Record(sites, equations, points), np.concatenate([rows, others]), tip
+    rows = np.concatenate([rows, others])
+    return Record(sites, equations, points), Origins(rows, units[rows]), tip
 
 
 def _independent(kind: str, site: Integers, values: Floats) -> Equations:
@@ -141,7 +150,9 @@ def _independent(kind: str, site: Integers, values: Floats) -> Equations:
     return Equations(site, site, a, np.zeros(len(values)), t, len(values), 0.0, log_jacobian)
 
 
-def _chained(tau: float, numbers: Integers, rows: Integers, seen: Observations, tip: Tip | None) -> Equations:
+def _chained(
+    tau: float, numbers: Integers, rows: Integers, seen: Observations, tip: Tip | None
+) -> tuple[Equations, Floats]:
     site, values = numbers[rows], seen.values[rows]
     previous = np.concatenate([[numbers[-1] if tip else site[0]], site[:-1]])
     earlier = np.concatenate([[tip.value if tip else 0.0], values[:-1]])
@@ -158,4 +169,4 @@ def _chained(tau: float, numbers: Integers, rows: Integers, seen: Observations, 
         len(values),
         0.0,
         float(np.log(scale).sum()),
-    )
+    ), scale

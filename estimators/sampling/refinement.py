@@ -61,10 +61,13 @@ def cover(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
         if target != POSTERIOR and is_out_of_reach(pool, watch, target, sampler.settings):
             continue
         mixture = mixture_of(modes)
+        if watch.is_crowded(target):
+            pool = pool.joined(sampler.draw(_PILOT, mixture.merged()))
+            continue
         wanted = np.maximum(_PILOT * mixture.weights, _FEWEST_AT_A_MODE)
         lacking = _samples_at(modes, pool, sampler.rng) < wanted / 3
         if lacking.any():
-            pilot = mixture.reweighted(wanted).take(lacking)
+            pilot = _with_span(mixture.reweighted(wanted).take(lacking), modes)
             pool = pool.joined(sampler.draw(wanted[lacking].sum(), pilot))
     return pool
 
@@ -110,9 +113,8 @@ def _look_beyond_the_planes(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
     return pool.joined(sampler.draw(_PILOT / 2, GaussianMixture.join(wider, np.ones(3))))
 
 
-def _start_of(modes: Sequence[Mode]) -> GaussianMixture:
-    """Many modes may be the beads of one ridge or shell, so one more component spans them all."""
-    mixture = mixture_of(modes)
+def _with_span(mixture: GaussianMixture, modes: Sequence[Mode]) -> GaussianMixture:
+    """Many modes may be the beads of one ridge or shell, so one more component spans their gaps."""
     if len(modes) < _MANY_MODES:
         return mixture
     return GaussianMixture.join([mixture, mixture.merged()], np.array([0.7, 0.3]))
@@ -137,7 +139,9 @@ def _fit(
     """A mixture fitted to one half of the pool, and the relative variance to expect of one draw from it."""
     rows, dimension = HALVES[half], sampler.problem.dimension
     modes = weighty(watch.modes[target])
-    start = _start_of(modes) if modes else GaussianMixture.centred(dimension)
+    start = mixture_of(modes) if modes else GaussianMixture.centred(dimension)
+    if watch.is_crowded(target):
+        start = start.merged()
     u = pool.u[rows]
     log_guide = pool.evaluations.log_guide(target)[rows]
     weights, log_half = normalise(pool.log_prior_weights[rows] + log_guide)
@@ -156,7 +160,7 @@ def _fit(
         mixture, variance = fit_mixture(latest.get((target, half), start), u[kept], weights, steps=5), np.inf
     # Small components get more than their fitted weight, which is the least certain thing about them.
     latest[target, half] = mixture.reweighted(mixture.weights + 0.1 / len(mixture))
-    return latest[target, half], variance
+    return _with_span(latest[target, half], modes), variance
 
 
 def _draw_size(integral: Integral, least: float, goal: float, variance: float, round_number: int) -> float:

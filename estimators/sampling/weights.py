@@ -61,4 +61,4 @@ def thin(weights: Floats, size: int, rng: np.random.Generator) -> tuple[Integers
     chances = np.minimum(size * weights, 1)
     rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0))
     kept = np.maximum(weights[rows], 1 / size)
-    return rows, kept / kept.sum()
+    return rows, kept / kept.sum() if len(rows) else kept

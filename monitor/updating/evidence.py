@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from estimators.arrays import Integers
+from estimators.arrays import Floats, Integers
 from estimators.evidence.record import Record, Tip, is_late, record_of
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
@@ -26,6 +26,7 @@ class Increment:
 
     record: Record  # one equation or point for each
     rows: Integers  # which of the update's readings each stands for
+    units: Floats  # see `Origins`
     bias_weight: float  # of the readings before them
     late: bool  # they change the likelihood of earlier readings, so they cannot simply be added
 
@@ -44,8 +45,10 @@ class Evidence:
             law = law_of(sensor)
             seen = observations_of(asset, sensor, [readings[row] for row in rows])
             late = is_late(law, seen, tip)
-            added, order, tips[name] = record_of(law, seen, None if late else tip)
-            increments[name] = Increment(added, np.array(rows)[order], tip.bias_weight if tip else 0.0, late)
+            added, origins, tips[name] = record_of(law, seen, None if late else tip)
+            increments[name] = Increment(
+                added, np.array(rows)[origins.rows], origins.units, tip.bias_weight if tip else 0.0, late
+            )
             if late:
                 records[name], tips[name] = _whole(asset, [name], history, readings)[name]
             elif name not in records:

@@ -29,7 +29,7 @@ from monitor.updating.problem import AssetProblem
 from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
 from monitor.updating.revision import Revision
-from monitor.updating.surprise import surprises_of
+from monitor.updating.surprise import Band, Expectations
 from monitor.updating.verdicts import Judge
 
 __all__ = ["StaleState", "Update", "Updater"]
@@ -42,6 +42,7 @@ _WILD_SURPRISE = 10.0
 class Update:
     results: dict[str, Result]
     surprises: list[float | None]  # one for each reading given
+    bands: list[Band | None]  # likewise: where it was expected
 
 
 class Updater:
@@ -112,7 +113,8 @@ class Updater:
             laboratory.prepare(problem, fitted.pool)
         changed = {name: asked for name, asked in new.questions.items() if old.questions.get(name) != asked}
         revision = Revision(Judge(asset, changed, meter), increments, old.remembered, rng)
-        surprises = surprises_of(revision, increments, fitted.pool, self._at(fitted.pool.u).values, rng)
+        expected = Expectations.of(revision, increments, fitted.pool, self._at(fitted.pool.u).values, rng)
+        surprises = expected.surprises(increments)
 
         def revise(u: Floats, evaluations: Evaluations) -> Evaluations:
             if (laboratory and laboratory.samples) or any(
@@ -146,7 +148,11 @@ class Updater:
             model_calls=laboratory.model_calls if laboratory else meter.rows,
             seconds=perf_counter() - began,
         )
-        return Update({name: result(**fields) for name, fields in found.items()}, surprises)
+        return Update(
+            {name: result(**fields) for name, fields in found.items()},
+            surprises,
+            expected.bands(asset, readings, increments),
+        )
 
     def _at(self, u: Floats) -> Coordinates:
         """The pool's and the watch's samples seldom change, so their coordinates are kept."""

@@ -81,6 +81,23 @@ def test_surprises_under_correlated_errors_are_standard_normal(tmp_path):
     z = np.array([update.surprises[0] for update in updates])
     assert abs(z.mean()) < 0.25
     assert 0.85 < z.std() < 1.15
+    low, middle, high = np.array([update.bands[0] for update in updates]).T
+    values = np.array([step[0]["value"] for step in case.steps])
+    assert (values - middle) / (high - low) * 3.92 == pytest.approx(z, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("error", "predicts", "band"),
+    [
+        ('kind = "normal", sd = 0.5', "2 + 0.1 * x", 2 + 1.96 * np.hypot(0.5, 0.1) * np.array([-1, 0, 1])),
+        ('kind = "lognormal", cov = 0.1', "np.exp(0.1 * x)", np.exp(1.96 * 0.1412 * np.array([-1, 0, 1]))),
+        ('kind = "student_t", scale = 1, dof = 3', "0 * x", 3.182 * np.array([-1, 0, 1])),
+    ],
+)
+def test_the_band_is_where_a_reading_was_expected(tmp_path, error, predicts, band):
+    asset = load_asset(small(error=error, predicts=predicts).write(tmp_path))
+    updates, _ = follow(asset, [[], [{"sensor": "s", "value": 1.3}]])
+    assert updates[1].bands == [pytest.approx(band, abs=0.03)]
 
 
 def test_readings_at_one_instant_do_not_break_correlated_errors(tmp_path):
