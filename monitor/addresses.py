@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 LOOPBACK = "127.0.0.1"
 MQTT_PORT = 1883
+MQTTS_PORT = 8883
 
 
 class Address(NamedTuple):
@@ -16,12 +17,24 @@ class Address(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-def parse_broker(text: str) -> Address:
-    """From mqtt://HOST:PORT, where scheme and port may be left out. Raises ValueError."""
-    address = _parse(text, "mqtt", MQTT_PORT)
+def parse_broker(text: str) -> tuple[Address, bool]:
+    """From mqtt[s]://HOST:PORT, where scheme and port may be left out; and whether it takes TLS.
+
+    Raises ValueError, which never quotes `text`: it may hold a password.
+    """
+    if "@" in text:
+        raise ValueError(
+            "user names and passwords are not supported in the URL, where others can read them; "
+            "use --broker-user, with RELWATCH_BROKER_PASSWORD or --broker-password-file"
+        )
+    secure = text.lower().startswith("mqtts://")
+    try:
+        address = _parse(text, "mqtts", MQTTS_PORT) if secure else _parse(text, "mqtt", MQTT_PORT)
+    except ValueError:
+        address = Address("", 0)
     if not address.host or not address.port:
-        raise ValueError("write it as mqtt://HOST:PORT")
-    return address
+        raise ValueError("write it as mqtt://HOST:PORT, or as mqtts://HOST:PORT for TLS")
+    return address, secure
 
 
 def parse_http(text: str) -> Address:

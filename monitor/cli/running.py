@@ -15,9 +15,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from monitor.addresses import Address, parse_broker, parse_http
+from monitor.addresses import Address, parse_http
 from monitor.assets.durations import parse_duration
 from monitor.cli import options
+from monitor.cli.broker_options import broker_options, take_broker
 from monitor.cli.options import option
 from monitor.cli.terminal import print_json, progress, say, start_logging
 from monitor.errors import ReadingError
@@ -40,9 +41,7 @@ def _parse_refresh(text: str) -> float:
 
 @click.command()
 @click.argument("asset_paths", metavar="ASSET...", nargs=-1, required=True, type=options.PATH)
-@option(
-    "--broker", type=parse_broker, metavar="mqtt://HOST:PORT", help="Without it, an embedded broker starts."
-)
+@broker_options
 @option(
     "--broker-port",
     type=click.IntRange(0, 65535),
@@ -69,6 +68,7 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
     if settings["broker"] and settings["broker_port"] is not None:
         raise click.UsageError("--broker-port is for the embedded broker, which --broker replaces")
     start_logging(timestamps=True)
+    settings["broker"], settings["access"] = take_broker(settings)
 
     from monitor.assets.loading import load_asset
     from monitor.daemon.service import Daemon, Settings

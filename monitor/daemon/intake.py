@@ -10,11 +10,10 @@ from datetime import UTC, datetime
 
 from monitor.assets.asset import Asset
 from monitor.backoff import Backoff
+from monitor.daemon.routing import Router
 from monitor.ingestion.storing import store_entries, store_rejections
 from monitor.mqtt.connection import Delivery
-from monitor.mqtt.topics import split_readings_topic
 from monitor.readings.entries import Accepted, Entry, Rejected
-from monitor.streams.messages import read_message
 from storage.database import Database
 from storage.errors import StorageError
 
@@ -26,12 +25,13 @@ _MOST_LOGGED = 10  # rejections of one batch
 
 class Intake:
     def __init__(
-        self, database: Database, assets: Mapping[str, Asset], on_new: Callable[[str], None]
+        self, database: Database, assets: Mapping[str, Asset], router: Router, on_new: Callable[[str], None]
     ) -> None:
         """`on_new` is told the name of each asset that has new readings."""
         self.problem: str | None = None
         self._database = database
         self._assets = assets
+        self._router = router
         self._on_new = on_new
         self._queue: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
         self._stamped_sensors: set[tuple[str, str]] = set()
@@ -57,8 +57,9 @@ class Intake:
     def _take(self, batch: list[Delivery], stopping: threading.Event) -> None:
         entries = defaultdict[str, list[Entry]](list)
         for delivery in batch:
-            asset, sensor = split_readings_topic(delivery.topic)
-            entries[asset] += self._read(delivery, asset, sensor)
+            for asset, found in self._router.route(delivery).items():
+                entries[asset] += found
+                self._warn_of_stamping(asset, found)
         backoff = Backoff(0.1, 5)
         while True:
             try:
@@ -73,24 +74,12 @@ class Intake:
         for delivery in batch:
             delivery.acknowledge()
 
-    def _read(self, delivery: Delivery, asset: str, sensor: str | None) -> list[Entry]:
-        topic, payload = delivery.topic, delivery.payload
-        if asset not in self._assets:
-            return [Rejected(f"this daemon runs no asset named {asset!r}", payload, topic)]
-        try:
-            entries = read_message(
-                self._assets[asset], payload, topic, delivery.arrival, sensor, delivery.retained
-            )
-        except Exception as error:  # the broker would send it again at every start, and block all behind it
-            log.exception(f"a message on {topic} could not be read")
-            return [Rejected(f"relwatch failed to read it: {error!r}", payload, topic)]
+    def _warn_of_stamping(self, asset: str, entries: list[Entry]) -> None:
         for entry in entries:
-            if isinstance(entry, Accepted) and entry.identity is None:
-                self._warn_of_stamping(asset, entry.reading.sensor)
-        return entries
-
-    def _warn_of_stamping(self, asset: str, sensor: str) -> None:
-        if (asset, sensor) not in self._stamped_sensors:
+            if not isinstance(entry, Accepted) or entry.identity is not None:
+                continue
+            if (asset, sensor := entry.reading.sensor) in self._stamped_sensors:
+                continue
             self._stamped_sensors.add((asset, sensor))
             log.warning(
                 f"{asset}: readings of {sensor} come with neither time nor id. They are stamped on arrival, "

@@ -5,12 +5,13 @@
 Each part is a thread, and they pass only wake-up calls to each other. The data go through the database.
 """
 
+import json
 import logging
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -19,12 +20,15 @@ from monitor.addresses import Address
 from monitor.assets.asset import Asset
 from monitor.daemon.intake import Intake
 from monitor.daemon.publisher import Publisher
+from monitor.daemon.routing import Router
 from monitor.daemon.schedule import Schedule
 from monitor.daemon.ticker import Ticker
 from monitor.daemon.worker import Worker
 from monitor.errors import AssetError, RelwatchError
+from monitor.mqtt.access import Access
 from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.link import Link
+from monitor.mqtt.subscriptions import Subscriptions, plan_subscriptions
 from monitor.mqtt.topics import readings_filter
 from storage.database import Database
 from storage.queries import properties, stages
@@ -42,6 +46,7 @@ class Settings:
     workers: int | None = None
     refresh: float = 3600.0  # seconds
     seed: int | None = None
+    access: Access = field(default_factory=Access)
 
 
 class Daemon:
@@ -96,8 +101,10 @@ class Daemon:
             for name in sorted(self._assets):
                 stages.declare(connection, name, self._assets[name].stages)
 
-        self._intake = Intake(database, self._assets, self._schedule.request)
-        self._link = self._make_link(stack, database)
+        subscriptions = self._plan_subscriptions(database)
+        router = Router(self._assets, subscriptions.current if settings.broker else ())
+        self._intake = Intake(database, self._assets, router, self._schedule.request)
+        self._link = self._make_link(stack, database, subscriptions)
         self._publisher = Publisher(database, self._link, self._assets)
         self._link.on_ready = self._publisher.wake
         if settings.http:
@@ -118,7 +125,21 @@ class Daemon:
         stack.enter_context(self._threads("ticker", [ticker.run]))
         stack.enter_context(self._threads("intake", [self._intake.run]))
 
-    def _make_link(self, stack: ExitStack, database: Database) -> Link:
+    def _plan_subscriptions(self, database: Database) -> Subscriptions:
+        """A broker cannot be asked what a session holds, so the database remembers every filter used."""
+        wanted = [stream.filter for asset in self._assets.values() for stream in asset.streams]
+        if self._settings.broker:
+            wanted += [readings_filter(name) for name in self._assets]
+        else:
+            # This broker is ours alone, so a message for a misspelt asset or topic is ours to keep too.
+            wanted.append("#" if wanted else readings_filter())
+        with database.writing() as connection:
+            earlier = json.loads(properties.get(connection, "filters") or "[]")
+            subscriptions = plan_subscriptions(wanted, earlier)
+            properties.put(connection, "filters", json.dumps(sorted({*earlier, *subscriptions.current})))
+        return subscriptions
+
+    def _make_link(self, stack: ExitStack, database: Database, subscriptions: Subscriptions) -> Link:
         settings = self._settings
         # The session belongs to the database: it is where the broker's queue must end up.
         with database.writing() as connection:
@@ -126,15 +147,11 @@ class Daemon:
             returning = properties.get(connection, "client_id") == client_id
             properties.put(connection, "client_id", client_id)
         if settings.broker:
-            address, filters = settings.broker, [readings_filter(name) for name in self._assets]
+            address, access = settings.broker, settings.access
         else:
-            # This broker is ours alone, so a message for a misspelt asset is ours to keep too.
             embedded = EmbeddedBroker(_beside(database, "broker"), settings.broker_port)
-            address, filters = stack.enter_context(embedded).address, [readings_filter()]
-        deliver = self._intake.deliver
-        return Link(
-            address, client_id, filters, deliver, expect_session=returning, version5=bool(settings.broker)
-        )
+            address, access = stack.enter_context(embedded).address, Access(version="3.1.1")
+        return Link(address, access, client_id, subscriptions, self._intake.deliver, expect_session=returning)
 
     @contextmanager
     def _threads(

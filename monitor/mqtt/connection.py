@@ -21,6 +21,8 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.addresses import Address
+from monitor.mqtt.access import Access, explain_refusal, explain_silence
+from monitor.mqtt.subscriptions import Subscriptions
 
 log = logging.getLogger(__name__)
 
@@ -59,15 +61,18 @@ class Connection:
         self,
         client_id: str,
         version: MQTTProtocolVersion,
-        filters: Sequence[str],
+        access: Access,
+        subscriptions: Subscriptions,
         deliver: Callable[[Delivery], None],
     ) -> None:
         self.session_present = False
         self.accepted = False
         self.ready = threading.Event()  # subscribed
         self.ended = threading.Event()
-        self.problem = "the connection was closed"
-        self._filters = filters
+        self.problem = explain_silence(access)
+        self._access = access
+        self._filters = subscriptions.current
+        self._retired = subscriptions.retired
         self._deliver = deliver
         self._unacknowledged: set[int] = set()
         self._refusals: dict[int, str] = {}
@@ -80,6 +85,10 @@ class Connection:
             reconnect_on_failure=False,
             manual_ack=True,
         )
+        if access.user:
+            self._client.username_pw_set(access.user, access.password)
+        if access.tls:
+            self._client.tls_set_context(access.tls)
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
         self._client.on_message = self._on_message
@@ -135,11 +144,14 @@ class Connection:
         self, client: paho.Client, _: Any, flags: paho.ConnectFlags, reason: ReasonCode, *rest: Any
     ) -> None:
         if reason.is_failure:
-            self.problem = f"the broker refused the connection: {reason}"
+            self.problem = explain_refusal(str(reason), self._access)
             return
         self.accepted = True
+        self.problem = "the connection was closed"
         self.session_present = flags.session_present
         client.subscribe([(topic, 1) for topic in self._filters])
+        if self._retired and flags.session_present:  # second, so that nothing falls between old and new
+            client.unsubscribe(list(self._retired))
 
     def _on_subscribe(
         self, client: paho.Client, _: Any, mid: int, reasons: list[ReasonCode], *rest: Any

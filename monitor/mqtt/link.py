@@ -2,50 +2,57 @@
 
 import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import cycle
 
 from paho.mqtt.client import MQTTv5, MQTTv311
 
 from monitor.addresses import Address
 from monitor.backoff import Backoff
+from monitor.mqtt.access import Access, explain_failure
 from monitor.mqtt.connection import Connection, Delivery
+from monitor.mqtt.subscriptions import Subscriptions
 
 log = logging.getLogger(__name__)
+
+_VERSIONS = {"auto": [MQTTv5, MQTTv311], "5": [MQTTv5], "3.1.1": [MQTTv311]}
 
 
 class Link:
     def __init__(
         self,
         address: Address,
+        access: Access,
         client_id: str,
-        filters: Sequence[str],
+        subscriptions: Subscriptions,
         deliver: Callable[[Delivery], None],
         *,
         expect_session: bool,
-        version5: bool = True,
     ) -> None:
-        """`expect_session` says that the broker should know this client. Version 3.1.1 is the fallback."""
+        """`expect_session` says that the broker should know this client."""
         self.address = address
         self.problem: str | None = "not connected yet"
         self.connection: Connection | None = None  # while there is one that is subscribed
         self.on_ready: Callable[[], None] = lambda: None
         self._client_id = client_id
-        self._filters = filters
+        self._access = access
+        self._subscriptions = subscriptions
         self._deliver = deliver
         self._expect_session = expect_session
-        self._versions = [MQTTv5, MQTTv311] if version5 else [MQTTv311]
+        self._versions = _VERSIONS[access.version]
 
     def run(self, stopping: threading.Event) -> None:
         backoff = Backoff(0.1, 5)
         versions = cycle(self._versions)
         version = next(versions)
         while not stopping.is_set():
-            connection = Connection(self._client_id, version, self._filters, self._deliver)
+            connection = Connection(
+                self._client_id, version, self._access, self._subscriptions, self._deliver
+            )
             try:
                 connection.open(self.address)
             except OSError as error:
-                self._report(f"no connection: {error.strerror or error}")
+                self._report(explain_failure(error))
             else:
                 self._attend(connection, stopping)
                 if connection.ready.is_set():

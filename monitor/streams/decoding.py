@@ -55,7 +55,8 @@ def decode(
 
     levels = topic.split("/")
     found, unreadable, reasons = _search(asset, topic, payload)
-    if not found and not unreadable:
+    if not found:
+        reasons += [part.reason for part in unreadable[:1]]
         return [rejected("; ".join(dict.fromkeys(reasons)), payload, Unclaimed)]
     entries: list[Entry] = [rejected(part.reason, part.payload) for part in unreadable]
     for one in found:
@@ -85,7 +86,11 @@ def _search(asset: Asset, topic: str, payload: bytes) -> tuple[list[_Found], lis
         except ReadingError as error:
             reasons.append(str(error))
             continue
-        unreadable = unreadable or [part for part in records if isinstance(part, Unreadable)]
+        bad = [part for part in records if isinstance(part, Unreadable)]
+        if bad and len(bad) == len(records):  # it may be in the format of another stream
+            reasons.append(bad[0].reason)
+            continue
+        unreadable = unreadable or bad
         if not new:
             reasons.append(_why_nothing(asset, stream, topic, records))
         earlier = {one.key for one in found}  # two streams may map the same value

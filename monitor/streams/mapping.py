@@ -55,8 +55,7 @@ def reading_fields(
 
 def _conditions(asset: Asset, stream: Stream, record: Record, sensor: str) -> dict[str, Any]:
     """One with a channel of its own is left to the join, which sees it calibrated and checked."""
-    needed = asset.sensors[sensor].conditions
-    paths = {name: name for name in needed if name not in asset.inputs} | dict(stream.conditions)
+    paths = {name: name for name in asset.conditions if name not in asset.channels} | dict(stream.conditions)
     zero = 0 if stream.missing_as_zero else None
     return {
         name: _or(_look_up(record, path), zero if name in stream.conditions else None)

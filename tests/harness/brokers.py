@@ -33,7 +33,8 @@ class Mosquitto:
         self._configuration = folder / "mosquitto.conf"
         self._process = None
 
-    def start(self, anonymous=True, access="topic readwrite #"):
+    def start(self, anonymous=True, access="topic readwrite #", more=""):
+        """`more` is further lines of configuration."""
         rules = self._configuration.with_suffix(".acl")
         rules.write_text(f"{access}\n")
         self._configuration.write_text(
@@ -41,6 +42,7 @@ class Mosquitto:
             f"allow_anonymous {str(anonymous).lower()}\n"
             f"acl_file {rules}\n"
             f"user {getpass.getuser()}\n"  # under root it would change to a user who cannot read the rules
+            f"{more}\n"
         )
         self._process = subprocess.Popen([MOSQUITTO, "-c", self._configuration], stderr=subprocess.DEVNULL)
         until(lambda: listens(self.address) or self._process.poll() is not None)

@@ -81,3 +81,11 @@ def assert_exact(result, values):
     exact = math.erfc(beta / math.sqrt(2)) / 2
     assert result["n_readings"] == len(values)
     assert abs(math.log(result["pf"] / exact)) < 6 * result["cov"] + 0.01, (result["pf"], exact)
+
+
+def write_mast_with_streams(folder, *streams, name="mast"):
+    """Each stream is the lines of one table."""
+    write_mast(folder, {'name = "mast"': f'name = "{name}"'})
+    with (folder / "asset.toml").open("a", encoding="utf-8") as file:
+        file.writelines(f"\n[[streams]]\n{stream}\n" for stream in streams)
+    return folder

@@ -12,11 +12,15 @@ from monitor.streams.record import Record
 def any_json(document: Any, each: str | None) -> list[Record]:
     """With `each`, the rest of the message is context to every item."""
     if each is None:
-        return [Record(item, None, find(item, "time"), None) for item in _items(document)]
+        return [Record(item, None, find(item, "time")) for item in _items(document)]
     if (found := find(document, each)) is None:
         raise ReadingError(f"the message has nothing at {shown(each)}, which `each` names")
     context = _without(document, found)
-    return [Record(item, context, find(item, "time") or find(context, "time")) for item in _items(found)]
+    shared_time = find(context, "time")
+    return [
+        Record(item, context, item.get("time", shared_time) if isinstance(item, dict) else shared_time)
+        for item in _items(found)
+    ]
 
 
 def telegraf(document: Any) -> list[Record]:

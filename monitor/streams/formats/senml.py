@@ -63,9 +63,7 @@ def _check(item: dict[str, Any]) -> None:
         if key.endswith("_"):
             raise ValueError(f"the key {shown(key)} must be understood, and is not")
         if key in _TEXTS and not (isinstance(value, str) and len(value) <= _LONGEST_TEXT):
-            raise ValueError(
-                f"`{key}` must be text of at most {_LONGEST_TEXT} characters, not {shown(value)}"
-            )
+            raise ValueError(f"`{key}` must be text of up to {_LONGEST_TEXT} characters, not {shown(value)}")
         if key in _NUMBERS and type(value) not in (int, float):
             raise ValueError(f"`{key}` must be a finite number, not {shown(value)}")
     if item.get("bver", 10) not in _VERSIONS:

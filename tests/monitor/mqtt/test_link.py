@@ -6,15 +6,19 @@ import pytest
 
 from monitor.addresses import Address, parse_broker, parse_http
 from monitor.errors import RelwatchError
+from monitor.mqtt.access import Access
 from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.link import Link
+from monitor.mqtt.subscriptions import Subscriptions
 from monitor.mqtt.topics import readings_filter
 from tests.harness.waiting import PATIENCE, until
 
 
 @contextmanager
 def linked(address, deliver):
-    link = Link(address, "tester", [readings_filter("mast")], deliver, expect_session=False)
+    link = Link(
+        address, Access(), "tester", Subscriptions([readings_filter("mast")]), deliver, expect_session=False
+    )
     stopping = threading.Event()
     thread = threading.Thread(target=link.run, args=(stopping,))
     thread.start()
@@ -71,6 +75,11 @@ def test_a_crash_of_the_network_thread_loses_no_message(mosquitto, connect):
 
 
 def test_addresses():
-    assert parse_broker("mqtt://localhost") == parse_broker("localhost:1883") == Address("localhost", 1883)
-    assert str(parse_broker("mqtt://[::1]:9")) == "[::1]:9"
+    assert (
+        parse_broker("mqtt://localhost")
+        == parse_broker("localhost:1883")
+        == (Address("localhost", 1883), False)
+    )
+    assert parse_broker("mqtts://localhost") == (Address("localhost", 8883), True)
+    assert str(parse_broker("mqtt://[::1]:9")[0]) == "[::1]:9"
     assert parse_http("8080") == parse_http(":8080") == parse_http("127.0.0.1:8080")
