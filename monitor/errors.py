@@ -11,3 +11,7 @@ class AssetError(RelwatchError, ValueError):
 
 class ReadingError(RelwatchError, ValueError):
     """A reading, message or file of readings that cannot be used."""
+
+
+class InvalidValue(ReadingError):
+    """A well-formed reading whose value is a sentinel, or outside the valid range."""

@@ -1,6 +1,7 @@
 """The tables as they are now. A change here needs a migration: see `storage.migrations`."""
 
 from datetime import UTC, datetime
+from enum import StrEnum
 
 from sqlalchemy import (
     JSON,
@@ -42,7 +43,26 @@ class AnyText(TypeDecorator[str]):
     cache_ok = True
 
     def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
-        return value and value.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
+        return value and storable_text(value)
+
+
+def storable_text(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
+
+
+class Standing(StrEnum):
+    """What part a row of `readings` plays."""
+
+    WAITING = "waiting"  # for an update
+    USED = "used"
+    SAMPLE = "sample"  # of a window or a channel: it counts through other rows
+    HELD = "held"  # until a channel brings a condition that it lacks
+    REPEAT = "repeat"  # it lacks a channel's condition, and also came with it
+    RETRACTED = "retracted"
+    EXCLUDED = "excluded"  # by an edit of the asset file, such as a narrower valid range
+
+
+COUNTING = (Standing.WAITING, Standing.USED)
 
 
 def _id() -> Column[int]:
@@ -65,7 +85,12 @@ assets = Table(
     metadata,
     Column("name", AnyText, primary_key=True),
     Column("revision", BigInteger, nullable=False),  # how many updates are stored
-    Column("n_used", BigInteger, nullable=False),  # how many readings they have used
+    Column("n_used", BigInteger, nullable=False),  # how many ordinals they have given to readings
+    Column("n_counted", BigInteger, nullable=False),  # readings in the latest update's result
+    Column("amendments", BigInteger, nullable=False),  # times that readings which count were changed
+    Column("amendments_used", BigInteger, nullable=False),  # `amendments` as the latest update found it
+    Column("path", AnyText),  # of the asset file
+    Column("inputs", JSON),  # by sensor and channel: the settings that its stored rows follow
     Column("configuration", Text),  # a digest of the asset file and model behind the latest update
     Column("failure", AnyText),  # why the latest attempt at an update failed, if it did
 )
@@ -83,22 +108,57 @@ readings = Table(
     metadata,
     _id(),
     Column("asset", AnyText, nullable=False),
-    Column("identity", LargeBinary),  # a digest; NULL where a repeat cannot be recognised
+    Column("identity", LargeBinary),  # NULL where a repeat cannot be recognised
     Column("sensor", Text, nullable=False),
     Column("value", Double, nullable=False),
-    Column("unit", AnyText),  # the sensor's when the reading came, in case the asset file changes it
+    Column("unit", AnyText),  # of `value`
+    Column("raw", Double),  # the value as it came
+    Column("raw_unit", AnyText),  # the one that it named
+    Column("first_unit", AnyText),  # the sensor's when the reading came, in case the asset file changes it
+    Column("n_samples", Integer),  # only in the reading that relwatch makes of a window
     Column("time", Time),
     Column("given_id", Text),
     Column("stage", Text),
     Column("relation", Text, nullable=False),
     Column("conditions", JSON, nullable=False),
+    Column("joined", JSON(none_as_null=True)),  # further conditions, from channels
     Column("metadata", JSON, nullable=False),
     Column("source", AnyText, nullable=False),  # the topic, or the file and line
     Column("received", Time, nullable=False),
-    Column("ordinal", BigInteger),  # its place among the readings used; NULL while it waits for an update
+    Column("standing", Text, nullable=False),
+    Column("note", AnyText),  # why it is held or excluded
+    Column("retraction", BigInteger),  # the one that withdrew it
+    Column("ordinal", BigInteger),  # its place among the readings used; NULL unless it is one of them
     Column("surprise", Double),
     Index("readings_by_identity", "asset", "identity", unique=True),
-    Index("readings_by_ordinal", "asset", "ordinal", unique=True),
+    Index("readings_by_standing", "asset", "standing", "ordinal"),
+    Index("readings_by_time", "asset", "sensor", "time"),
+)
+
+# Of one reading, or else of a sensor over a period, which includes its ends and may be open at either.
+retractions = Table(
+    "retractions",
+    metadata,
+    _id(),
+    Column("asset", AnyText, nullable=False),
+    Column("sensor", Text, nullable=False),
+    Column("reading", BigInteger),
+    Column("since", Time),
+    Column("until", Time),
+    Column("reason", AnyText, nullable=False),
+    Column("created", Time, nullable=False),
+    Column("undone", Time),
+)
+
+# Stretches of time whose windows and joins are to be made, or made again, once they are due.
+loose_ends = Table(
+    "loose_ends",
+    metadata,
+    Column("asset", AnyText, primary_key=True),
+    Column("sensor", Text, primary_key=True),
+    Column("since", Time, nullable=False),
+    Column("until", Time, nullable=False),
+    Column("due", Time, nullable=False),
 )
 
 rejections = Table(

@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
 
-from monitor.assets.spelling import nearest
 from monitor.assets.table import Table, describe
+from monitor.assets.zones import parse_zone
 
 READING_KEYS = ("sensor", "value", "time", "id", "stage", "unit", "relation")
 TOP_LEVEL_SETTINGS = (
@@ -89,14 +88,10 @@ def _check_constant(constants: Table, name: str, value: object) -> None:
 
 def _read_timezone(document: Table) -> tzinfo:
     name = document.text("timezone", "UTC")
-    if name == "UTC":
-        return UTC
     try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        close = nearest(name, sorted(available_timezones()), cutoff=0.6)
-        hint = f"did you mean `{close}`?" if close else "give an IANA name, such as `Europe/Zurich`"
-        raise document.error(f"unknown time zone `{name}`; {hint}", "timezone") from None
+        return parse_zone(name)
+    except ValueError as error:
+        raise document.error(str(error), "timezone") from None
 
 
 def _read_start(document: Table, zone: tzinfo) -> datetime | None:

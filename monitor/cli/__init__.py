@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from monitor.cli import demo, estimating, inspecting, running, setting_up, staging
+from monitor.cli import amending, demo, estimating, inspecting, running, setting_up, staging
 from monitor.cli.terminal import plain, start_logging
 from monitor.errors import AssetError, ReadingError, RelwatchError
 from monitor.version import __version__
@@ -51,6 +51,8 @@ for _command in (
     estimating.replay,
     running.run,
     running.import_files,
+    amending.retry,
+    amending.retract,
     staging.stage,
     inspecting.status,
     inspecting.history,

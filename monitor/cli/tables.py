@@ -8,6 +8,7 @@ from monitor.cli.terminal import print_table, say
 Document = Mapping[str, Any]
 
 _DOUBTFUL = ("imprecise", "unreliable")
+_STANDINGS = {"used": "", "waiting": "not used yet", "retracted": "RETRACTED", "excluded": "EXCLUDED"}
 _LONGEST_PAYLOAD = 120  # characters shown; `--json` has the whole
 
 
@@ -105,21 +106,56 @@ def print_history(results: Sequence[Document]) -> None:
 
 def print_readings(readings: Iterable[Document]) -> None:
     print_table(
-        ["time", "id", "sensor", ">value", "unit", "stage", "conditions", ">surprise", ""],
+        [">no.", "time", "id", "sensor", ">value", "unit", ">raw", "stage", "conditions", ">surprise", ""],
         (
             [
+                str(reading["number"]),
                 _time(reading["time"]),
                 reading["id"] or "",
                 reading["sensor"],
                 ("" if reading["relation"] == "=" else f"{reading['relation']} ")
                 + f"{reading['value']:.10g}",
                 reading["unit"] or "",
+                "" if reading["raw"] in (None, reading["value"]) else f"{reading['raw']:.10g}",
                 reading["stage"] or "",
                 _pairs(reading["conditions"]),
                 "" if reading["surprise"] is None else f"{reading['surprise']:+.3g}",
-                "SURPRISING" if reading["surprising"] else "" if reading["used"] else "not used yet",
+                _remarks(reading),
             ]
             for reading in readings
+        ),
+    )
+
+
+def _remarks(reading: Document) -> str:
+    remarks = [flag.upper() for flag in reading["flags"]]
+    if reading["n_samples"]:
+        remarks.append(f"{reading['source']} of {reading['n_samples']} samples")
+    if standing := _STANDINGS.get(reading["standing"], reading["standing"]):
+        remarks.append(f"{standing}: {reading['note']}" if reading["note"] else standing)
+    return ", ".join(remarks)
+
+
+def print_problems(problems: Iterable[Document]) -> None:
+    for problem in problems:
+        say(f"{problem['kind'].upper()}: {problem['text']}", fg="yellow")
+
+
+def print_retractions(retractions: Iterable[Document]) -> None:
+    print_table(
+        [">no.", "made", "sensor", ">reading", "from", "to", "reason", "undone"],
+        (
+            [
+                str(each["retraction"]),
+                _time(each["created"]),
+                each["sensor"],
+                str(each["reading"] or ""),
+                _time(each["from"]),
+                _time(each["to"]),
+                each["reason"],
+                _time(each["undone"]),
+            ]
+            for each in retractions
         ),
     )
 

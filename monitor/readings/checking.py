@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Collection, Mapping
+from datetime import datetime
 from typing import get_args
 
-from monitor.assets.asset import Asset, Sensor
+from monitor.assets.asset import Asset, Channel, Sensor
 from monitor.assets.spelling import nearest, suggestion
 from monitor.errors import ReadingError
+from monitor.readings.calibration import calibrated
+from monitor.readings.clocks import CLOCK_RESET, CLOCK_SET
 from monitor.readings.reading import Reading, Relation
-from monitor.readings.units import convert
-from monitor.readings.values import shown, to_label, to_number, to_time
+from monitor.readings.values import shown, time_text, to_label, to_number, to_time
 
 KEYS = frozenset({"sensor", "value", "time", "id", "stage", "unit", "relation"})
 
@@ -19,23 +21,37 @@ _RELATIONS: dict[str, Relation] = {relation: relation for relation in get_args(R
 def check_reading(asset: Asset, fields: Mapping[str, object]) -> Reading:
     """The reading that `fields` describe. Raises `ReadingError`, naming the cause, if it cannot be used.
 
-    A key whose value is `None` or empty text counts as absent.
+    A key whose value is `None` or empty text counts as absent. A condition that a channel supplies may be.
     """
-    if not isinstance(fields, Mapping):
+    if type(fields) is not dict and not isinstance(fields, Mapping):
         raise ReadingError(f"a reading must be an object with 'sensor' and 'value', not {shown(fields)}")
-    given = {key: value for key, value in fields.items() if not is_absent(value)}
-    sensor = _sensor(asset, given)
-    if sensor.needs_time and "time" not in given:
-        raise _missing("time", f"sensor {sensor.name!r} needs it", given)
+    given = {k: v for k, v in fields.items() if v is not None and (not isinstance(v, str) or v.strip())}
+    source = _input(asset, given)
+    time = _time(asset, source, given)
+    if "value" not in given:
+        raise _missing("value", "every reading needs it", given)
+    raw = to_number("value", given["value"])
+    unit = to_label("unit", given["unit"]) if "unit" in given else None
+    value = calibrated(source, raw, unit)
+    label = to_label("id", given["id"]) if "id" in given else None
+    if isinstance(source, Channel):
+        if to_label("relation", given.get("relation", "=")) != "=":
+            raise ReadingError(f"a value of channel {source.name!r} takes no relation")
+        others = {key: item for key, item in given.items() if key not in KEYS or key == "stage"}
+        return Reading(source.name, value, time, label, None, "=", {}, others, raw, unit)
+    if source.window is None:
+        check_against_error(source, value)
     return Reading(
-        sensor=sensor.name,
-        value=_value(sensor, given),
-        time=to_time(given["time"]) if "time" in given else None,
-        id=to_label("id", given["id"]) if "id" in given else None,
-        stage=_stage(asset, sensor, given),
-        relation=_relation(sensor, given),
-        conditions=_conditions(asset, sensor, given),
-        metadata={key: given[key] for key in given if key not in KEYS and key not in asset.conditions},
+        source.name,
+        value,
+        time,
+        label,
+        _stage(asset, source, given),
+        _relation(source, given),
+        _conditions(asset, source, given) if asset.conditions else {},
+        {key: given[key] for key in given if key not in KEYS and key not in asset.conditions},
+        raw,
+        unit,
     )
 
 
@@ -43,33 +59,43 @@ def is_absent(value: object) -> bool:
     return value is None or (isinstance(value, str) and not value.strip())
 
 
-def _sensor(asset: Asset, given: Mapping[str, object]) -> Sensor:
-    if "sensor" not in given:
-        raise _missing("sensor", "every reading needs it", given)
-    name = to_label("sensor", given["sensor"])
-    if name not in asset.sensors:
-        raise _unknown("sensor", name, asset.sensors)
-    return asset.sensors[name]
-
-
-def _value(sensor: Sensor, given: Mapping[str, object]) -> float:
-    if "value" not in given:
-        raise _missing("value", "every reading needs it", given)
-    value = to_number("value", given["value"])
-    if "unit" in given:
-        unit = to_label("unit", given["unit"])
-        if sensor.unit is None:
-            raise ReadingError(
-                f"unit {shown(unit)} cannot be converted: the asset file gives sensor {sensor.name!r} no unit"
-            )
-        value = to_number(f"value in {sensor.unit}", convert(value, unit, sensor.unit))
-    if sensor.error.kind == "lognormal" and value <= 0:
+def check_against_error(sensor: Sensor, value: float) -> None:
+    """Raises `ReadingError` for a value that the sensor's error model cannot give."""
+    if value <= 0 and sensor.error.kind == "lognormal":
         raise ReadingError(
             f"value must be above 0, not {value:g}: sensor {sensor.name!r} has a lognormal error"
         )
-    if sensor.error.kind == "ratio" and value == 0:
+    if value == 0 and sensor.error.kind == "ratio":
         raise ReadingError(f"value must not be 0: sensor {sensor.name!r} has a ratio error")
-    return value
+
+
+def _input(asset: Asset, given: Mapping[str, object]) -> Sensor | Channel:
+    if "sensor" not in given:
+        raise _missing("sensor", "every reading needs it", given)
+    name = to_label("sensor", given["sensor"])
+    if source := asset.sensors.get(name) or asset.channels.get(name):
+        return source
+    raise _unknown("sensor", name, asset.inputs)
+
+
+def _time(asset: Asset, source: Sensor | Channel, given: Mapping[str, object]) -> datetime | None:
+    if "time" not in given:
+        if isinstance(source, Channel):
+            raise _missing("time", f"channel {source.name!r} is joined by it", given)
+        if source.needs_time or source.window:
+            raise _missing("time", f"sensor {source.name!r} needs it", given)
+        return None
+    time = to_time(given["time"], asset.timezone)
+    if not 1000 <= time.year < 9000:
+        raise ReadingError(f"time {time_text(time)} cannot be right; check the logger's clock")
+    # Elsewhere such a time is only flagged. Here the model would take it for decades before the start.
+    reset = CLOCK_RESET <= time < CLOCK_SET and asset.start and asset.start >= CLOCK_SET
+    if reset and isinstance(source, Sensor) and source.needs_time:
+        raise ReadingError(
+            f"time {time_text(time)} looks like a clock that was reset, and sensor {source.name!r} "
+            "needs the true time"
+        )
+    return time
 
 
 def _stage(asset: Asset, sensor: Sensor, given: Mapping[str, object]) -> str | None:
@@ -89,6 +115,8 @@ def _relation(sensor: Sensor, given: Mapping[str, object]) -> Relation:
     relation = _RELATIONS.get(to_label("relation", given["relation"]))
     if relation is None:
         raise ReadingError(f"relation must be '=', '<=' or '>=', not {shown(given['relation'])}")
+    if relation != "=" and sensor.window:
+        raise ReadingError(f"relation {relation!r} cannot be used: sensor {sensor.name!r} has a window")
     if relation != "=" and (sensor.error.correlated or sensor.error.kind == "custom"):
         errors = "correlated errors" if sensor.error.correlated else "a custom error"
         raise ReadingError(f"relation {relation!r} cannot be used: sensor {sensor.name!r} has {errors}")
@@ -97,8 +125,10 @@ def _relation(sensor: Sensor, given: Mapping[str, object]) -> Relation:
 
 def _conditions(asset: Asset, sensor: Sensor, given: Mapping[str, object]) -> dict[str, float]:
     for name in sensor.conditions:
-        if name not in given:
+        if name not in given and name not in asset.channels:
             raise _missing(name, f"sensor {sensor.name!r} needs this condition", given)
+        if name not in given and "time" not in given:
+            raise _missing("time", f"sensor {sensor.name!r} gets {name!r} from a channel by it", given)
     conditions = {}
     for name in asset.conditions:
         if name not in given:

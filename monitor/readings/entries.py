@@ -31,11 +31,12 @@ Entry = Accepted | Rejected
 
 
 def to_fields(reading: Reading) -> dict[str, Any]:
-    """The reading as a message would give it, without its metadata."""
+    """The reading as a message would give it, without its metadata. No calibration changes this."""
     return {
         **reading.conditions,
         "sensor": reading.sensor,
-        "value": reading.value,
+        "value": reading.value if reading.raw is None else reading.raw,
+        **({"unit": reading.raw_unit} if reading.raw_unit else {}),
         "time": reading.time and time_text(reading.time),
         "id": reading.id,
         "stage": reading.stage,

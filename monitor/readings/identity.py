@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import lru_cache
 
 from monitor.readings.reading import Reading
 
@@ -9,15 +10,22 @@ from monitor.readings.reading import Reading
 def identity(reading: Reading) -> str | None:
     """What makes a reading count once in its asset: sensor, and id or else time, stage and conditions.
 
-    `None` if it has neither id nor time. Databases hold digests of this text, so its form must not change.
+    `None` if it has neither id nor time. Databases hold this text, so its form must not change.
     """
     if reading.id is not None:
         return json.dumps([reading.sensor, reading.id])
     if reading.time is None:
         return None
-    return json.dumps(
-        [reading.sensor, reading.time.isoformat(), reading.stage, sorted(reading.conditions.items())]
+    # The JSON of a list of the four, spelt out for speed.
+    conditions = json.dumps(sorted(reading.conditions.items())) if reading.conditions else "[]"
+    return (
+        f'[{_quoted(reading.sensor)}, "{reading.time.isoformat()}", {_quoted(reading.stage)}, {conditions}]'
     )
+
+
+@lru_cache(maxsize=4096)
+def _quoted(name: str | None) -> str:
+    return json.dumps(name)
 
 
 def agree(first: Reading, second: Reading) -> bool:

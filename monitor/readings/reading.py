@@ -20,3 +20,5 @@ class Reading:
     relation: Relation = "="
     conditions: Mapping[str, float] = field(default_factory=dict)  # the declared ones that it came with
     metadata: Mapping[str, Any] = field(default_factory=dict)
+    raw: float | None = field(default=None, compare=False)  # the value as it came
+    raw_unit: str | None = field(default=None, compare=False)  # the unit that it named

@@ -8,8 +8,11 @@ from datetime import UTC, datetime
 from sqlalchemy import Connection, RowMapping
 
 from monitor.assets.asset import Asset
+from monitor.ingestion.assembly import Assembly
+from monitor.ingestion.recalibration import follow_asset_file, is_in_step
 from monitor.ingestion.rows import digest, to_current_reading
 from monitor.mqtt.outgoing import alert_message, result_message
+from monitor.readings.clocks import LATEST
 from monitor.readings.reading import Reading
 from monitor.recording.outcome import Outcome
 from monitor.recording.staging import stage_override
@@ -17,10 +20,11 @@ from monitor.recording.stored_runs import keep_runs
 from monitor.recording.surprises import storable
 from monitor.updating.updater import StaleState, Updater
 from storage.database import Database
-from storage.queries import alerts, assets, outbox, properties, readings, results, stages
+from storage.queries import alerts, assets, loose_ends, outbox, properties, readings, results, stages
 from storage.queries.assets import Progress
 
 _PAGE = 10_000  # readings
+_BATCH = 50_000  # readings that an update takes in at once
 
 
 class Recorder:
@@ -39,25 +43,46 @@ class Recorder:
         self._live = live
         self._configuration = _configuration(asset)
         self._updater: Updater | None = None
-        self._revision = 0  # of the update that `_updater` made
-        self._n_given = 0  # readings that the updater at work has had in earlier updates
+        self.progress = Progress()  # after the update that `_updater` made
+        self._n_given = 0  # the updater at work has had the readings whose ordinals are below this
 
     def catch_up(self, now: datetime, even_if_current: bool = False) -> Outcome | None:
-        """Use every reading that waits. Does nothing if the stored results are current."""
+        """Use the readings that wait, or one batch of them. Does nothing if the results are current."""
+        self.prepare(now)
         with self._database.reading() as connection:
             progress = assets.progress(connection, self._asset.name)
-            waiting = readings.waiting(connection, self._asset.name)
+            waiting = readings.waiting(connection, self._asset.name, _BATCH)
             stage_was_set = stages.get(connection, self._asset.name).waiting
-        if waiting or stage_was_set or even_if_current or progress.configuration != self._configuration:
+        changed = progress.amended or progress.configuration != self._configuration
+        if waiting or stage_was_set or even_if_current or changed:
             return self.update(progress, waiting, now)
         return None
+
+    def prepare(self, now: datetime, complete: bool = False) -> None:
+        """Bring the stored readings into line with the asset file, and make the windows and joins now due.
+
+        If the samples are `complete`, as in a replay, none waits for more.
+        """
+        asset, clock = self._asset, LATEST if complete else now
+        with self._database.reading() as connection:
+            if is_in_step(connection, asset) and asset.name not in loose_ends.assets_with_due(
+                connection, clock
+            ):
+                return
+        with self._database.writing() as connection:
+            assets.lock(connection, asset.name)
+            follow_asset_file(connection, asset, now)
+            Assembly(connection, asset, now, complete=complete).tie_loose_ends()
 
     def update(self, progress: Progress, rows: Sequence[RowMapping], now: datetime) -> Outcome:
         """Use `rows`, which were waiting at `progress`. Raises `Overtaken` if the asset has moved on."""
         asset = self._asset
         updater, refit_reason = self._take_updater(progress)
-        earlier = list(self._used(progress.n_used)) if refit_reason else []
-        self._n_given = progress.n_used - len(earlier)
+        self._n_given = 0 if refit_reason else progress.n_used
+        while progress.n_used - self._n_given > _BATCH:
+            updater.update(list(self._used(self._n_given, self._n_given + _BATCH)), now)
+            self._n_given += _BATCH
+        earlier = list(self._used(self._n_given, progress.n_used))
         new = [to_current_reading(asset, row) for row in rows]
         with self._database.reading() as connection:
             staging = stages.get(connection, asset.name)
@@ -67,7 +92,14 @@ class Recorder:
         scores = zip(rows, update.surprises[len(earlier) :], strict=True)
         surprises = {row["id"]: storable(score) for row, score in scores}
 
-        after = Progress(progress.revision + 1, progress.n_used + len(rows), self._configuration)
+        after = Progress(
+            revision=progress.revision + 1,
+            n_used=progress.n_used + len(rows),
+            configuration=self._configuration,
+            n_counted=updater.n_readings,
+            amendments_used=progress.amendments,  # one made meanwhile sets off another update
+            amendments=progress.amendments,
+        )
         with self._database.writing() as connection:
             assets.advance(connection, asset.name, after, state)
             readings.mark_used(connection, progress.n_used, surprises)
@@ -77,14 +109,16 @@ class Recorder:
                 stages.mark_used(connection, asset.name, staging.times_set)
             outcome = Outcome.of(asset, update, new, alerts.firing(connection, asset.name), now)
             self._store(connection, outcome, after.revision)
-        self._updater, self._revision = updater, after.revision
+        self._updater, self.progress = updater, after
         return replace(outcome, refit_reason=refit_reason)
 
     def _take_updater(self, progress: Progress) -> tuple[Updater, str | None]:
         """One that stands at `progress`, or a new one with the reason why it must be given every reading."""
         # It is put back only after the commit: one that is ahead of the database would count readings twice.
         updater, self._updater = self._updater, None
-        if updater is not None and self._revision == progress.revision:
+        if progress.amended and progress.revision:
+            return Updater(self._asset, self._history, self._seed), "readings were retracted or revised"
+        if updater is not None and self.progress.revision == progress.revision:
             return updater, None
         if progress.revision == 0:
             return Updater(self._asset, self._history, self._seed), None
@@ -93,20 +127,20 @@ class Recorder:
         self._n_given = progress.n_used
         try:
             updater = Updater.resume(self._asset, self._history, state or b"")
-            if updater.n_readings == progress.n_used:
+            if updater.n_readings == progress.n_counted:
                 return updater, None
-            reason = f"the stored state covers {updater.n_readings} readings, not {progress.n_used}"
+            reason = f"the stored state covers {updater.n_readings} readings, not {progress.n_counted}"
         except StaleState as error:
             reason = str(error)
         return Updater(self._asset, self._history, self._seed), reason
 
     def _history(self) -> Iterator[Reading]:
-        return self._used(self._n_given)
+        return self._used(0, self._n_given)
 
-    def _used(self, count: int) -> Iterator[Reading]:
-        for start in range(0, count, _PAGE):
+    def _used(self, first: int, stop: int) -> Iterator[Reading]:
+        for start in range(first, stop, _PAGE):
             with self._database.reading() as connection:
-                page = readings.used(connection, self._asset.name, start, min(start + _PAGE, count))
+                page = readings.used(connection, self._asset.name, start, min(start + _PAGE, stop))
             yield from (to_current_reading(self._asset, row) for row in page)
 
     def _store(self, connection: Connection, outcome: Outcome, revision: int) -> None:

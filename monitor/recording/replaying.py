@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 from itertools import groupby
 
 from monitor.assets.asset import Asset
-from monitor.ingestion.rows import digest
+from monitor.ingestion.assembly import is_assembled
+from monitor.ingestion.rows import identity_key, to_reading
 from monitor.readings.entries import Accepted
 from monitor.readings.reading import Reading
 from monitor.recording.outcome import Outcome
@@ -47,25 +48,34 @@ def replay_in_memory(asset: Asset, entries: list[Accepted], seed: int | None) ->
 
 
 def replay_stored(database: Database, asset: Asset, entries: list[Accepted], seed: int | None) -> Replay:
-    """Goes on from the stored state with those of `entries`, already stored, that no update has used."""
+    """Goes on from the stored state with those of `entries`, already stored, that no update has used.
+
+    The windows and joins that wait for an update are taken too, where `entries` bear on them.
+    """
+    recorder = Recorder(database, asset, seed, live=False)
+    recorder.prepare(datetime.now(UTC), complete=True)
     with database.reading() as connection:
         start = assets.progress(connection, asset.name)
-        waiting = {row["identity"]: row for row in readings.waiting(connection, asset.name)}
-    rows = {}
-    unused = []
-    for entry in entries:
-        if entry.identity and (row := waiting.pop(digest(entry.identity), None)):
-            rows[entry.identity] = row
-            unused.append(entry)
-    steps = _steps(unused)
+        waiting = {row["identity"] or row["id"]: row for row in readings.waiting(connection, asset.name)}
+    unused = [
+        (entry, row)
+        for entry in entries
+        if entry.identity and (row := waiting.pop(identity_key(entry.identity), None))
+    ]
+    if any(is_assembled(asset, name) for name in {entry.reading.sensor for entry in entries}):
+        made = [row for row in waiting.values() if row["n_samples"] or row["joined"]]
+        unused += [(Accepted(to_reading(row), None, row["source"]), row) for row in made]
+    rows = {id(entry): row for entry, row in unused}
+    steps = _steps([entry for entry, _ in unused])
+    if start.amended and start.revision and not steps:
+        steps = [Step([], datetime.now(UTC))]
 
     def outcomes() -> Iterator[Outcome]:
-        recorder = Recorder(database, asset, seed, live=False)
         progress = start
         for step in steps:
-            yield recorder.update(progress, [rows[e.identity] for e in step.entries if e.identity], step.now)
-            # Counted, not read back: `rows` may be out of date once another process has updated the asset.
-            progress = assets.Progress(progress.revision + 1, progress.n_used + len(step.entries))
+            yield recorder.update(progress, [rows[id(entry)] for entry in step.entries], step.now)
+            # Not read back: `rows` may be out of date once another process has updated the asset.
+            progress = recorder.progress
 
     return Replay(len(steps), outcomes())
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from monitor.assets.loading import load_asset
 from monitor.assets.spelling import suggestion
+from monitor.channels.joins import lacks_conditions
 from monitor.errors import ReadingError
 from monitor.readings.checking import check_reading
 from monitor.readings.identity import disagreement, identity
@@ -58,9 +59,26 @@ class Tracker:
         if not isinstance(fields, Mapping):
             raise ReadingError(f"readings[{index}] is a {type(fields).__name__}, not a dict")
         try:
-            return check_reading(self._asset, fields)
+            reading = check_reading(self._asset, fields)
+            self._refuse_samples(reading)
+            return reading
         except ReadingError as error:
             raise ReadingError(f"readings[{index}]: {error}") from None
+
+    def _refuse_samples(self, reading: Reading) -> None:
+        """A late sample would revise a window or a join, and a tracker cannot take a reading back."""
+        sensor = self._asset.sensors.get(reading.sensor)
+        if sensor and sensor.window:
+            raise ReadingError(
+                f"sensor {sensor.name!r} has a `window`, which a Tracker does not apply; "
+                "use `relwatch replay`, or remove it and give one reading for each window"
+            )
+        if sensor is None or lacks_conditions(sensor, reading):
+            names = [name for name in sensor.conditions if name not in reading.conditions] if sensor else []
+            raise ReadingError(
+                f"a Tracker does not join channels; give {(names or [reading.sensor])[0]!r} as a key of each "
+                "reading that needs it, or use `relwatch replay`"
+            )
 
     def _unseen(self, readings: list[Reading]) -> list[Reading]:
         new: list[Reading] = []

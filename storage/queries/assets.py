@@ -1,7 +1,8 @@
 """How far each asset has been updated, and its fitted state."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 from sqlalchemy.exc import IntegrityError
@@ -18,13 +19,21 @@ class Progress:
     n_used: int = 0
     configuration: str | None = None
     failure: str | None = None
+    n_counted: int = 0
+    amendments_used: int = 0
+    amendments: int = 0
+
+    @property
+    def amended(self) -> bool:
+        """Whether readings that the latest update may have used have changed since."""
+        return self.amendments > self.amendments_used
 
 
 def lock(connection: Connection, asset: str) -> None:
     """Make other writers to this asset wait for the end of the transaction. Adds the asset if it is new."""
     if connection.scalar(_LOCK, {"asset": asset}) is None:
         with suppress(IntegrityError), connection.begin_nested():  # another writer may be adding it too
-            connection.execute(insert(assets), {"name": asset, "revision": 0, "n_used": 0})
+            connection.execute(insert(assets), vars(Progress()) | {"name": asset})
         connection.scalar(_LOCK, {"asset": asset})
 
 
@@ -33,7 +42,7 @@ def names(connection: Connection) -> list[str]:
 
 
 def progress(connection: Connection, asset: str) -> Progress:
-    query = select(assets.c.revision, assets.c.n_used, assets.c.configuration, assets.c.failure)
+    query = select(*(assets.c[field.name] for field in fields(Progress)))
     row = connection.execute(query.where(assets.c.name == asset)).first()
     return Progress(*row) if row else Progress()
 
@@ -46,10 +55,27 @@ def advance(connection: Connection, asset: str, to: Progress, new_state: bytes) 
     """Record the next update. Raises `Overtaken` unless it follows directly on the stored one."""
     lock(connection, asset)
     step = update(assets).where(assets.c.name == asset, assets.c.revision == to.revision - 1)
-    if not connection.execute(step, vars(to)).rowcount:
+    values = {name: value for name, value in vars(to).items() if name != "amendments"}  # others raise that
+    if not connection.execute(step, values).rowcount:
         raise Overtaken(f"another process updated {asset} in this database at the same time")
     if not connection.execute(update(states).where(states.c.asset == asset), {"state": new_state}).rowcount:
         connection.execute(insert(states), {"asset": asset, "state": new_state})
+
+
+def note_amendment(connection: Connection, asset: str) -> None:
+    connection.execute(
+        update(assets).where(assets.c.name == asset).values(amendments=assets.c.amendments + 1)
+    )
+
+
+def declaration(connection: Connection, asset: str) -> tuple[str | None, dict[str, dict[str, Any]]]:
+    """The path of the asset file, and the settings of each input."""
+    row = connection.execute(select(assets.c.path, assets.c.inputs).where(assets.c.name == asset)).first()
+    return (row.path, row.inputs or {}) if row else (None, {})
+
+
+def declare(connection: Connection, asset: str, path: str, inputs: dict[str, dict[str, Any]]) -> None:
+    connection.execute(update(assets).where(assets.c.name == asset), {"path": path, "inputs": inputs})
 
 
 def set_failure(connection: Connection, asset: str, failure: str | None) -> None:

@@ -1,23 +1,26 @@
-"""Accepted readings, and the mark of which have been used."""
+"""Accepted readings, where each stands, and the mark of which have been used."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, RowMapping, bindparam, exists, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, RowMapping, bindparam, delete, exists, func, select, update
 
+from storage.queries.assets import note_amendment
+from storage.queries.bulk import insert_columns
 from storage.queries.paging import in_portions, listed
-from storage.schema import assets, readings
+from storage.schema import COUNTING, Standing, assets, readings
 
-_WAITING = readings.c.ordinal.is_(None)
+_WAITING = (readings.c.standing == Standing.WAITING) & readings.c.ordinal.is_(None)
 _BY_IDENTITY = select(readings).where(
     readings.c.asset == bindparam("asset"), readings.c.identity.in_(bindparam("identities", expanding=True))
 )
-_MARK = update(readings).where(readings.c.id == bindparam("row"))
+_CHANGE = update(readings).where(readings.c.id == bindparam("row"))
+_UNUSED = {"ordinal": None, "surprise": None}
 
 
-def add(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
-    if rows:
-        connection.execute(insert(readings), rows)
+def add(connection: Connection, asset: str, received: datetime, columns: Mapping[str, Sequence[Any]]) -> None:
+    insert_columns(connection, readings, {"asset": asset, "received": received}, columns)
 
 
 def with_identities(connection: Connection, asset: str, identities: Sequence[bytes]) -> Iterator[RowMapping]:
@@ -25,36 +28,101 @@ def with_identities(connection: Connection, asset: str, identities: Sequence[byt
         yield from connection.execute(_BY_IDENTITY, {"asset": asset, "identities": some}).mappings()
 
 
-def waiting(connection: Connection, asset: str) -> list[RowMapping]:
+def find(connection: Connection, asset: str, **values: object) -> list[RowMapping]:
+    """The rows with these values in the columns named."""
+    return list(connection.execute(select(readings).filter_by(asset=asset, **values)).mappings())
+
+
+def waiting(connection: Connection, asset: str, most: int | None = None) -> list[RowMapping]:
     """The readings that no update has used, in order of arrival."""
-    query = select(readings).where(readings.c.asset == asset, _WAITING)
-    return list(listed(connection, query, [readings.c.id], None))
+    query = select(readings).where(readings.c.asset == asset, _WAITING).order_by(readings.c.id).limit(most)
+    return list(connection.execute(query).mappings())
 
 
 def count_waiting(connection: Connection, asset: str) -> int:
     return connection.execute(select(func.count()).where(readings.c.asset == asset, _WAITING)).scalar_one()
 
 
+def count_by_sensor(
+    connection: Connection, asset: str, standing: Standing, before: datetime | None = None
+) -> list[tuple[str, int, str | None]]:
+    """Each sensor with rows of that standing, how many, and one of their notes."""
+    sensor = readings.c.sensor.concat("")  # keeps the planner off the index by sensor, which holds every row
+    query = select(func.min(readings.c.sensor), func.count(), func.max(readings.c.note)).where(
+        readings.c.asset == asset,
+        readings.c.standing == standing,
+        readings.c.ordinal.is_(None),
+        *([readings.c.time < before] if before else []),
+    )
+    return [(name, count, note) for name, count, note in connection.execute(query.group_by(sensor))]
+
+
 def assets_with_waiting(connection: Connection) -> list[str]:
-    query = select(assets.c.name).where(exists().where(readings.c.asset == assets.c.name, _WAITING))
-    return list(connection.scalars(query))
+    """Also those whose result rests on readings that have been amended since."""
+    due = exists().where(readings.c.asset == assets.c.name, _WAITING)
+    return list(
+        connection.scalars(
+            select(assets.c.name).where(due | (assets.c.amendments > assets.c.amendments_used))
+        )
+    )
 
 
 def used(connection: Connection, asset: str, start: int, stop: int) -> list[RowMapping]:
-    """A slice of the readings that updates have used, in the order they were used."""
+    """A slice of the readings that updates have used, in that order. Amended ones have left gaps."""
     ordinal = readings.c.ordinal
-    query = select(readings).where(readings.c.asset == asset, ordinal >= start, ordinal < stop)
+    query = select(readings).where(
+        readings.c.asset == asset, readings.c.standing == Standing.USED, ordinal >= start, ordinal < stop
+    )
     return list(listed(connection, query, [ordinal], None))
 
 
 def mark_used(connection: Connection, start: int, surprises: Mapping[int, float | None]) -> None:
-    """Number the rows whose ids are the keys of `surprises`, in that order and from `start` on."""
+    """Number the rows whose ids are the keys of `surprises`, in that order and from `start` on.
+
+    One that was withdrawn during the update stays so.
+    """
     marks = [
         {"row": row, "ordinal": ordinal, "surprise": surprise}
         for ordinal, (row, surprise) in enumerate(surprises.items(), start)
     ]
     if marks:
-        connection.execute(_MARK, marks)
+        mark = _CHANGE.where(readings.c.standing == Standing.WAITING).values(standing=Standing.USED)
+        connection.execute(mark, marks)
+
+
+def amend(
+    connection: Connection, asset: str, changes: Sequence[tuple[RowMapping, Mapping[str, Any]]]
+) -> None:
+    """Give rows new values, a standing among them, and the same columns for each. None is then used."""
+    if changes:
+        connection.execute(_CHANGE, [{"row": row["id"], **_UNUSED, **new} for row, new in changes])
+    if any(row["standing"] in COUNTING for row, _ in changes):
+        note_amendment(connection, asset)
+
+
+def amend_all(
+    connection: Connection, asset: str, which: ColumnElement[bool], values: Mapping[str, Any]
+) -> tuple[int, datetime | None, datetime | None]:
+    """As `amend`. Returns how many rows there were, and their first and last time."""
+    if connection.scalar(select(exists().where(which, readings.c.standing.in_(COUNTING)))):
+        note_amendment(connection, asset)
+    extent = select(func.count(), func.min(readings.c.time), func.max(readings.c.time)).where(which)
+    count, first, last = connection.execute(extent).one()
+    connection.execute(update(readings).where(which), {**_UNUSED, **values})
+    return count, first, last
+
+
+def annotate(connection: Connection, row: int, values: Mapping[str, Any]) -> None:
+    """A change that bears on no result."""
+    connection.execute(_CHANGE, {"row": row, **values})
+
+
+def remove_windows(connection: Connection, asset: str, rows: Sequence[RowMapping]) -> None:
+    """Only what relwatch made itself is ever deleted."""
+    for some in in_portions([row["id"] for row in rows]):
+        connection.execute(delete(readings).where(readings.c.id.in_(some), readings.c.n_samples.is_not(None)))
+    if any(row["standing"] in COUNTING for row in rows):
+        note_amendment(connection, asset)
 
 
 def listing(connection: Connection, asset: str, last: int | None = None) -> Iterator[RowMapping]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, func, insert, select, update
 
 from storage.queries import assets
-from storage.schema import readings, stages
+from storage.schema import Standing, readings, stages
 
 
 @dataclass(frozen=True)
@@ -56,4 +56,5 @@ def named_by_readings(connection: Connection, asset: str, after: int, *, used_on
     """By the readings whose ids are above `after`."""
     query = select(readings.c.stage).distinct().where(readings.c.asset == asset, readings.c.id > after)
     query = query.where(readings.c.stage.is_not(None), *[readings.c.ordinal.is_not(None)] * used_only)
+    query = query.where(readings.c.standing.not_in([Standing.RETRACTED, Standing.EXCLUDED]))
     return set(connection.scalars(query))

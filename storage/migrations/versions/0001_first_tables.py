@@ -32,7 +32,12 @@ def upgrade() -> None:
         "assets",
         sa.Column("name", sa.Text, primary_key=True),
         sa.Column("revision", sa.BigInteger, nullable=False),
-        sa.Column("n_used", sa.BigInteger, nullable=False),
+        *(
+            sa.Column(name, sa.BigInteger, nullable=False)
+            for name in ("n_used", "n_counted", "amendments", "amendments_used")
+        ),
+        sa.Column("path", sa.Text),
+        sa.Column("inputs", sa.JSON),
         sa.Column("configuration", sa.Text),
         sa.Column("failure", sa.Text),
     )
@@ -47,6 +52,7 @@ def upgrade() -> None:
             "sensor": sa.Text,
             "value": sa.Double,
             "relation": sa.Text,
+            "standing": sa.Text,
             "conditions": sa.JSON,
             "metadata": sa.JSON,
             "source": sa.Text,
@@ -60,7 +66,29 @@ def upgrade() -> None:
             "stage": sa.Text,
             "ordinal": sa.BigInteger,
             "surprise": sa.Double,
+            "raw": sa.Double,
+            "raw_unit": sa.Text,
+            "first_unit": sa.Text,
+            "n_samples": sa.Integer,
+            "joined": sa.JSON,
+            "note": sa.Text,
+            "retraction": sa.BigInteger,
         },
+    )
+    _create(
+        "retractions",
+        required={"sensor": sa.Text, "reason": sa.Text, "created": sa.DateTime},
+        optional={
+            "reading": sa.BigInteger,
+            "since": sa.DateTime,
+            "until": sa.DateTime,
+            "undone": sa.DateTime,
+        },
+    )
+    op.create_table(
+        "loose_ends",
+        *(sa.Column(name, sa.Text, primary_key=True) for name in ("asset", "sensor")),
+        *(sa.Column(name, sa.DateTime, nullable=False) for name in ("since", "until", "due")),
     )
     _create(
         "rejections",
@@ -125,7 +153,8 @@ def upgrade() -> None:
     )
     op.create_index("runs_by_identity", "runs", ["asset", "model", "identity"], unique=True)
     op.create_index("readings_by_identity", "readings", ["asset", "identity"], unique=True)
-    op.create_index("readings_by_ordinal", "readings", ["asset", "ordinal"], unique=True)
+    op.create_index("readings_by_standing", "readings", ["asset", "standing", "ordinal"])
+    op.create_index("readings_by_time", "readings", ["asset", "sensor", "time"])
     op.create_index("rejections_by_identity", "rejections", ["asset", "identity"], unique=True)
     op.create_index("files_by_asset", "files", ["asset"])
     op.create_index("results_by_revision", "results", ["asset", "revision", "limit_state"], unique=True)

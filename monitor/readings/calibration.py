@@ -1,0 +1,43 @@
+"""From a raw value to one in the unit of its sensor or channel."""
+
+import math
+
+from monitor.assets.asset import Channel, Sensor
+from monitor.errors import InvalidValue, ReadingError
+from monitor.readings.units import convert
+from monitor.readings.values import shown
+
+
+def calibrated(source: Sensor | Channel, raw: float, unit: str | None) -> float:
+    """(raw − zero) × scale + offset, where a conversion of units stands in for a missing scale.
+
+    `unit` is the one that the reading named.
+    """
+    signal = source.signal
+    if raw in signal.sentinels:
+        raise InvalidValue(f"value {raw:.10g} is one of the `sentinels` of {source.name!r}")
+    value = raw
+    if unit is not None:
+        expected = signal.raw_unit or (source.unit if signal.scale is None else None)
+        if expected is None:
+            lacking = "no unit" if signal.scale is None else "a `scale` but no `raw_unit`"
+            raise ReadingError(
+                f"unit {shown(unit)} cannot be converted: "
+                f"the asset file gives sensor {source.name!r} {lacking}"
+            )
+        value = convert(value, unit, expected)
+    value -= signal.zero
+    if signal.scale is not None:
+        value *= signal.scale
+    elif signal.raw_unit and source.unit:
+        value = convert(value, signal.raw_unit, source.unit)
+    value += signal.offset
+    if not math.isfinite(value):
+        raise ReadingError(f"value in {source.unit or 'its unit'} must be finite, not {value}")
+    if signal.valid_range and not signal.valid_range[0] <= value <= signal.valid_range[1]:
+        low, high = signal.valid_range
+        origin = "" if value == raw else f" (raw {raw:.10g})"
+        raise InvalidValue(
+            f"value {value:.10g}{origin} is outside the `valid_range` of {source.name!r}, {low:g} to {high:g}"
+        )
+    return value

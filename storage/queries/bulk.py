@@ -1,0 +1,45 @@
+"""Inserting many rows at once."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import JSON, Connection, Table, insert
+
+from storage.schema import AnyText, Time, storable_text
+
+
+def insert_columns(
+    connection: Connection, table: Table, shared: Mapping[str, Any], columns: Mapping[str, Sequence[Any]]
+) -> None:
+    """One row for each place in the `columns`, all with the `shared` values."""
+    count = len(next(iter(columns.values())))
+    if not count:
+        return
+    if connection.dialect.name != "sqlite":
+        rows = [dict(zip(columns, row, strict=True), **shared) for row in zip(*columns.values(), strict=True)]
+        connection.execute(insert(table), rows)
+        return
+    # SQLAlchemy takes longer over a row than SQLite does, and the driver is slow to bind a `None`.
+    spelt = {name: _spelt(table, name, [value]) * count for name, value in shared.items()}
+    spelt |= {n: _spelt(table, n, values) for n, values in columns.items() if values.count(None) < count}
+    statement = f"INSERT INTO {table.name} ({', '.join(spelt)}) VALUES ({', '.join('?' * len(spelt))})"
+    connection.exec_driver_sql(statement, list(zip(*spelt.values(), strict=True)))
+
+
+def _spelt(table: Table, column: str, values: Sequence[Any]) -> list[Any]:
+    """As SQLAlchemy would hand them to SQLite."""
+    spell = _SPELLINGS.get(type(table.c[column].type))
+    return [None if value is None else spell(value) for value in values] if spell else list(values)
+
+
+def _time(time: datetime) -> str:
+    return time.astimezone(UTC).isoformat(" ", "microseconds")[:26]
+
+
+_SPELLINGS: dict[type, Callable[[Any], str]] = {
+    Time: _time,
+    AnyText: storable_text,
+    JSON: lambda value: "{}" if value == {} else json.dumps(value),
+}

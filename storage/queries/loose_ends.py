@@ -1,0 +1,32 @@
+"""For each sensor or channel, the stretch of time whose windows and joins must be looked at again."""
+
+from datetime import datetime
+
+from sqlalchemy import Connection, RowMapping, delete, insert, select, update
+
+from storage.schema import loose_ends
+
+
+def add(
+    connection: Connection, asset: str, sensor: str, since: datetime, until: datetime, due: datetime
+) -> None:
+    """Widens the one that the sensor has. The caller holds the asset's lock."""
+    own = (loose_ends.c.asset == asset) & (loose_ends.c.sensor == sensor)
+    old = connection.execute(select(loose_ends).where(own)).first()
+    if old is None:
+        row = {"asset": asset, "sensor": sensor, "since": since, "until": until, "due": due}
+        connection.execute(insert(loose_ends), row)
+    elif since < old.since or until > old.until or due < old.due:
+        wider = {"since": min(since, old.since), "until": max(until, old.until), "due": min(due, old.due)}
+        connection.execute(update(loose_ends).where(own), wider)
+
+
+def take_due(connection: Connection, asset: str, now: datetime) -> list[RowMapping]:
+    due = (loose_ends.c.asset == asset) & (loose_ends.c.due <= now)
+    rows = list(connection.execute(select(loose_ends).where(due)).mappings())
+    connection.execute(delete(loose_ends).where(due))
+    return rows
+
+
+def assets_with_due(connection: Connection, now: datetime) -> list[str]:
+    return list(connection.scalars(select(loose_ends.c.asset).distinct().where(loose_ends.c.due <= now)))

@@ -1,0 +1,53 @@
+"""Orders to leave readings out. One that is undone stays on record."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, RowMapping, and_, func, insert, select, update
+
+from storage.schema import readings, retractions
+
+
+def add(connection: Connection, row: Mapping[str, Any]) -> RowMapping:
+    return connection.execute(insert(retractions).returning(retractions), row).mappings().one()
+
+
+def listing(connection: Connection, asset: str) -> list[RowMapping]:
+    query = select(retractions).where(retractions.c.asset == asset).order_by(retractions.c.id)
+    return list(connection.execute(query).mappings())
+
+
+def periods_in_force(connection: Connection, asset: str) -> list[RowMapping]:
+    """Those that also cover readings yet to come."""
+    query = select(retractions).where(
+        retractions.c.asset == asset, retractions.c.reading.is_(None), retractions.c.undone.is_(None)
+    )
+    return list(connection.execute(query.order_by(retractions.c.id)).mappings())
+
+
+def mark_undone(connection: Connection, number: int, when: datetime) -> None:
+    connection.execute(update(retractions).where(retractions.c.id == number), {"undone": when})
+
+
+def withdrawn_by(retraction: RowMapping) -> ColumnElement[bool]:
+    return _covered_by(retraction) & (readings.c.retraction == retraction["id"])
+
+
+def due_to(retraction: RowMapping) -> ColumnElement[bool]:
+    """Selects the readings that it covers, and that none has withdrawn yet."""
+    return _covered_by(retraction) & readings.c.retraction.is_(None)
+
+
+def _covered_by(retraction: RowMapping) -> ColumnElement[bool]:
+    """A reading without a time is placed by its arrival."""
+    if retraction["reading"] is not None:
+        return readings.c.id == retraction["reading"]
+    time = func.coalesce(readings.c.time, readings.c.received)
+    return and_(
+        readings.c.asset == retraction["asset"],
+        readings.c.sensor == retraction["sensor"],
+        readings.c.n_samples.is_(None),  # a window follows its samples
+        *([time >= retraction["since"]] if retraction["since"] else []),
+        *([time <= retraction["until"]] if retraction["until"] else []),
+    )
