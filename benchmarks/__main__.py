@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.table import Bench
 
-NAMES = ["trust", "accuracy", "cost", "speed", "growth", "papers", "levels", "surrogates", "runs"]
+NAMES = ["trust", "accuracy", "cost", "speed", "growth", "papers", "levels", "surrogates", "runs", "files"]
 
 
 @click.command()

@@ -21,6 +21,7 @@ _REPEATED_HOURS = ("first", "second", "in_order")
 class MappedColumn:
     column: ColumnName
     unit: str | None = None  # replaces the header's; "" takes the numbers as they are
+    convert_to: str | None = None  # for a condition, which has no unit of its own
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ def _read_entry(entry: Table, declared: Declarations, inputs: tuple[str, ...]) -
     entry.allow_only(*(key for key in FileSettings.__dataclass_fields__ if key != "time"))
     columns = entry.table("columns")
     columns.allow_only(*READING_KEYS, *declared.conditions, *inputs)
-    numeric = ("value", *declared.conditions, *inputs)
+    keys: dict[str, tuple[str, ...]] = dict.fromkeys(("value", *inputs), ("unit",))
+    keys |= dict.fromkeys(declared.conditions, ("unit", "convert_to"))
 
     def choice(key: str, choices: tuple[str, ...]) -> str | None:
         return entry.choice(key, choices, "choice") if key in entry else None
@@ -88,7 +90,7 @@ def _read_entry(entry: Table, declared: Declarations, inputs: tuple[str, ...]) -
         timezone=_zone(entry) if "timezone" in entry else None,
         repeated_hour=choice("repeated_hour", _REPEATED_HOURS),
         time=_time(columns) if "time" in columns else None,
-        columns={name: _column(columns, name, name in numeric) for name in columns if name != "time"},
+        columns={name: _column(columns, name, keys.get(name, ())) for name in columns if name != "time"},
         where={name: _wanted(entry.table("where"), name) for name in entry.table("where")},
         ignore=entry.names("ignore"),
     )
@@ -142,13 +144,14 @@ def _spelt_out(columns: Table, name: str) -> Table:
     return table
 
 
-def _column(columns: Table, name: str, numeric: bool) -> MappedColumn:
+def _column(columns: Table, name: str, keys: tuple[str, ...]) -> MappedColumn:
     table = _spelt_out(columns, name)
-    table.allow_only("column", *(["unit"] if numeric else []))
+    table.allow_only("column", *keys)
     unit = table.entries.get("unit")
     return MappedColumn(
-        _column_name(table, table.entries["column"]),
-        table.text("unit").strip() if unit not in (None, "") else unit,
+        column=_column_name(table, table.entries["column"]),
+        unit=unit if unit in (None, "") else table.text("unit").strip(),
+        convert_to=table.text("convert_to").strip() if "convert_to" in table else None,
     )
 
 

@@ -17,8 +17,8 @@ from monitor.cli.terminal import print_json, progress, say
 
 if TYPE_CHECKING:
     from monitor.assets.asset import Asset
+    from monitor.files.tables import Table
     from monitor.ingestion.untimed_rows import FileIs
-    from monitor.readings.tables import Table
     from monitor.recording.replaying import Replay
     from storage.database import Database
 
@@ -110,12 +110,12 @@ def _plan_stored(
 ) -> Replay:
     from monitor.cli.files import report_rejected
     from monitor.ingestion.importing import import_table
-    from monitor.readings.entries import Accepted
+    from monitor.readings.entries import Accepted, Entry
     from monitor.recording.replaying import replay_stored
     from storage.queries import assets
 
-    entries, tally = import_table(database, asset, table, file_is)
-    report_rejected(tally.rejected)
+    entries: list[Entry] = []
+    report_rejected(import_table(database, table, file_is, entries.extend))
     planned = replay_stored(
         database, asset, [entry for entry in entries if isinstance(entry, Accepted)], seed
     )

@@ -1,55 +1,172 @@
 """Reading files for commands, and telling the user what became of each row."""
 
 import logging
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from monitor.assets.asset import Asset
-from monitor.cli.terminal import progress
+from monitor.cli.terminal import print_json, print_table, progress, say
 from monitor.errors import ReadingError
-from monitor.readings.entries import Accepted, Rejected, sift
-from monitor.readings.tables import Table, read_table
+from monitor.files.description import describe, describe_columns, passed_over
+from monitor.files.tables import Table, read_table
+from monitor.ingestion.evidence import in_memory
+from monitor.ingestion.importing import Report, import_table
+from monitor.ingestion.untimed_rows import FileIs
+from monitor.readings.entries import Accepted, Entry, Rejected, sift
+from monitor.readings.values import time_text
+from storage.database import Database
+from storage.queries import stages
 
 log = logging.getLogger(__name__)
 
-_MOST_LISTED = 10
+_PREVIEWED = 5
 
 
 def read_file(asset: Asset, path: Path) -> Table:
     with progress(f"reading {path.name}"):
         table = read_table(asset, path)
-    for note in table.notes:
+    for note in passed_over(table):
         log.warning(f"{path.name}: {note}")
-    if not table.entries:
-        log.warning(f"{path.name} holds no readings")
+    if not table.n_rows:
+        filtered = f": `where` leaves out all its {table.n_filtered} rows" if table.n_filtered else ""
+        log.warning(f"{path.name} holds no readings{filtered}")
     return table
 
 
 def read_sound_file(asset: Asset, path: Path, skip_bad_rows: bool) -> Table:
     """Raises `ReadingError` for bad rows, since a result without them is not the one that was asked for."""
     table = read_file(asset, path)
-    bad = [entry for entry in table.entries if isinstance(entry, Rejected)]
-    if bad and not skip_bad_rows:
-        lines = [f"{len(bad)} of {len(table.entries)} readings in {path} cannot be used:", *_listed(bad)]
-        raise ReadingError("\n  ".join(lines) + "\nMend them, or add --skip-bad-rows.")
+    if not skip_bad_rows:
+        report, _ = _tried(table.entries())
+        if report.rejected:
+            first = f"{report.rejected} of {report.rejected + report.new} readings in {path} cannot be used:"
+            raise ReadingError(
+                "\n  ".join([first, *_listed(report)]) + "\nMend them, or add --skip-bad-rows."
+            )
     return table
 
 
 def distinct_entries(table: Table) -> list[Accepted]:
-    """Each reading once. What is left out is reported."""
-    new, rejected = sift(table.entries, {})
-    report_rejected(rejected)
-    if repeats := len(table.entries) - len(new) - len(rejected):
+    """The readings that count, each once. What is left out is reported."""
+    entries = list(table.entries())
+    counting, rejected = in_memory(table.asset, entries)
+    report = Report()
+    report.reject(rejected)
+    report_rejected(report)
+    new, unusable = sift(entries, {})
+    if repeats := len(entries) - len(new) - len(unusable):
         log.info(f"{table.path.name}: {repeats} repeated readings count once")
-    return new
+    return counting
 
 
-def report_rejected(rejected: list[Rejected]) -> None:
-    for line in _listed(rejected):
+def import_each(db: str, asset: Asset, paths: Iterable[Path], file_is: FileIs | None, as_json: bool) -> None:
+    with Database(db) as database:
+        if asset.stages:
+            with database.writing() as connection:
+                stages.declare(connection, asset.name, asset.stages)
+        _for_each(paths, lambda path: _import(database, asset, path, file_is, as_json))
+
+
+def preview_each(asset: Asset, paths: Iterable[Path], as_json: bool) -> None:
+    _for_each(paths, lambda path: _preview(asset, path, as_json))
+
+
+def _for_each(paths: Iterable[Path], action: Callable[[Path], None]) -> None:
+    """A bad file does not keep the others from their turn."""
+    failures = []
+    for path in paths:
+        try:
+            action(path)
+        except ReadingError as error:
+            failures.append(str(error) if path.name in str(error) else f"{path}: {error}")
+    if failures:
+        raise ReadingError("\n".join(failures))
+
+
+def _import(database: Database, asset: Asset, path: Path, file_is: FileIs | None, as_json: bool) -> None:
+    table = read_file(asset, path)
+    with progress(f"storing {path.name}", table.n_rows) as advance:
+        report = import_table(database, table, file_is, lambda batch: advance(len({e.source for e in batch})))
+    _print_counts(table, report, {"new": report.new, "repeated": report.repeated}, as_json)
+
+
+def _preview(asset: Asset, path: Path, as_json: bool) -> None:
+    """Shows how the file is understood. Only the database could tell which readings are new."""
+    table = read_file(asset, path)
+    with progress(f"checking {path.name}"):
+        report, shown = _tried(table.entries())
+    facts, columns = describe(table), describe_columns(table.layout) if table.layout else {}
+    readings = [_previewed(asset, entry) for entry in shown]
+    if not as_json:
+        say(str(path), bold=True)
+        for name, text in facts.items():
+            say(f"  {name}: {text}")
+        say()
+        print_table(["Name", "Read from"], columns.items())
+        say()
+        keys = list(dict.fromkeys(key for reading in readings for key in reading))
+        print_table(keys, [[str(reading.get(key, "")) for key in keys] for reading in readings])
+        say()
+    understood = {key.replace(" ", "_"): text for key, text in facts.items()}
+    _print_counts(
+        table, report, {"usable": report.new}, as_json, **understood, columns=columns, readings=readings
+    )
+
+
+def report_rejected(report: Report) -> None:
+    for line in _listed(report):
         log.warning(f"rejected {line}")
 
 
-def _listed(rejected: list[Rejected]) -> list[str]:
-    more = len(rejected) - _MOST_LISTED
-    return [f"{r.source}: {r.reason}" for r in rejected[:_MOST_LISTED]] + (
-        [f"{more} more"] if more > 0 else []
-    )
+def _tried(entries: Iterator[Entry]) -> tuple[Report, list[Accepted]]:
+    """Counts usable readings as new, and keeps the first few and the last."""
+    report = Report()
+    kept: list[Accepted] = []
+    for entry in entries:
+        if isinstance(entry, Rejected):
+            report.reject([entry])
+        else:
+            report.new += 1
+            kept[_PREVIEWED:] = [entry]
+    return report, kept
+
+
+def _previewed(asset: Asset, entry: Accepted) -> dict[str, Any]:
+    reading = entry.reading
+    fields = {
+        "source": entry.source,
+        "time": reading.time and time_text(reading.time),
+        "sensor": reading.sensor,
+        "value": reading.value,
+        "unit": (asset.sensors.get(reading.sensor) or asset.channels[reading.sensor]).unit,
+        "id": reading.id,
+        "stage": reading.stage,
+        "relation": None if reading.relation == "=" else reading.relation,
+        **reading.conditions,
+    }
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def _print_counts(table: Table, report: Report, counts: dict[str, int], as_json: bool, **more: Any) -> None:
+    report_rejected(report)
+    counts = counts | {"empty": table.n_empty, "rejected": report.rejected}
+    if table.settings.where:
+        counts["filtered"] = table.n_filtered
+    if as_json:
+        print_json([{"file": str(table.path), **counts, "reasons": dict(report.reasons), **more}])
+    else:
+        say(f"{table.path}: " + ", ".join(f"{count} {what}" for what, count in counts.items()))
+        if table.n_empty:
+            say(f"  {table.n_empty} empty: no value in any sensor's column")
+        for reason, count in report.reasons.most_common():
+            say(f"  {count} rejected: {reason}")
+    for sensor, count in table.n_without_value.items():
+        log.warning(f"{table.path.name}: the logger wrote NAN for {sensor} in {count} rows")
+    if report.rejected and not (report.new or report.repeated or report.conflicts):
+        raise ReadingError(f"{table.path}: none of its readings can be used")
+
+
+def _listed(report: Report) -> list[str]:
+    more = report.rejected - len(report.examples)
+    return [f"{each.source}: {each.reason}" for each in report.examples] + ([f"{more} more"] if more else [])

@@ -20,15 +20,13 @@ from monitor.assets.durations import parse_duration
 from monitor.cli import options
 from monitor.cli.broker_options import broker_options, take_broker
 from monitor.cli.options import option
-from monitor.cli.terminal import print_json, progress, say, start_logging
-from monitor.errors import ReadingError
+from monitor.cli.terminal import start_logging
 from monitor.mqtt.topics import readings_topic
 from monitor.readings.values import time_text
 
 if TYPE_CHECKING:
     from monitor.assets.asset import Asset
     from monitor.ingestion.untimed_rows import FileIs
-    from storage.database import Database
 
 log = logging.getLogger(__name__)
 
@@ -153,47 +151,19 @@ def _explain_publishing(broker: Address, asset: Asset) -> None:
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=options.PATH)
 @options.db
 @options.file_is
+@click.option("--dry-run", is_flag=True, help="Show how each file is understood, and store nothing.")
 @options.json
 def import_files(
-    asset_path: Path, files: tuple[Path, ...], db: str, file_is: FileIs | None, as_json: bool
+    asset_path: Path, files: tuple[Path, ...], db: str, file_is: FileIs | None, dry_run: bool, as_json: bool
 ) -> None:
-    """Store the readings in CSV files. A daemon on the same database picks them up."""
+    """Store the readings in files. A daemon on the same database picks them up."""
     from monitor.assets.loading import load_asset
-    from storage.database import Database
-    from storage.queries import stages
+    from monitor.cli.files import import_each, preview_each
 
+    if dry_run and file_is:
+        raise click.UsageError("--file-is has no meaning with --dry-run, which does not open the database")
     asset = load_asset(asset_path)
-    failures = []
-    with Database(db) as database:
-        if asset.stages:
-            with database.writing() as connection:
-                stages.declare(connection, asset.name, asset.stages)
-        for file in files:
-            try:
-                _import_file(database, asset, file, file_is, as_json)
-            except ReadingError as error:
-                failures.append(str(error))
-    if failures:
-        raise ReadingError("\n".join(failures))
-
-
-def _import_file(database: Database, asset: Asset, file: Path, file_is: FileIs | None, as_json: bool) -> None:
-    from monitor.cli.files import read_file, report_rejected
-    from monitor.ingestion.importing import import_table
-
-    table = read_file(asset, file)
-    with progress(f"storing {file.name}", len(table.entries)) as advance:
-        _, tally = import_table(database, asset, table, file_is, advance)
-    report_rejected(tally.rejected)
-    counts = {
-        "new": tally.new,
-        "repeated": tally.repeated,
-        "empty": table.n_empty,
-        "rejected": len(tally.rejected),
-    }
-    if as_json:
-        print_json([{"file": str(file), **counts}])
+    if dry_run:
+        preview_each(asset, files, as_json)
     else:
-        say(f"{file}: " + ", ".join(f"{count} {what}" for what, count in counts.items()))
-    if table.entries and sum(entry.kind == "invalid" for entry in tally.rejected) == len(table.entries):
-        raise ReadingError(f"{file}: none of its readings can be used")
+        import_each(db, asset, files, file_is, as_json)

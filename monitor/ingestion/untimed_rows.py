@@ -8,162 +8,185 @@ rows appended, and rejected rows mended. A file that only resembles an earlier o
 new measurements. Either guess could lose readings or count them twice, so the user is asked.
 """
 
-import json
 import logging
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from itertools import count, islice
+from typing import Literal, NamedTuple, TypeGuard
 
 from sqlalchemy import Connection
 
 from monitor.errors import ReadingError
+from monitor.files.headers import expected_unit
+from monitor.files.tables import Table
+from monitor.ingestion.row_lists import Overlap, Row, RowLists
 from monitor.ingestion.rows import digest
-from monitor.readings.entries import Accepted, Entry, to_fields
-from monitor.readings.tables import Table
+from monitor.readings.entries import Accepted, Entry
+from storage.database import Database
 from storage.queries import assets, files
 
 log = logging.getLogger(__name__)
 
 FileIs = Literal["new", "edited"]
 
+_ROWS_PER_PART = 1000
 
-class _Row(NamedTuple):
-    row: int | None  # `None` once an edit has removed it from the file
-    sensor: str
-    content: str
 
-    @property
-    def cell(self) -> tuple[int | None, str]:
-        return self.row, self.sensor
+class Listed(NamedTuple):
+    """A file's list of rows, as the database holds it."""
+
+    file: int
+    size: int
+    revision: int
+
+
+class Identified(NamedTuple):
+    entries: Iterator[Entry]  # with an identity for every reading
+    listed: Listed | None = None  # set if the list ends where the table does, so that it can be continued
 
 
 @dataclass(frozen=True)
 class _Comparison:
     """An earlier file, set against the one being imported."""
 
-    file: int
+    listed: Listed
     paths: list[str]  # under which it has been imported
-    rows: list[_Row]
     same_path: bool
-    n_equal: int  # cells that both have, with equal content
-    n_unequal: int
-    n_shared: int  # readings that both have, in whichever row
+    overlap: Overlap
     n_shorter: int  # readings in the shorter of the two
 
     @property
     def agrees(self) -> bool:
-        return self.n_equal > 0 and self.n_unequal == 0
+        return self.overlap.n_equal > 0 and self.overlap.n_unequal == 0
 
     @property
     def resembles(self) -> bool:
         if self.same_path:
-            return self.n_shared >= 0.5 * self.n_shorter
-        return self.n_shared >= max(5, 0.8 * self.n_shorter)
+            return self.overlap.n_shared >= 0.5 * self.n_shorter
+        return self.overlap.n_shared >= max(5, 0.8 * self.n_shorter)
 
 
+@contextmanager
 def identify_untimed_rows(
-    connection: Connection, asset: str, table: Table, file_is: FileIs | None = None
-) -> list[Entry]:
-    """The table's entries, with an identity for every reading."""
-    untimed = {i: e for i, e in enumerate(table.entries) if isinstance(e, Accepted) and e.identity is None}
-    if not untimed:
-        return table.entries
-    rows = [_Row(entry.row, entry.reading.sensor, _content(entry)) for entry in untimed.values()]
-    path = str(table.path.resolve())
+    database: Database, table: Table, file_is: FileIs | None = None
+) -> Iterator[Identified]:
+    if not table.has_untimed_rows:
+        yield Identified(table.entries())
+        return
+    asset, path = table.asset.name, str(table.path.resolve())
+    with closing(RowLists(_rows(table))) as lists:
+        if not lists.size:
+            yield Identified(table.entries())
+            return
+        listed = None
+        while (
+            listed is None
+        ):  # comparing is slow, so it takes no lock, and is redone if another import came first
+            with database.reading() as connection:
+                known = _known(connection, asset)
+                earlier = None if file_is == "new" else _recognise(connection, known, path, lists, file_is)
+                stored = _stored(connection, earlier.listed) if earlier else ()
+                lists.merge(stored, edited=earlier is not None and not earlier.agrees)
+            with database.writing() as connection:
+                assets.lock(connection, asset)
+                if _known(connection, asset) == known:
+                    start = earlier.listed if earlier else Listed(files.add(connection, asset, [], {}), 0, 0)
+                    paths = list(dict.fromkeys([*(earlier.paths if earlier else ()), path]))
+                    listed = _store(connection, start._replace(size=0), paths, lists.rows("earlier"))
+        if earlier and not earlier.same_path and file_is is None:
+            _warn_of_other_name(table, earlier, added_rows=listed.size > earlier.listed.size)
+        at_end = lists.last_row() < table.after.n_rows
+        yield Identified(_with_places(table, listed.file, lists.places()), listed if at_end else None)
 
-    assets.lock(connection, asset)
-    earlier = None if file_is == "new" else _recognise(connection, asset, path, rows, file_is == "edited")
-    if earlier is None:
-        file, places = files.add(connection, asset, [path], rows), list(range(len(rows)))
-    else:
-        file, (places, remembered) = earlier.file, _merge(earlier, rows)
-        files.replace(connection, file, list(dict.fromkeys([*earlier.paths, path])), remembered)
-        if not earlier.same_path and file_is is None:
-            _warn_of_other_name(table, earlier, added_rows=len(remembered) > len(earlier.rows))
 
-    entries = list(table.entries)
-    for (index, entry), place in zip(untimed.items(), places, strict=True):
-        entries[index] = replace(entry, identity=f"file {file} reading {place}")
-    return entries
+def continue_untimed_rows(database: Database, table: Table, listed: Listed) -> Identified | None:
+    """For a table of rows appended to a known file. `None` if another import has changed that file's list."""
+    with closing(RowLists(_rows(table))) as lists, database.writing() as connection:
+        assets.lock(connection, table.asset.name)
+        paths = _known(connection, table.asset.name).get(listed)
+        if paths is None:
+            return None
+        longer = _store(connection, listed, paths, lists.rows("present"))
+    return Identified(_with_places(table, listed.file, count(listed.size)), longer)
+
+
+def _is_untimed(entry: Entry) -> TypeGuard[Accepted]:
+    return isinstance(entry, Accepted) and entry.identity is None
+
+
+def _rows(table: Table) -> Iterator[Row]:
+    for entry in filter(_is_untimed, table.entries()):
+        reading = entry.reading
+        # The raw value, so that a file is still recognised after its sensor has been recalibrated.
+        unit = None if reading.raw_unit == expected_unit(table.asset, reading.sensor) else reading.raw_unit
+        conditions = sorted(reading.conditions.items())
+        content = (reading.sensor, reading.raw, unit, reading.stage, reading.relation, conditions)
+        yield Row(entry.row, reading.sensor, digest(repr(content))[:8].hex())
+
+
+def _with_places(table: Table, file: int, places: Iterator[int]) -> Iterator[Entry]:
+    for entry in table.entries():
+        yield replace(entry, identity=f"file {file} reading {next(places)}") if _is_untimed(entry) else entry
+
+
+def _known(connection: Connection, asset: str) -> dict[Listed, list[str]]:
+    return {Listed(row["id"], **row["contents"]): row["paths"] for row in files.listing(connection, asset)}
+
+
+def _stored(connection: Connection, listed: Listed) -> Iterator[Row]:
+    for start in range(0, listed.size, _ROWS_PER_PART):
+        yield from map(Row._make, files.part(connection, listed.file, start // _ROWS_PER_PART))
+
+
+def _store(connection: Connection, listed: Listed, paths: list[str], rows: Iterable[Row]) -> Listed:
+    """Puts `rows` after the first `listed.size` of the list."""
+    rows, size = iter(rows), listed.size
+    while some := list(islice(rows, _ROWS_PER_PART - size % _ROWS_PER_PART)):
+        number, n_kept = divmod(size, _ROWS_PER_PART)
+        kept = files.part(connection, listed.file, number)[:n_kept] if n_kept else []
+        files.put_part(connection, listed.file, number, kept + some)
+        size += len(some)
+    files.replace(connection, listed.file, paths, {"size": size, "revision": listed.revision + 1})
+    return Listed(listed.file, size, listed.revision + 1)
 
 
 def _warn_of_other_name(table: Table, earlier: _Comparison, added_rows: bool) -> None:
     # Once rows have been added, importing it again as new would count those twice.
-    remedy = "" if added_rows else "; if they are new measurements, run this again with `--file-is new`"
+    remedy = "" if added_rows else "; if they are new measurements, import it with `--file-is new`"
     log.warning(
         f"{table.path.name} is taken for a version of {earlier.paths[-1]}, "
-        f"so {earlier.n_shared} readings are repeats{remedy}"
+        f"so {earlier.overlap.n_shared} readings are repeats{remedy}"
     )
 
 
-def _content(entry: Accepted) -> str:
-    return digest(json.dumps(to_fields(entry.reading), sort_keys=True))[:8].hex()
-
-
 def _recognise(
-    connection: Connection, asset: str, path: str, rows: list[_Row], edited: bool
+    connection: Connection, known: dict[Listed, list[str]], path: str, lists: RowLists, file_is: FileIs | None
 ) -> _Comparison | None:
-    by_cell = {row.cell: row.content for row in rows}
-    contents = Counter(row.content for row in rows)
-    comparisons = []
-    for stored in files.listing(connection, asset):
-        before = [_Row(*row) for row in stored["contents"]]
-        equal = Counter(by_cell[row.cell] == row.content for row in before if row.cell in by_cell)
-        shared = (contents & Counter(row.content for row in before)).total()
-        comparisons.append(
-            _Comparison(
-                file=stored["id"],
-                paths=stored["paths"],
-                rows=before,
-                same_path=path in stored["paths"],
-                n_equal=equal[True],
-                n_unequal=equal[False],
-                n_shared=shared,
-                n_shorter=min(len(before), len(rows)),
-            )
+    edited = file_is == "edited"
+    comparisons = [
+        _Comparison(
+            listed,
+            paths,
+            path in paths,
+            lists.set_against(_stored(connection, listed)),
+            min(listed.size, lists.size),
         )
+        for listed, paths in known.items()
+    ]
     candidates = [
-        c for c in comparisons if c.agrees or c.resembles or (edited and (c.same_path or c.n_shared))
+        c for c in comparisons if c.agrees or c.resembles or (edited and (c.same_path or c.overlap.n_shared))
     ]
     best = max(
         candidates,
-        key=lambda c: (c.agrees and c.same_path, c.n_shared, c.agrees, c.same_path, c.file),
+        key=lambda c: (c.agrees and c.same_path, c.overlap.n_shared, c.agrees, c.same_path, c.listed.file),
         default=None,
     )
     if best is None or best.agrees or edited:
         return best
     raise ReadingError(
-        f"{path}: its rows have no time or id, and {best.n_shared} of them were imported before from "
-        f"{best.paths[-1]}, but others differ or have moved. Nothing was stored from it. Add "
+        f"{path}: its rows have no time or id, and {best.overlap.n_shared} of them were imported before from "
+        f"{best.paths[-1]}, but others differ or have moved. Nothing was stored from it. Import it with "
         "`--file-is edited` if it is a changed version of that file, or `--file-is new` if all its rows "
         "are new measurements"
     )
-
-
-def _merge(earlier: _Comparison, rows: list[_Row]) -> tuple[list[int], list[_Row]]:
-    """Each row's place in the file's list, and that list as it is to be remembered."""
-    # Unless the file was edited, rows that it lacks are still its own: this is only a shorter copy.
-    remembered = [row if earlier.agrees else row._replace(row=None) for row in earlier.rows]
-    free = dict(enumerate(earlier.rows))
-    places: dict[int, int] = {}
-
-    def pair(key: Callable[[_Row], Hashable], candidates: Iterable[int]) -> None:
-        waiting = defaultdict[Hashable, deque[int]](deque)
-        for place in candidates:
-            waiting[key(free[place])].append(place)
-        for index, row in enumerate(rows):
-            if index not in places and (queue := waiting.get(key(row))):
-                places[index] = queue.popleft()
-                del free[places[index]]
-
-    pair(lambda row: row, free)  # untouched
-    pair(lambda row: row.content, [place for place in free if remembered[place].row is None])  # moved
-    pair(lambda row: row.cell, free)  # changed where it stood, which makes it a conflict
-    for index, row in enumerate(rows):
-        if index in places:
-            remembered[places[index]] = row
-        else:
-            places[index] = len(remembered)
-            remembered.append(row)
-    return [places[index] for index in range(len(rows))], remembered

@@ -81,8 +81,8 @@ def to_time(
         first, second = (time.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
     except AmbiguousDate as error:
         raise ReadingError(
-            f"time {shown(given)} could be {' or '.join(map(str, error.args))}: write the year first, "
-            "or for a file set `date_order` under [[files]]"
+            f"time {shown(given)} is not understood: it could be {' or '.join(map(str, error.args))}. "
+            "Write the year first, or for a file set `date_order` under [[files]]"
         ) from None
     except (ValueError, OverflowError):
         order = f' with `date_order` "{date_order}"' if date_order else ""
@@ -104,6 +104,8 @@ def to_time(
 
 
 def _parse_time(given: object, date_order: str | None) -> datetime:
+    if type(given) is datetime:
+        return given
     if isinstance(given, date):
         return datetime.fromisoformat(given.isoformat())  # also makes pandas' subclasses plain
     if not isinstance(given, str) and _numpy_kind(given) == "M":

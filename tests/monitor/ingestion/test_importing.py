@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 import pytest
 
 from monitor.errors import ReadingError
+from monitor.files.tables import read_table
 from monitor.ingestion.importing import import_table
 from monitor.ingestion.listings import list_readings, list_rejections
 from monitor.ingestion.storing import store_entries
-from monitor.readings.tables import read_table
 from monitor.streams.messages import read_message
 from tests.harness.mast import minute, tilt
 
@@ -21,8 +21,8 @@ def load(mast, database, tmp_path):
 
     def write_and_import(name, rows, file_is=None, header="tilt"):
         (tmp_path / name).write_text("\n".join(map(str, [header, *rows])))
-        _, tally = import_table(database, mast, read_table(mast, tmp_path / name), file_is)
-        return tally.new, tally.repeated, len(tally.rejected)
+        report = import_table(database, read_table(mast, tmp_path / name), file_is)
+        return report.new, report.repeated, report.rejected
 
     return write_and_import
 
@@ -125,5 +125,5 @@ def test_imports_at_the_same_time_share_the_rows_out(mast, database, tmp_path):
     (tmp_path / "a.csv").write_text("tilt\n" + "1\n" * 4500)
     table = read_table(mast, tmp_path / "a.csv")
     with ThreadPoolExecutor(3) as pool:
-        assert sum(pool.map(lambda _: import_table(database, mast, table)[1].new, range(3))) == 4500
+        assert sum(pool.map(lambda _: import_table(database, table).new, range(3))) == 4500
     assert len(stored(database)) == 4500

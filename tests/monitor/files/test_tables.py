@@ -1,9 +1,13 @@
+import csv
+import json
+
 import pytest
 
 from monitor.assets.loading import load_asset
 from monitor.errors import ReadingError
+from monitor.files.description import passed_over
+from monitor.files.tables import read_table
 from monitor.readings.entries import Accepted
-from monitor.readings.tables import read_table
 from tests.harness.mast import write_mast
 
 CLEAN = """\
@@ -27,7 +31,7 @@ def read(mast, tmp_path):
 
 
 def outcomes(table):
-    return [entry.reading.value if isinstance(entry, Accepted) else entry.reason for entry in table.entries]
+    return [entry.reading.value if isinstance(entry, Accepted) else entry.reason for entry in table.entries()]
 
 
 SAVED = {
@@ -49,17 +53,24 @@ SAVED = {
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "capitals": HEADER.upper() + "\n" + BODY,
     "title": "Mast 4, survey\n# by the north team\n\n" + CLEAN,
+    "units in titles": WIDE.replace("tilt,sway", "Tilt (mm),sway [mm]"),
+    "sensors in capitals": CLEAN.replace("tilt", "TILT"),
+    "epoch": CLEAN.replace("2026-03-01T08:00:00Z", "1772352000").replace(
+        "2026-03-02T08:00:00Z", "1772438400000"
+    ),
+    "date and time apart": "date," + CLEAN.replace("T08", ",08"),
+    "JSON Lines": "".join(json.dumps(row) + "\n" for row in csv.DictReader(CLEAN.splitlines())),
     "joined files": "".join(f"\ufeff{HEADER}\n{line}\n" for line in BODY.splitlines()),
 }
 
 
 @pytest.mark.parametrize("form", SAVED)
 def test_however_it_was_saved(read, form):
-    clean = read(CLEAN)
-    assert outcomes(clean) == [1.5, -0.25, 1.125]
-    assert [(e.reading, e.identity, e.row) for e in read(SAVED[form]).entries] == [
+    assert outcomes(read(CLEAN)) == [1.5, -0.25, 1.125]
+    clean = list(read(CLEAN).entries())
+    assert [(e.reading, e.identity, e.row) for e in read(SAVED[form]).entries()] == [
         (e.reading, e.identity, row)
-        for e, row in zip(clean.entries, [0, 0, 1] if form == "wide" else [0, 1, 2], strict=True)
+        for e, row in zip(clean, [0, 0, 1] if form in ("wide", "units in titles") else [0, 1, 2], strict=True)
     ]
 
 
@@ -74,6 +85,15 @@ def test_however_it_was_saved(read, form):
         ('tilt,note\n1,"open\n2,b\n', "line 2: a quotation mark"),
         ("sway;load\n1,5;100.000\n", "thousands"),
         ("sway;load\n1,250;1\n2;100.000\n", "thousands"),
+        ("tilt,sway\n1,2\nsway,tilt\n3,4\n", "line 3: another header"),
+        ("tilt (kg)\n1\n", "cannot be converted"),
+        ("sway,load (kN)\n1,2\n", "convert_to"),
+        ("time,tilt\n03/04/2026,1\n", "2026-04-03.*2026-03-04.*date_order"),
+        ("time,tilt\n13/04/2026,1\n04/14/2026,1\n", "no one order"),
+        ("time (CEST),tilt\n2026-03-01,1\n", "set `timezone`"),
+        ('"TOA5","x"\n"TIMESTAMP","tilt"\n', "ends before its TOA5 header"),
+        pytest.param("tilt\n" + "1" * 2**21, "longer than the limit", id="long line"),
+        pytest.param("tilt" + ",a" * 10_000, "limit of 10,000 columns", id="wide header"),
         (b"PK\x03\x04\x14\0\0\0", "not text"),
     ],
 )
@@ -84,7 +104,7 @@ def test_a_file_that_cannot_be_read_is_explained(read, content, message):
 
 def test_a_bad_row_is_rejected_with_its_line(read):
     table = read("sensor,value\ntilt,1\n\ntilt,NaN\ntilt,1,5\nsway,1\ntilt,2\n")
-    assert [entry.source for entry in table.entries] == [f"readings.csv:{line}" for line in (2, 4, 5, 6, 7)]
+    assert [entry.source for entry in table.entries()] == [f"readings.csv:{line}" for line in (2, 4, 5, 6, 7)]
     first, not_finite, split, no_load, last = outcomes(table)
     assert (first, last) == (1, 2)
     assert "finite" in not_finite
@@ -100,13 +120,14 @@ def test_a_comma_that_may_mark_thousands_is_not_guessed(read):
 
 def test_what_is_passed_over_is_said(read):
     table = read("Survey\ntilt,sawy\n1,2\n,3\n")
+    [entry] = table.entries()
     assert table.n_empty == 1
-    assert table.entries[0].reading.metadata == {"sawy": "2"}
-    assert "'Survey'" in table.notes[0]
-    assert "'sawy'" in table.notes[1]
+    assert entry.reading.metadata == {"sawy": "2"}
+    assert "'Survey'" in passed_over(table)[0]
+    assert "'sawy'" in passed_over(table)[1]
 
 
 def test_a_column_is_found_however_its_name_is_typed(tmp_path):
     asset = load_asset(write_mast(tmp_path, {"sensors.tilt": 'sensors."tilt_süd"'}))
     (tmp_path / "a.csv").write_text("Tilt Su\u0308d\n1.5\n", encoding="utf-8")
-    assert read_table(asset, tmp_path / "a.csv").entries[0].reading.sensor == "tilt_süd"
+    assert next(read_table(asset, tmp_path / "a.csv").entries()).reading.sensor == "tilt_süd"

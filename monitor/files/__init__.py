@@ -1,0 +1,1 @@
+"""Files of readings, as people and loggers write them, read as a stream in bounded memory."""

@@ -1,0 +1,75 @@
+"""Stores the rows that a file has gained since it was last read.
+
+Readings are stored before the position is, so a crash in between only makes repeats.
+"""
+
+from contextlib import ExitStack
+from dataclasses import replace
+
+from monitor.assets.asset import Asset
+from monitor.assets.files import FileSettings
+from monitor.errors import ReadingError
+from monitor.files.formats import Span
+from monitor.files.positions import Position, anchor
+from monitor.files.source import FileChanged, Source
+from monitor.files.tables import Table
+from monitor.files.workbooks import is_workbook
+from monitor.ingestion.importing import Report, import_entries, import_table
+from monitor.ingestion.untimed_rows import (
+    FileIs,
+    Identified,
+    Listed,
+    continue_untimed_rows,
+    identify_untimed_rows,
+)
+from storage.database import Database
+
+BYTES_PER_TURN = 2**20  # so that one long file holds up neither the others nor a shutdown
+
+
+def follow(
+    database: Database, asset: Asset, settings: FileSettings, source: Source, position: Position
+) -> tuple[Position, Report]:
+    """Reads whole lines only, and not always all of them. `position` must continue in `source`."""
+    if is_workbook(source):
+        if position.offset == source.size:
+            return position, Report()
+        report = import_table(database, Table(asset, settings, source))
+        return replace(position, offset=source.size, anchor=anchor(source, source.size)), report
+
+    start = position.offset
+    last = source.end_of_lines(start, source.size)
+    if last == start:
+        return position, Report()
+    end = source.end_of_lines(start, min(last, start + BYTES_PER_TURN))
+    end = last if end == start else end
+    try:
+        table = Table(asset, settings, source, Span(start, end, position.line), position.memory)
+    except ReadingError:
+        if end == last:
+            raise
+        end = last  # later rows may settle what these leave in doubt
+        table = Table(asset, settings, source, Span(start, end, position.line), position.memory)
+    reached = replace(
+        position,
+        offset=end,
+        line=position.line + sum(1 for _ in source.lines(start, end)),
+        anchor=anchor(source, end),
+    )
+
+    with ExitStack() as stack:
+        identified = None
+        if not table.has_untimed_rows:
+            identified = Identified(table.entries(), position.listed and Listed(*position.listed))
+        elif position.listed:
+            identified = continue_untimed_rows(database, table, Listed(*position.listed))
+        if identified is None:
+            if start:
+                table = Table(asset, settings, source, Span(0, end, 0))
+            file_is: FileIs | None = "new" if position.is_new else None
+            identified = stack.enter_context(identify_untimed_rows(database, table, file_is))
+        report = import_entries(database, asset, identified.entries)
+    if not (position.continues_in(source) and reached.continues_in(source)):
+        raise FileChanged
+    is_new = position.is_new and not (report.new or report.repeated)
+    return replace(reached, memory=table.after, listed=identified.listed, is_new=is_new), report
