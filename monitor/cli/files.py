@@ -161,6 +161,8 @@ def _print_counts(table: Table, report: Report, counts: dict[str, int], as_json:
             say(f"  {table.n_empty} empty: no value in any sensor's column")
         for reason, count in report.reasons.most_common():
             say(f"  {count} rejected: {reason}")
+    if table.n_rows and table.n_empty == table.n_rows:
+        log.warning(f"{table.path.name}: every row is empty; `import --dry-run` shows which columns are read")
     for sensor, count in table.n_without_value.items():
         log.warning(f"{table.path.name}: the logger wrote NAN for {sensor} in {count} rows")
     if report.rejected and not (report.new or report.repeated or report.conflicts):

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import logging
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from functools import partial
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
 from monitor.assets.spelling import suggestion
 from monitor.cli import options, tables
 from monitor.cli.tables import Document
-from monitor.cli.terminal import print_json, say
+from monitor.cli.terminal import plain, print_json, say
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -28,8 +31,10 @@ _last = options.option(
     "--last",
     type=click.IntRange(1, 2**31),
     metavar="N",
-    help=f"Only the last N.  [default: {_TABLE_ROWS} in a table, all in JSON]",
+    help=f"Only the last N.  [default: {_TABLE_ROWS} in a table, all in JSON or CSV]",
 )
+
+_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV that is safe to open in a spreadsheet.")
 
 
 @click.command()
@@ -57,6 +62,7 @@ def status(name: str | None, db: str, as_json: bool, check: bool) -> None:
 
 
 def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
+    from monitor.ingestion.listings import problems
     from storage.queries import alerts, readings, rejections, results, runs, stages
 
     latest = results.latest(connection, asset)
@@ -74,6 +80,7 @@ def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
     say(f"{asset}: {', '.join(facts)}", bold=True)
     for alert in alerts.firing(connection, asset):
         say(f"ALERT {alert} is firing", fg="red", bold=True)
+    tables.print_problems(problems(connection, asset, datetime.now(UTC)))
     if latest:
         tables.print_results(latest, posterior=detailed)
     if not detailed:
@@ -84,25 +91,33 @@ def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
 @_name
 @options.db
 @options.json
+@_csv
 @_last
-def history(name: str, db: str, as_json: bool, last: int | None) -> None:
+def history(name: str, db: str, as_json: bool, as_csv: bool, last: int | None) -> None:
     """List an asset's results, oldest first."""
     from storage.queries import results
 
-    _list("results", results.listing, tables.print_history, name, db, as_json, last)
+    if as_csv:
+        _export(results.listing, name, db, as_json, last)
+    else:
+        _list("results", results.listing, tables.print_history, name, db, as_json, last)
 
 
 @click.command()
 @_name
 @options.db
 @options.json
+@_csv
 @_last
 @options.option("--rejected", is_flag=True, help="List what was not accepted, with the reasons.")
-def readings(name: str, db: str, as_json: bool, last: int | None, rejected: bool) -> None:
+def readings(name: str, db: str, as_json: bool, as_csv: bool, last: int | None, rejected: bool) -> None:
     """List an asset's readings, in order of arrival."""
+    from monitor.files.export import reading_rows
     from monitor.ingestion.listings import list_readings, list_rejections
 
-    if rejected:
+    if as_csv:
+        _export(list_rejections if rejected else reading_rows, name, db, as_json, last)
+    elif rejected:
         _list("rejections", list_rejections, tables.print_rejections, name, db, as_json, last)
     else:
         _list("readings", list_readings, tables.print_readings, name, db, as_json, last)
@@ -153,6 +168,22 @@ def _list(
         log.info(f"{name} has no {what}")
     elif last is None and len(documents) > _TABLE_ROWS:
         log.info(f"these are the last {_TABLE_ROWS}; --last or --json gives more")
+
+
+def _export(
+    fetch: Callable[[Connection, str, int | None], Iterable[Document]],
+    name: str,
+    db: str,
+    as_json: bool,
+    last: int | None,
+) -> None:
+    from monitor.files.export import csv_lines
+
+    if as_json and click.get_current_context().get_parameter_source("as_json") == ParameterSource.COMMANDLINE:
+        raise click.UsageError("give either --csv or --json")
+    with _viewing(db, name) as connection:
+        for line in csv_lines(lambda: fetch(connection, name, last)):
+            click.echo(plain(line) if sys.stdout.isatty() else line.encode(errors="backslashreplace"))
 
 
 @contextmanager

@@ -137,7 +137,8 @@ def _units(
 ) -> tuple[str | None, str | None]:
     """The column's unit, and for a condition the one to convert it to."""
     mapped = settings.columns.get(name)
-    in_title = "" if folded(title.text) == folded(name) else title.unit
+    brackets_are_its_name = title.name != title.text and folded(title.text) == folded(name)
+    in_title = "" if brackets_are_its_name and title.unit in title.text else title.unit
     unit = mapped.unit if mapped and mapped.unit is not None else in_title
     convert_to = mapped.convert_to if mapped else None
     label = f"column {shown(title.text)}" if title.text else f"the column of {name!r}"

@@ -1,46 +1,75 @@
 """Readings and results as CSV, in which a spreadsheet finds no formula."""
 
 import csv
+import io
 import json
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TextIO
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
+from sqlalchemy import Connection
+
+from monitor.assets.files import FileSettings, MappedColumn
 from monitor.files.cells import guarded
+from monitor.files.source import Source
+from monitor.ingestion.listings import list_readings
+from storage.queries import readings
+from storage.schema import Standing
 
 Document = Mapping[str, Any]
 
+_FIRST_COLUMNS = ["time", "sensor", "value", "unit", "raw", "raw_unit", "n_samples", "standing"]
 
-def write_csv(
-    fetch: Callable[[], Iterable[Document]], flatten: Callable[[Document], Document], out: TextIO
-) -> None:
+# An export is imported by its raw values, so that none is calibrated twice. Windows are made afresh from
+# their samples, and what was retracted stays out.
+EXPORT_SETTINGS = FileSettings(
+    columns={"value": MappedColumn("raw"), "unit": MappedColumn("raw_unit")},
+    where={"n_samples": ("",), "standing": ("", *(each for each in Standing if each != Standing.RETRACTED))},
+)
+
+
+def is_export(source: Source) -> bool:
+    words = re.findall(r"\w+", source.start.decode(source.encoding, "replace"))
+    return words[: len(_FIRST_COLUMNS)] == _FIRST_COLUMNS
+
+
+def csv_lines(fetch: Callable[[], Iterable[Document]]) -> Iterator[str]:
     """Fetches twice, first for the columns, so that nothing is held in memory."""
     columns: dict[str, None] = {}
     for document in fetch():
-        columns.update(dict.fromkeys(flatten(document)))
-    # Quoting all text keeps a spreadsheet that splits at semicolons or tabs from finding a formula inside it.
-    writer = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+        columns.update(dict.fromkeys(_flat(document)))
     if columns:
-        writer.writerow(map(_cell, columns))
-    for row in map(flatten, fetch()):
-        writer.writerow(_cell(row.get(column)) for column in columns)
+        yield _line(columns)
+    for row in map(_flat, fetch()):
+        yield _line(row.get(column) for column in columns)
 
 
-def flat_reading(reading: Document) -> Document:
-    """A row of a long table, which `import` takes again."""
-    row = {key: reading[key] for key in ("time", "sensor", "value", "unit", "id", "stage")}
-    row["relation"] = None if reading["relation"] == "=" else reading["relation"]
-    row |= reading["conditions"]
-    rest = {key: value for key, value in reading.items() if key not in (*row, "asset", "conditions")}
-    return row | flat(rest)
+def _line(values: Iterable[object]) -> str:
+    # All text is quoted, for the spreadsheets that would also split it at semicolons or tabs.
+    text = io.StringIO()
+    csv.writer(text, lineterminator="", quoting=csv.QUOTE_NONNUMERIC).writerow(map(_cell, values))
+    return text.getvalue()
 
 
-def flat(document: Document, prefix: str = "") -> dict[str, Any]:
+def reading_rows(connection: Connection, asset: str, last: int | None) -> Iterator[Document]:
+    """The rows of a long table, which `import` takes again."""
+    stored = readings.listing(connection, asset, last)
+    for reading, own in zip(list_readings(connection, asset, last), stored, strict=True):
+        row = {key: reading[key] for key in (*_FIRST_COLUMNS, "id", "stage")}
+        row["relation"] = None if reading["relation"] == "=" else reading["relation"]
+        # A condition from a channel is no part of the reading's identity, so it stands apart.
+        row |= own["conditions"] | {"joined": own["joined"] or {}}
+        said = (*row, *reading["conditions"], "asset", "conditions")
+        yield row | {key: value for key, value in reading.items() if key not in said}
+
+
+def _flat(document: Document, prefix: str = "") -> dict[str, Any]:
     """A nested field is named by its path, as in posterior.a0.mean."""
     row: dict[str, Any] = {}
     for key, value in document.items():
         if key == "interval" and not prefix:
             value = dict(zip(("low", "high"), value or (None, None), strict=True))
-        row |= flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        row |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return row
 
 

@@ -123,19 +123,16 @@ def _json_lines(asset: Asset, settings: FileSettings, source: Source, span: Span
     if first in ("[", "{"):
         raise ReadingError("is JSON spread over several lines; write one object in each line (JSON Lines)")
 
+    mapped = [each.column for each in settings.columns.values()]
+    named = [name for name in dict.fromkeys([*mapped, *settings.where]) if isinstance(name, str)]
+
     @lru_cache(maxsize=64)
     def layout_of(keys: tuple[str, ...]) -> Layout | str:
         if len(keys) > MOST_COLUMNS:
             return f"the object has more than the limit of {MOST_COLUMNS:,} keys"
         # A gateway leaves out the sensors that it has no value for.
         titles = [read_title(key) for key in keys]
-        missing = [
-            mapped.column
-            for mapped in settings.columns.values()
-            if isinstance(mapped.column, str) and not any(each.answers_to(mapped.column) for each in titles)
-        ]
-        if len(missing) < len(settings.columns):
-            titles += map(read_title, dict.fromkeys(missing))
+        titles += [read_title(name) for name in named if not any(each.answers_to(name) for each in titles)]
         try:
             return lay_out(asset, settings, Header("JSON Lines", titles, 0, "", []))
         except ReadingError as error:

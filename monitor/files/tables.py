@@ -20,6 +20,7 @@ from monitor.files.cells import unguarded
 from monitor.files.clocks import Clock
 from monitor.files.columns import Column, Layout
 from monitor.files.conventions import Conventions, with_decimal_point
+from monitor.files.export import EXPORT_SETTINGS, is_export
 from monitor.files.formats import Span, open_rows
 from monitor.files.source import Source
 from monitor.files.titles import folded
@@ -67,6 +68,7 @@ class Table:
         before: Memory | None = None,
     ) -> None:
         """Of a growing file only `span` is read, going on from what was read `before`."""
+        settings = EXPORT_SETTINGS if is_export(source) else settings
         self.asset, self.settings, self.source, self.path = asset, settings, source, source.path
         self.rows = open_rows(asset, settings, source, span)
         self.layout = self.rows.layout  # or else the first row's
