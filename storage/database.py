@@ -1,5 +1,6 @@
 """Opening a database, and its two kinds of transaction."""
 
+import json
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -139,10 +140,15 @@ def _engine(url: URL) -> Engine:
     try:
         if url.get_backend_name() == "sqlite":
             # The driver would begin transactions late, and not at all for DDL, so `_transaction` does it.
-            return create_engine(url, connect_args={"timeout": LOCK_WAIT, "isolation_level": None})
+            arguments = {"timeout": LOCK_WAIT, "isolation_level": None}
+            return create_engine(url, connect_args=arguments, json_deserializer=_from_json)
         return create_engine(url, pool_pre_ping=True)
     except (ArgumentError, ImportError) as error:
         raise UnusableDatabase(f"no driver is installed for {url.drivername} databases: {error}") from None
+
+
+def _from_json(text: str) -> object:
+    return {} if text == "{}" else json.loads(text)  # most readings have no conditions and no metadata
 
 
 def _sqlite_code(error: BaseException | None) -> int:

@@ -13,8 +13,9 @@ from sqlalchemy import Connection, RowMapping
 from monitor.assets.asset import Asset, Sensor, Window
 from monitor.channels.joins import channels_of, join
 from monitor.channels.windows import TICK, Sample, Summary, bounds, summarise
-from monitor.ingestion.rows import to_reading, window_columns
+from monitor.ingestion.rows import window_columns
 from monitor.readings.clocks import EARLIEST, LATEST, LEEWAY
+from monitor.readings.reading import Reading
 from storage.queries import loose_ends, readings
 from storage.queries.series import Series
 from storage.schema import COUNTING, Standing
@@ -30,7 +31,7 @@ def is_assembled(asset: Asset, name: str) -> bool:
 
 
 class Assembly:
-    """Works within one transaction, which holds the asset's lock."""
+    """Works within one transaction, which holds the asset's lock, and after its samples are stored."""
 
     def __init__(
         self,
@@ -50,6 +51,9 @@ class Assembly:
         self._received = now
         self._now = LATEST if complete else now
         self._hurried = hurried
+        self._joined: dict[
+            str, tuple[datetime, datetime]
+        ] = {}  # by sensor: a stretch that needs no second look
 
     def tie_loose_ends(self) -> None:
         for end in loose_ends.take_due(self._connection, self._asset.name, self._now):
@@ -120,7 +124,7 @@ class Assembly:
             self._put_off(sensor, since, until, self._now)
             return
         added, changes = [], []
-        for summary in summarise(sensor, window, (Sample(**row) for row in series.samples(since, until))):
+        for summary in summarise(sensor, window, map(Sample._make, series.samples(since, until))):
             row = stored.pop((summary.reading.time, summary.reading.stage), None)
             if row is None:
                 added.append(summary)
@@ -136,6 +140,10 @@ class Assembly:
     def _join(self, sensor: Sensor, since: datetime, until: datetime) -> None:
         if not channels_of(self._asset, sensor):
             return
+        first, last = self._joined.get(sensor.name, (LATEST, EARLIEST))
+        if first <= since and until <= last and not sensor.window:
+            return
+        self._joined[sensor.name] = since, until
         for first, last in self._slices(sensor, since, until):
             if rows := self._series(sensor.name).between(first, last, _JOINABLE):
                 readings.amend(self._connection, self._asset.name, self._rejoined(sensor, rows))
@@ -147,11 +155,15 @@ class Assembly:
         for channel in channels_of(self._asset, sensor):
             reach = timedelta(seconds=channel.tolerance)
             samples = self._series(channel.name).samples(rows[0]["time"] - reach, rows[-1]["time"] + reach)
-            values[channel.name] = sorted((sample["time"], sample["value"]) for sample in samples)
+            values[channel.name] = sorted((time, value) for time, value, _, _ in samples)
+        unjoined = [
+            Reading(
+                sensor.name, row["value"], row["time"], row["given_id"], row["stage"], "=", row["conditions"]
+            )
+            for row in rows
+        ]
         changes, unsettled = [], []
-        for row, found in zip(
-            rows, join(self._asset, sensor, list(map(to_reading, rows)), values), strict=True
-        ):
+        for row, found in zip(rows, join(self._asset, sensor, unjoined, values), strict=True):
             counts = row["standing"] in COUNTING
             note, joined = found.lacking, found.conditions or None
             standing = Standing.REPEAT if found.repeat else Standing.HELD if note else Standing.WAITING

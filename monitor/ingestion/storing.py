@@ -22,11 +22,6 @@ class Tally:
     repeated: int = 0
     rejected: list[Rejected] = field(default_factory=list)
 
-    def add(self, other: "Tally") -> None:
-        self.new += other.new
-        self.repeated += other.repeated
-        self.rejected += other.rejected
-
 
 def store_entries(connection: Connection, asset: Asset, entries: list[Entry], received: datetime) -> Tally:
     assets.lock(connection, asset.name)
@@ -65,9 +60,12 @@ def _apply_retractions(
 
 def _assemble(connection: Connection, asset: Asset, new: list[Accepted], now: datetime) -> None:
     names = {entry.reading.sensor for entry in new}
-    times: dict[str, list[datetime]] = {name: [] for name in sorted(names) if is_assembled(asset, name)}
+    # Channels go first, since their stretch mostly covers that of the sensors.
+    ordered = [name for name in (*asset.channels, *asset.sensors) if name in names]
+    times: dict[str, list[datetime]] = {name: [] for name in ordered if is_assembled(asset, name)}
     for entry in new if times else ():
         if entry.reading.sensor in times and entry.reading.time:
             times[entry.reading.sensor].append(entry.reading.time)
+    assembly = Assembly(connection, asset, now, hurried=True)
     for name in filter(times.get, times):
-        Assembly(connection, asset, now, hurried=True).redo_around(name, times[name])
+        assembly.redo_around(name, times[name])

@@ -1,11 +1,11 @@
-"""Inserting many rows at once."""
+"""Inserting and changing many rows at once."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import JSON, Connection, Table, insert
+from sqlalchemy import JSON, Connection, Table, bindparam, insert, update
 
 from storage.schema import AnyText, Time, storable_text
 
@@ -26,6 +26,20 @@ def insert_columns(
     spelt |= {n: _spelt(table, n, values) for n, values in columns.items() if values.count(None) < count}
     statement = f"INSERT INTO {table.name} ({', '.join(spelt)}) VALUES ({', '.join('?' * len(spelt))})"
     connection.exec_driver_sql(statement, list(zip(*spelt.values(), strict=True)))
+
+
+def update_rows(connection: Connection, table: Table, changes: Mapping[int, Mapping[str, Any]]) -> None:
+    """`changes` holds, by id, new values for the same columns of each row."""
+    if not changes:
+        return
+    if connection.dialect.name != "sqlite":
+        statement = update(table).where(table.c.id == bindparam("row"))
+        connection.execute(statement, [{"row": row, **values} for row, values in changes.items()])
+        return
+    names = list(next(iter(changes.values())))
+    spelt = [_spelt(table, name, [values[name] for values in changes.values()]) for name in names]
+    text = f"UPDATE {table.name} SET {', '.join(f'{name} = ?' for name in names)} WHERE id = ?"
+    connection.exec_driver_sql(text, list(zip(*spelt, changes, strict=True)))
 
 
 def _spelt(table: Table, column: str, values: Sequence[Any]) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, RowMapping, bindparam, delete, exists, func, select, update
 
 from storage.queries.assets import note_amendment
-from storage.queries.bulk import insert_columns
+from storage.queries.bulk import insert_columns, update_rows
 from storage.queries.paging import in_portions, listed
 from storage.schema import COUNTING, Standing, assets, readings
 
@@ -94,8 +94,7 @@ def amend(
     connection: Connection, asset: str, changes: Sequence[tuple[RowMapping, Mapping[str, Any]]]
 ) -> None:
     """Give rows new values, a standing among them, and the same columns for each. None is then used."""
-    if changes:
-        connection.execute(_CHANGE, [{"row": row["id"], **_UNUSED, **new} for row, new in changes])
+    update_rows(connection, readings, {row["id"]: {**_UNUSED, **new} for row, new in changes})
     if any(row["standing"] in COUNTING for row, _ in changes):
         note_amendment(connection, asset)
 

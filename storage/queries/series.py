@@ -3,8 +3,9 @@
 from array import array
 from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
+from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, RowMapping, func, select
+from sqlalchemy import ColumnElement, Connection, Row, RowMapping, func, select
 
 from storage.queries.paging import in_portions
 from storage.schema import Standing, readings
@@ -23,10 +24,11 @@ class Series:
         self._sensor = sensor
         self._own = (readings.c.asset == asset) & (readings.c.sensor == sensor)
 
-    def samples(self, since: datetime, until: datetime) -> Sequence[RowMapping]:
+    def samples(self, since: datetime, until: datetime) -> Sequence[Row[Any]]:
+        """The time, value, stage and conditions of each."""
         columns = readings.c["time", "value", "stage", "conditions"]
         query = select(*columns).where(self._within(since, until), _among([Standing.SAMPLE]))
-        return self._connection.execute(query.order_by(readings.c.time)).mappings().all()
+        return self._connection.execute(query.order_by(readings.c.time)).all()
 
     def windows(self, since: datetime, until: datetime) -> Sequence[RowMapping]:
         query = select(readings).where(self._within(since, until), ~_RECEIVED)
@@ -35,7 +37,9 @@ class Series:
     def between(
         self, since: datetime, until: datetime, standings: Collection[Standing]
     ) -> Sequence[RowMapping]:
-        query = select(readings).where(self._within(since, until), _among(standings))
+        """With the columns that a join needs."""
+        names = "id", "value", "time", "given_id", "stage", "conditions", "joined", "standing", "note"
+        query = select(*readings.c[names]).where(self._within(since, until), _among(standings))
         return self._connection.execute(query.order_by(readings.c.time, readings.c.id)).mappings().all()
 
     def time_of(self, place: int, since: datetime, until: datetime) -> datetime | None:

@@ -6,7 +6,7 @@ from monitor.recording.recorder import Recorder
 from storage.queries import assets, readings, results
 from tests.harness.ingestion import CHANNEL, LATER, counting, send, stored
 from tests.harness.mast import assert_exact, minute, tilt, write_mast
-from tests.harness.waiting import wait_until
+from tests.harness.waiting import until
 
 WINDOW = {"[sensors.tilt]": '[sensors.tilt]\nwindow = { every = "10min" }'}
 
@@ -64,11 +64,11 @@ def test_a_daemon_closes_windows_and_follows_retractions(cli, database, mast_fol
     asset = load_asset(write_mast(mast_folder, WINDOW))
     send(database, asset, tilt(1), tilt(11))
     start_daemon(mast_folder, "--broker-port", 0)
-    wait_until(lambda: used(2))
+    until(lambda: used(2))
     send(database, asset, tilt(1) | {"time": LATER.isoformat()})  # its window was open when it came
-    wait_until(lambda: used(3))
+    until(lambda: used(3))
     assert "daemon" in cli("retract", "mast", "--sensor", "tilt", "--to", minute(11), "--reason", "x").stderr
-    wait_until(lambda: used(1))
+    until(lambda: used(1))
 
 
 @pytest.mark.parametrize(

@@ -16,9 +16,8 @@ from tests.harness.mast import assert_exact, minute, tilt, write_mast
 
 
 def windowed(statistic="mean", sensor="tilt"):
-    return {
-        f"[sensors.{sensor}]": f'[sensors.{sensor}]\nwindow = {{ every = "10min", statistic = "{statistic}" }}'
-    }
+    table = f"[sensors.{sensor}]"
+    return {table: f'{table}\nwindow = {{ every = "10min", statistic = "{statistic}" }}'}
 
 
 def of(sensor, count, value):
