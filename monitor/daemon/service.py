@@ -18,6 +18,7 @@ from filelock import FileLock, Timeout
 
 from monitor.addresses import Address
 from monitor.assets.asset import Asset
+from monitor.daemon.folders import Folders
 from monitor.daemon.intake import Intake
 from monitor.daemon.publisher import Publisher
 from monitor.daemon.routing import Router
@@ -83,9 +84,8 @@ class Daemon:
         """Why readings are not turning into published results, if they are not."""
         broker = self._link.problem and f"broker at {self.broker}: {self._link.problem}"
         failures = [f"{asset}: {failure}" for asset, failure in self._schedule.failures().items()]
-        return [
-            p for p in (self._crash, broker, self._intake.problem, self._publisher.problem, *failures) if p
-        ]
+        parts = (self._intake.problem, self._folders.problem, self._publisher.problem)
+        return [problem for problem in (self._crash, broker, *parts, *failures) if problem]
 
     def check(self) -> None:
         """Raises `RelwatchError` if one of the parts has crashed. The daemon should then be restarted."""
@@ -104,6 +104,7 @@ class Daemon:
         subscriptions = self._plan_subscriptions(database)
         router = Router(self._assets, subscriptions.current if settings.broker else ())
         self._intake = Intake(database, self._assets, router, self._schedule.request)
+        self._folders = Folders(database, self._assets.values(), self._schedule.request)
         self._link = self._make_link(stack, database, subscriptions)
         self._publisher = Publisher(database, self._link, self._assets)
         self._link.on_ready = self._publisher.wake
@@ -124,6 +125,8 @@ class Daemon:
         ticker = Ticker(database, self._assets, self._schedule, settings.refresh)
         stack.enter_context(self._threads("ticker", [ticker.run]))
         stack.enter_context(self._threads("intake", [self._intake.run]))
+        if self._folders.assets:
+            stack.enter_context(self._threads("folders", [self._folders.run]))
 
     def _plan_subscriptions(self, database: Database) -> Subscriptions:
         """A broker cannot be asked what a session holds, so the database remembers every filter used."""

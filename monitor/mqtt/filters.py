@@ -35,7 +35,7 @@ def disjoint_cover(filters: Iterable[str]) -> list[str]:
 
 
 def _widened(first: str, second: str) -> str:
-    levels = []
+    levels: list[str] = []
     for one, other in zip_longest(first.split("/"), second.split("/")):
         if "#" in (one, other):
             return "/".join([*levels, "#"])

@@ -1,5 +1,6 @@
 """A message's bytes as text or JSON, within the limits that every message must keep."""
 
+import codecs
 import json
 import math
 from typing import Any
@@ -10,6 +11,7 @@ from monitor.readings.values import shown
 LARGEST_MESSAGE = 8 * 2**20  # bytes
 DEEPEST_NESTING = 32
 MOST_READINGS = 100_000  # also the most records or lines
+MOST_BRACKETS = 5 * MOST_READINGS  # counted before parsing, which is slow for many small objects
 
 
 def check_count(count: int, what: str = "readings") -> None:
@@ -20,8 +22,11 @@ def check_count(count: int, what: str = "readings") -> None:
 def to_text(payload: bytes, expected: str) -> str:
     if len(payload) > LARGEST_MESSAGE:
         raise ReadingError(f"the message has {len(payload)} bytes; the limit is {LARGEST_MESSAGE}")
+    utf16 = payload.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = payload.decode("utf-8-sig").rstrip("\0")  # firmware often sends a C string's end too
+        text = payload.decode("utf-16" if utf16 else "utf-8-sig").rstrip(
+            "\0"
+        )  # firmware often sends a C string's end too
     except UnicodeDecodeError:
         raise ReadingError(f"the message is not valid {expected}: it is not UTF-8 text") from None
     if not text.strip():
@@ -32,13 +37,16 @@ def to_text(payload: bytes, expected: str) -> str:
 def parse_json(payload: bytes) -> Any:
     text = to_text(payload, "JSON")
     too_deep = ReadingError(f"the message is nested more than {DEEPEST_NESTING} deep")
+    brackets = text.count("{") + text.count("[")
+    if brackets > MOST_BRACKETS:
+        raise ReadingError(f"the message holds too many objects and lists; the limit is {MOST_BRACKETS}")
     try:
         document = _DECODER.decode(text)
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
         raise ReadingError(f"the message is not valid JSON: {error}") from None
-    if payload.count(b"{") + payload.count(b"[") > DEEPEST_NESTING and _deeper(document, DEEPEST_NESTING):
+    if brackets > DEEPEST_NESTING and _deeper(document, DEEPEST_NESTING):
         raise too_deep
     return document
 

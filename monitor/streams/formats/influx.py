@@ -25,8 +25,9 @@ _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), True) | dict.fromk
 
 
 def read_lines(text: str) -> list[Record | Unreadable]:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_count(text.strip().count("\n") + 1, "lines")
-    lines = (line.strip(" \t\r") for line in text.split("\n"))
+    lines = (line.strip(" \t") for line in text.split("\n"))
     return [_read_line(line) for line in lines if line and not line.startswith("#")]
 
 

@@ -8,7 +8,7 @@ from monitor.assets.loading import load_asset
 from monitor.daemon.service import Daemon, Settings
 from monitor.daemon.worker import Worker
 from monitor.ingestion.listings import list_readings, list_rejections
-from tests.harness.mast import tilt, write_mast_with_streams
+from tests.harness.mast import minute, tilt, write_mast_with_streams
 from tests.harness.waiting import until
 
 
@@ -71,3 +71,15 @@ def test_a_stream_that_is_gone_is_drained_and_unsubscribed(mosquitto, running, s
         peer.publish(tilt(2, 4))
         until(lambda: stored() == [2, 4])
     assert stored("mast", list_rejections, "payload") == ["1"]
+
+
+def test_a_watched_folder_is_read_as_it_grows(running, stored, mast_folder):
+    (mast_folder / "logger").mkdir()
+    with (mast_folder / "asset.toml").open("a") as file:
+        file.write('\n[[files]]\nmatch = "*.csv"\nwatch = "logger"\n')
+    with (mast_folder / "logger" / "today.csv").open("w", buffering=1) as file:
+        file.write(f"time,tilt\n{minute(1)},1\n")
+        with running(None, mast_folder):
+            until(stored)
+            file.write(f"{minute(2)},2\n")
+            until(lambda: stored() == [1, 2])

@@ -32,7 +32,7 @@ def test_a_bad_reading_in_a_list_spares_the_others(mast):
     [
         (b"", "empty"),
         (b"{", "not valid JSON"),
-        (b"\xff\xfe", "not valid JSON"),
+        (b"\xff\xff", "not valid JSON"),
         (b"1.5", "must be a JSON object"),
         (b"null", "must be a JSON object"),
         (b'{"sensor": "tilt", "value": NaN}', "must be finite"),
