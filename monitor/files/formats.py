@@ -21,6 +21,7 @@ from monitor.streams.payloads import parse_json
 
 Row = tuple[int, list[str], Layout | str]  # line, cells, and what they mean or else what is wrong with them
 
+_COMMENTS = ("#", "//")
 _NOT_TEXT = {b"\xd0\xcf\x11\xe0": "an old or encrypted workbook", b"\x1f\x8b": "compressed"}
 
 
@@ -50,7 +51,7 @@ def open_rows(asset: Asset, settings: FileSettings, source: Source, span: Span |
         raise ReadingError("[[files]] names a `sheet` for it, but it is not a workbook")
     part = span or Span(0, source.size, 0)
     head = list(islice(source.lines(0, part.end), LINES_SEARCHED))
-    first = next((line.strip() for line in head if line.strip()), "")
+    first = next((line.strip() for line in head if line.strip() and not line.startswith(_COMMENTS)), "")
     if "\0" in first:
         raise ReadingError("is not text in a known encoding; save it as UTF-8")
     if first.startswith("{") or (first.startswith("[") and first[1:].lstrip()[:1] in ("{", "[", "")):
@@ -140,7 +141,7 @@ def _json_lines(asset: Asset, settings: FileSettings, source: Source, span: Span
 
     def read() -> Iterator[Row]:
         for number, line in enumerate(source.lines(span.start, span.end), span.line + 1):
-            if not line.strip():
+            if not line.strip() or line.startswith(_COMMENTS):
                 continue
             try:
                 document = parse_json(line.encode())

@@ -1,4 +1,4 @@
-"""The headers of Campbell's TOA5 and HBM's catman files, which announce themselves in their first line."""
+"""The headers of Campbell's TOA5 and HBM's catman files, which announce themselves."""
 
 import re
 from dataclasses import replace
@@ -9,7 +9,9 @@ from monitor.files.cells import is_number, split_line
 from monitor.files.headers import SEPARATORS, Header
 from monitor.files.titles import Title, read_title, spelt_for_pint
 
-_CATMAN_SETTING = re.compile(r"(CHANNELS|SEPARATOR|MAXLINES): *(\d{1,9})")
+_TITLES_ABOVE = 10  # lines
+_MARK = re.compile(r'[" ]*(?:(TOA5)[" ]*[,;\t|]|HBM_CATMAN_DATAFILE)', re.IGNORECASE)
+_CATMAN_SETTING = re.compile(r'"?(CHANNELS|SEPARATOR|MAXLINES): *\d')
 _CATMAN_CLOCK = re.compile(r"(zeit|time|temps|tiempo|tempo)\b", re.IGNORECASE)
 
 
@@ -19,11 +21,10 @@ class Unfinished(ReadingError):
 
 
 def logger_header(lines: list[str]) -> Header | None:
-    first = next((number for number, line in enumerate(lines) if line.strip(SEPARATORS + " ")), 0)
-    mark = lines[first].lstrip('" ').upper() if lines else ""
-    if mark.startswith("TOA5"):
-        return _toa5(lines, first)
-    return _catman(lines) if mark.startswith("HBM_CATMAN_DATAFILE") else None
+    for number, line in enumerate(lines[:_TITLES_ABOVE]):
+        if mark := _MARK.match(line):
+            return _toa5(lines, number) if mark[1] else _catman(lines)
+    return None
 
 
 def _toa5(lines: list[str], first: int) -> Header:
@@ -41,19 +42,17 @@ def _toa5(lines: list[str], first: int) -> Header:
 
 def _catman(lines: list[str]) -> Header:
     """Settings, names, units, and rows about each channel up to the first row of numbers."""
-    settings = {n: match for n, line in enumerate(lines) if (match := _CATMAN_SETTING.match(line))}
-    code = next((int(match[2]) for match in settings.values() if match[1] == "SEPARATOR"), 9)
-    separator = chr(code) if 0 < code < 127 and chr(code) not in '"\r\n' else "\t"
-    rows = {
-        number: cells
-        for number in range(max(settings, default=len(lines)) + 1, len(lines))
-        if any(cells := [cell.strip() for cell in lines[number].split(separator)])
-    }
-    body = next((n for n, cells in rows.items() if all(is_number(cell) for cell in cells if cell)), None)
+    settings = [number for number, line in enumerate(lines) if _CATMAN_SETTING.match(line)]
+    below = range(max(settings, default=len(lines)) + 1, len(lines))
+    # The separator that it declares is out of date once a spreadsheet has saved it.
+    names = next((lines[number] for number in below if lines[number].strip(SEPARATORS + ' "')), "")
+    separator = next((each for each in SEPARATORS if each in names), "\t")
+    rows = {number: cells for number in below if any(cells := split_line(lines[number], separator))}
+    body = next((n for n, cells in rows.items() if is_number(next(filter(None, cells)))), None)
     above = [cells for number, cells in rows.items() if body is not None and number < body]
     if body is None or len(above) < 2:
         raise Unfinished("catman")
-    origins = next((cells for cells in above if cells[0].startswith("T0")), [])
+    origins = next((cells for cells in above if next(filter(None, cells)).startswith("T0")), [])
     titles = []
     for name, unit, origin in zip_longest(above[0], above[1], origins, fillvalue=""):
         title = read_title(name, unit)

@@ -11,7 +11,7 @@ new measurements. Either guess could lose readings or count them twice, so the u
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count, islice
 from typing import Literal, NamedTuple, TypeGuard
 
@@ -127,7 +127,9 @@ def _rows(table: Table) -> Iterator[Row]:
 
 def _with_places(table: Table, file: int, places: Iterator[int]) -> Iterator[Entry]:
     for entry in table.entries():
-        yield replace(entry, identity=f"file {file} reading {next(places)}") if _is_untimed(entry) else entry
+        if _is_untimed(entry):
+            entry = Accepted(entry.reading, f"file {file} reading {next(places)}", entry.source, entry.row)
+        yield entry
 
 
 def _known(connection: Connection, asset: str) -> dict[Listed, list[str]]:

@@ -11,6 +11,9 @@ from monitor.readings.dates import AmbiguousDate, parse_written
 LONGEST_LABEL = 200
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NUMERIC = (str, SupportsFloat)
+_COUNT = re.compile(r"[\d.]+")
+_OTHER_COUNTS = ". For another count in a file, give `columns.time` a `unit` and an `origin` under [[files]]"
 _EPOCH_TEXT = re.compile(r"\d{9,}(\.\d+)?", re.ASCII)
 
 
@@ -24,7 +27,7 @@ def to_number(key: str, given: object) -> float:
     """A finite number, from a number of any type or from its text."""
     if isinstance(given, float):
         number = float(given)
-    elif isinstance(given, str | SupportsFloat) and not _only_looks_numeric(given):
+    elif isinstance(given, _NUMERIC) and not _only_looks_numeric(given):
         try:
             number = float(given.replace("−", "-") if isinstance(given, str) else given)
         except OverflowError:
@@ -72,6 +75,8 @@ def to_time(
 
     `repeated_hour`, "first" or "second", settles a time that occurs twice because the clocks go back.
     """
+    if type(given) is datetime and given.tzinfo is UTC:
+        return given
     try:
         time = _parse_time(given, date_order)
         if time.tzinfo is not None:
@@ -89,6 +94,7 @@ def to_time(
         raise ReadingError(
             f"time {shown(given)} is not understood{order}: write it as in 2026-03-01T08:00:00Z, "
             "or as seconds or milliseconds since 1970"
+            + (_OTHER_COUNTS if _COUNT.fullmatch(shown(given).strip("'")) else "")
         ) from None
     if first > second:
         raise ReadingError(
@@ -104,8 +110,6 @@ def to_time(
 
 
 def _parse_time(given: object, date_order: str | None) -> datetime:
-    if type(given) is datetime:
-        return given
     if isinstance(given, date):
         return datetime.fromisoformat(given.isoformat())  # also makes pandas' subclasses plain
     if not isinstance(given, str) and _numpy_kind(given) == "M":

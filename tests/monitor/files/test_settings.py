@@ -65,8 +65,11 @@ def test_a_file_is_read_as_its_entry_says(outcomes, content, entry, expected):
     assert outcomes(content, entry) == (expected or [(EIGHT, pytest.approx(2))])
 
 
-def test_catman_channels_at_other_times_are_not_paired(outcomes):
-    together, apart = outcomes(CATMAN)
+@pytest.mark.parametrize(
+    "content", [CATMAN, "Load test\n" + CATMAN.replace("\t", ";")], ids=["plain", "resaved"]
+)
+def test_catman_channels_at_other_times_are_not_paired(outcomes, content):
+    together, apart = outcomes(content)
     assert together == (EIGHT, 2, 7)
     assert "'load' is missing" in apart
 
