@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, RowMapping, func, select
+from sqlalchemy import ColumnElement, Connection, RowMapping, func, select
 
 from storage.queries.paging import in_portions
 from storage.schema import Standing, readings
@@ -24,7 +24,7 @@ class Series:
         self._sensor = sensor
         self._own = (readings.c.asset == asset) & (readings.c.sensor == sensor)
 
-    def samples(self, since: datetime, until: datetime) -> Sequence[Row[Any]]:
+    def samples(self, since: datetime, until: datetime) -> Sequence[Sequence[Any]]:
         """The time, value, stage and conditions of each."""
         columns = readings.c["time", "value", "stage", "conditions"]
         query = select(*columns).where(self._within(since, until), _among([Standing.SAMPLE]))
