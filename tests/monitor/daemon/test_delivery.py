@@ -156,7 +156,7 @@ def test_the_clock_moves_a_result_on(mosquitto, connect, tmp_path, db, cli_json)
 
 
 @pytest.mark.parametrize(
-    "broker", ["mqtts://127.0.0.1", "mqtt://user:secret@127.0.0.1", "mqtt://:1", "127.0.0.1:x"]
+    "broker", ["ws://127.0.0.1", "mqtt://user:secret@127.0.0.1", "mqtt://:1", "127.0.0.1:x"]
 )
 def test_a_broker_address_that_cannot_be_honoured_is_refused(cli, mast_folder, broker):
     assert "secret" not in cli("run", mast_folder, "--broker", broker, status=2).output
