@@ -23,7 +23,7 @@ def run(bench):
         ours, our_error = runs.field("seconds").mean(), runs.ratios.std(ddof=1)
         asset = load_asset(case.write(bench.folder))
         began = time.perf_counter()
-        estimates = [subset_sampling(asset, case.steps[0], seed) for seed in bench.seeds(15)]
+        estimates = [subset_sampling(asset, case.steps[0], seed) for seed in bench.seeds(20)]
         theirs = (time.perf_counter() - began) / len(estimates)
         their_error = np.std(estimates, ddof=1) / case.exact[0]
         ratio = theirs * their_error**2 / (ours * our_error**2)

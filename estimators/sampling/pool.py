@@ -29,7 +29,7 @@ _ROOMY_SIZE = 5000
 _ROOMY_BATCHES = 16
 _MOST_BATCHES = 48
 _EXPENDABLE = 0.1  # of any target's weight
-_BLIND_SPOT = 1.5  # samples' worth of weight, in which a target may differ from its control variate unseen
+_BLIND_SPOT = 2.0  # samples' worth of weight, in which a target may differ from its control variate unseen
 
 
 class ControlVariate(Protocol):

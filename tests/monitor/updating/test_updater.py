@@ -51,6 +51,15 @@ def test_resuming_changes_nothing(tmp_path, case, method):
         assert one.surprises == other.surprises
 
 
+def test_a_vmfn_and_a_probability_resume_too(tmp_path):
+    case = small("ndtr(x - 3.5)", model="from scipy.special import ndtr")
+    case.asset += 'kind = "probability"\n'
+    asset = load_asset(case.write(tmp_path, 'method = "sis"\nfamily = "vmfn"'))
+    steps = [[{"sensor": "s", "value": value}] for value in (0.5, 1.0, 0.2)]
+    straight, resumed = (only(follow(asset, steps, resume)[0][-1].results) for resume in (False, True))
+    assert (resumed.pf, resumed.start, resumed.status) == (straight.pf, "warm", "ok")
+
+
 def test_new_conditions_cost_in_proportion_and_the_state_stays_bounded(tmp_path):
     case = ramp(6000, 20)
     asset = load_asset(case.write(tmp_path))
