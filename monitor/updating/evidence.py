@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from estimators.arrays import Floats, Integers
-from estimators.evidence.record import Record, Tip, is_late, record_of
+from estimators.evidence.record import Observations, Record, Tip, is_late, record_of
 from monitor.assets.asset import Asset
-from monitor.readings.reading import Reading
-from monitor.updating.sites import law_of, observations_of, rows_by_sensor
+from monitor.updating.archive import Archive
+from monitor.updating.sites import law_of
 
-History = Callable[[], Iterable[Reading]]
-
-# A longer record is not kept, but made again from the history whenever new samples need it. They must be
+# A longer record is not kept, but made again from the archive whenever new samples need it. They must be
 # evaluated at each of its sites then, which costs more than making it.
 _LONGEST_RECORD = 512
 
@@ -37,31 +35,38 @@ class Evidence:
     tips: dict[str, Tip | None] = field(default_factory=dict)
 
     def extended(
-        self, asset: Asset, readings: Sequence[Reading], history: History
+        self, asset: Asset, new: Mapping[str, Observations], rows: Mapping[str, list[int]], archive: Archive
     ) -> tuple[Evidence, dict[str, Increment]]:
+        """`rows` says where each sensor's `new` readings stand among the update's."""
         records, tips, increments = dict(self.records), dict(self.tips), {}
-        for name, rows in rows_by_sensor(readings).items():
-            sensor, tip = asset.sensors[name], tips.get(name)
-            law = law_of(sensor)
-            seen = observations_of(asset, sensor, [readings[row] for row in rows])
+        for name, seen in new.items():
+            law, tip = law_of(asset.sensors[name]), tips.get(name)
             late = is_late(law, seen, tip)
             added, origins, tips[name] = record_of(law, seen, None if late else tip)
+            bias_weight = tip.bias_weight if tip else 0.0
             increments[name] = Increment(
-                added, np.array(rows)[origins.rows], origins.units, tip.bias_weight if tip else 0.0, late
+                added, np.array(rows[name])[origins.rows], origins.units, bias_weight, late
             )
             if late:
-                records[name], tips[name] = _whole(asset, [name], history, readings)[name]
+                whole, _, tips[name] = record_of(law, archive.everything([name], new)[name])
+                records[name] = whole.compressed()
             elif name not in records:
                 records[name] = added.compressed()
             elif (kept := records[name]) is not None:
                 records[name] = kept.joined(added)
         return Evidence(records, tips), increments
 
-    def complete_records(self, asset: Asset, history: History, new: Sequence[Reading]) -> dict[str, Record]:
-        """Every sensor's record. `history` and `new` together are the readings that this evidence holds."""
-        missing = [name for name, record in self.records.items() if record is None]
-        remade = _whole(asset, missing, history, new) if missing else {}
-        return {name: remade[name][0] if record is None else record for name, record in self.records.items()}
+    def complete_records(
+        self, asset: Asset, new: Mapping[str, Observations], archive: Archive
+    ) -> dict[str, Record]:
+        """Every sensor's record. The archive and `new` together are the readings that this evidence holds."""
+        seen = archive.everything([name for name, record in self.records.items() if record is None], new)
+        return {
+            name: record_of(law_of(asset.sensors[name]), seen[name])[0].compressed()
+            if record is None
+            else record
+            for name, record in self.records.items()
+        }
 
     def bounded(self) -> Evidence:
         short = {
@@ -69,17 +74,3 @@ class Evidence:
             for name, kept in self.records.items()
         }
         return replace(self, records=short)
-
-
-def _whole(
-    asset: Asset, names: Sequence[str], history: History, new: Sequence[Reading]
-) -> dict[str, tuple[Record, Tip | None]]:
-    readings = [reading for source in (history(), new) for reading in source if reading.sensor in names]
-    whole = {}
-    for name, rows in rows_by_sensor(readings).items():
-        sensor = asset.sensors[name]
-        record, _, tip = record_of(
-            law_of(sensor), observations_of(asset, sensor, [readings[row] for row in rows])
-        )
-        whole[name] = record.compressed(), tip
-    return whole

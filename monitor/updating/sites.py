@@ -33,6 +33,13 @@ def rows_by_sensor(readings: Iterable[Reading]) -> dict[str, list[int]]:
     return rows
 
 
+def observations_by_sensor(asset: Asset, readings: Sequence[Reading]) -> dict[str, Observations]:
+    return {
+        name: observations_of(asset, asset.sensors[name], [readings[row] for row in rows])
+        for name, rows in rows_by_sensor(readings).items()
+    }
+
+
 def observations_of(asset: Asset, sensor: Sensor, readings: Sequence[Reading]) -> Observations:
     columns = _site_columns(sensor)
     sites = np.empty((len(readings), len(columns)))

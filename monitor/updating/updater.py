@@ -20,15 +20,17 @@ from estimators.summary import Coordinates
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
 from monitor.updating.agenda import agenda_of
+from monitor.updating.archive import Archive, History
 from monitor.updating.checkpoint import Checkpoint, StaleState
 from monitor.updating.emulation.laboratory import Laboratory
-from monitor.updating.evidence import History, Increment
+from monitor.updating.evidence import Increment
 from monitor.updating.memo import remember
 from monitor.updating.predictions import Meter
 from monitor.updating.problem import AssetProblem
 from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
 from monitor.updating.revision import Revision
+from monitor.updating.sites import observations_by_sensor, rows_by_sensor
 from monitor.updating.surprise import Band, Expectations
 from monitor.updating.verdicts import Judge
 
@@ -54,7 +56,7 @@ class Updater:
 
     def __init__(self, asset: Asset, history: History, seed: int | None = None) -> None:
         self._asset = asset
-        self._history = history
+        self._archive = Archive(asset, history)
         self._rng = np.random.Generator(np.random.PCG64(seed))
         self._checkpoint = Checkpoint(dict(self._rng.bit_generator.state))
         self._coordinates: list[Coordinates] = []
@@ -91,7 +93,8 @@ class Updater:
         laboratory = Laboratory(self._asset, old.designs, rng) if self._method == "buak-ais" else None
         asset = laboratory.asset if laboratory else self._asset
 
-        evidence, increments = old.evidence.extended(self._asset, readings, self._history)
+        seen = observations_by_sensor(asset, readings)
+        evidence, increments = old.evidence.extended(asset, seen, rows_by_sensor(readings), self._archive)
         present = old.present.after(asset, readings, stage)
         agenda = agenda_of(asset, present, now)
         new = replace(
@@ -102,7 +105,7 @@ class Updater:
             remembered=remember(asset, old.remembered, increments),
         )
         records = (
-            partial(evidence.complete_records, asset, self._history, readings) if present.n_readings else None
+            partial(evidence.complete_records, asset, seen, self._archive) if present.n_readings else None
         )
         problem = AssetProblem(Judge(asset, new.questions, meter), records, new.remembered, rng)
 
@@ -132,6 +135,7 @@ class Updater:
         found = findings(
             asset, agenda, present, Answers(fitted, problem, self._at(fitted.pool.u), self._settings), note
         )
+        self._archive.add(seen)
         self._checkpoint = replace(
             new,
             random_state=dict(rng.bit_generator.state),
