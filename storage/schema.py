@@ -93,6 +93,7 @@ assets = Table(
     Column("inputs", JSON),  # by sensor and channel: the settings that its stored rows follow
     Column("configuration", Text),  # a digest of the asset file and model behind the latest update
     Column("failure", AnyText),  # why the latest attempt at an update failed, if it did
+    Column("description", JSON),  # of the asset file behind the latest update
 )
 
 # The fitted state after the latest update: a cache, which can be rebuilt from the readings.
@@ -130,6 +131,9 @@ readings = Table(
     Column("retraction", BigInteger),  # the one that withdrew it
     Column("ordinal", BigInteger),  # its place among the readings used; NULL unless it is one of them
     Column("surprise", Double),
+    Column("expected_low", Double),  # the 95 % band in which the readings before it put this one
+    Column("expected", Double),
+    Column("expected_high", Double),
     Index("readings_by_identity", "asset", "identity", unique=True),
     Index("readings_by_standing", "asset", "standing", "ordinal"),
     Index("readings_by_time", "asset", "sensor", "time"),
@@ -197,10 +201,19 @@ results = Table(
     Column("time", Time),
     Column("pf", Double),
     Column("beta", Double),
+    Column("pf_low", Double),  # the ends of `interval`
+    Column("pf_high", Double),
+    Column("stage", Text),
     Column("status", Text, nullable=False),
     Column("created", Time, nullable=False),
     Column("document", JSON, nullable=False),
     Index("results_by_revision", "asset", "revision", "limit_state", unique=True),
+    # It holds all that a plot needs, so that a long history is read without touching the documents.
+    Index(
+        "results_by_limit_state",
+        *("asset", "limit_state", "id", "time", "created", "beta", "pf", "pf_low", "pf_high"),
+        *("status", "stage"),
+    ),
 )
 
 # One row for each change of an alert's state.
@@ -214,6 +227,30 @@ alerts = Table(
     Column("created", Time, nullable=False),
     Column("document", JSON, nullable=False),
     Index("alerts_by_name", "asset", "name", "id"),
+)
+
+# Alerts that are pending or firing, or whose resolution has still to be announced.
+open_alerts = Table(
+    "open_alerts",
+    metadata,
+    Column("asset", AnyText, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("state", Text, nullable=False),
+    Column("since", Time, nullable=False),
+    Column("document", JSON, nullable=False),
+    Column("told", JSON, nullable=False),  # the destinations whose last notice said that it fires
+    Column("told_at", Time),
+)
+
+silences = Table(
+    "silences",
+    metadata,
+    _id(),
+    Column("asset", AnyText, nullable=False),
+    Column("name", AnyText),  # NULL for all of the asset's alerts
+    Column("reason", AnyText, nullable=False),
+    Column("created", Time, nullable=False),
+    Column("until", Time, nullable=False),
 )
 
 # An asset's construction stages, and the one that a user last set.
@@ -259,4 +296,6 @@ outbox = Table(
     Column("retain", Boolean, nullable=False),
     Column("slot", Text),  # a later message in the same slot replaces this one
     Column("created", Time, nullable=False),
+    Column("not_before", Time),  # it waits for a later one that may replace it
+    Index("outbox_by_destination", "destination", "id"),
 )

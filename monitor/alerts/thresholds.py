@@ -22,6 +22,8 @@ class Alert:
     time: datetime
     message: str
     result: Result | None  # `None` where the rule itself has gone
+    kind: str = "threshold"
+    severity: str = "warning"
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"time": time_text(self.time), "result": self.result and self.result.to_dict()}

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from estimators.dynamics.filters import Filter
@@ -146,6 +146,7 @@ class LimitState:
     forecast: tuple[str, tuple[Setting, ...]] | None = (
         None  # a condition and its values; else the stages ahead
     )
+    reference_period: float | None = None  # years
 
     @property
     def follows_clock(self) -> bool:
@@ -170,6 +171,33 @@ class EstimatorSettings:
 
 
 @dataclass(frozen=True)
+class AlertPolicy:
+    """When an alert whose condition holds is sent, and to whom besides MQTT."""
+
+    severity: str = "warning"
+    pending: float = 0.0  # seconds
+    repeat: float | None = None  # seconds
+    notify: tuple[str, ...] = ()  # destinations
+    notify_resolved: bool = True
+
+
+@dataclass(frozen=True)
+class Secret:
+    """Where a secret is kept: the name of an environment variable, or a file."""
+
+    source: str | Path
+
+
+@dataclass(frozen=True)
+class Destination:
+    name: str
+    kind: str  # "webhook" or "apprise"
+    url: Secret
+    token: Secret | None = None  # a webhook's bearer token
+    min_severity: str = "info"
+
+
+@dataclass(frozen=True)
 class AlertRule:
     """Fires while the limit state's failure probability is above `pf_above`."""
 
@@ -178,6 +206,9 @@ class AlertRule:
     pf_above: float  # `beta_below`, converted, where the file gave that
     beta_below: float | None = None  # as written in the file
     ahead: int = 0  # how many points of the forecast it watches besides
+    cautious: bool = False  # it watches the upper end of the interval, not the estimate
+    hysteresis: float | None = None  # in β; without it, the sampling error sets it
+    policy: AlertPolicy = AlertPolicy()
 
 
 @dataclass(frozen=True)
@@ -198,6 +229,9 @@ class Asset:
     channels: Mapping[str, Channel] = field(default_factory=dict)
     files: tuple[FileSettings, ...] = ()
     streams: tuple[Stream, ...] = ()
+    destinations: Mapping[str, Destination] = field(default_factory=dict)
+    watchdog: Mapping[str, AlertPolicy] = field(default_factory=dict)  # by kind: those that are turned on
+    written: Mapping[str, Any] = field(default_factory=dict)  # the asset file's content
 
     @property
     def inputs(self) -> tuple[str, ...]:

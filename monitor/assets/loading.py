@@ -75,6 +75,7 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
         channels=channels,
         files=read_files(document, declared, inputs),
         streams=read_streams(document, declared, inputs),
+        written=document.entries,
     )
 
 

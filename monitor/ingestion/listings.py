@@ -46,7 +46,7 @@ def list_readings(connection: Connection, asset: str, last: int | None = None) -
                 "retraction": row["retraction"],
                 "flags": flags,
                 "used": row["ordinal"] is not None,
-                "surprise": row["surprise"],
+                **{key: row[key] for key in ("surprise", *readings.BAND)},
                 "surprising": "surprising" in flags,
             }
         )

@@ -14,6 +14,7 @@ from monitor.ingestion.rows import digest, to_current_reading
 from monitor.mqtt.outgoing import alert_message, result_message
 from monitor.readings.clocks import LATEST
 from monitor.readings.reading import Reading
+from monitor.recording.description import describe_asset
 from monitor.recording.outcome import Outcome
 from monitor.recording.staging import stage_override
 from monitor.recording.stored_runs import keep_runs
@@ -43,6 +44,7 @@ class Recorder:
         self._live = live
         self._configuration = _configuration(asset)
         self._updater: Updater | None = None
+        self._described = False
         self.progress = Progress()  # after the update that `_updater` made
         self._n_given = 0  # the updater at work has had the readings whose ordinals are below this
 
@@ -89,8 +91,8 @@ class Recorder:
             stage = stage_override(connection, asset, staging, rows, refit=bool(refit_reason))
         update = updater.update(earlier + new, now, stage)
         state = updater.state()
-        scores = zip(rows, update.surprises[len(earlier) :], strict=True)
-        surprises = {row["id"]: storable(score) for row, score in scores}
+        scores = zip(rows, update.surprises[len(earlier) :], update.bands[len(earlier) :], strict=True)
+        judged = {row["id"]: (storable(score), band) for row, score, band in scores}
 
         after = Progress(
             revision=progress.revision + 1,
@@ -102,14 +104,15 @@ class Recorder:
         )
         with self._database.writing() as connection:
             assets.advance(connection, asset.name, after, state)
-            readings.mark_used(connection, progress.n_used, surprises)
+            readings.mark_used(connection, progress.n_used, judged)
+            self._describe(connection, cold=bool(refit_reason) or not progress.revision)
             if tuple(staging.names) != asset.stages:
                 stages.declare(connection, asset.name, asset.stages)
             if staging.waiting:
                 stages.mark_used(connection, asset.name, staging.times_set)
             outcome = Outcome.of(asset, update, new, alerts.firing(connection, asset.name), now)
             self._store(connection, outcome, after.revision)
-        self._updater, self.progress = updater, after
+        self._updater, self.progress, self._described = updater, after, True
         return replace(outcome, refit_reason=refit_reason)
 
     def _take_updater(self, progress: Progress) -> tuple[Updater, str | None]:
@@ -133,6 +136,12 @@ class Recorder:
         except StaleState as error:
             reason = str(error)
         return Updater(self._asset, self._history, self._seed), reason
+
+    def _describe(self, connection: Connection, cold: bool) -> None:
+        if cold or not self._described:
+            stored = None if cold else assets.description(connection, self._asset.name)
+            seed = stored["seed"] if stored else self._seed  # a warm start carries the cold one's on
+            assets.describe(connection, self._asset.name, describe_asset(self._asset, seed))
 
     def _history(self) -> Iterator[Reading]:
         return self._used(0, self._n_given)

@@ -80,3 +80,12 @@ def declare(connection: Connection, asset: str, path: str, inputs: dict[str, dic
 
 def set_failure(connection: Connection, asset: str, failure: str | None) -> None:
     connection.execute(update(assets).where(assets.c.name == asset), {"failure": failure})
+
+
+def description(connection: Connection, name: str) -> dict[str, Any] | None:
+    """Of the asset file behind the latest update: see `monitor.recording.description`."""
+    return connection.scalar(select(assets.c.description).where(assets.c.name == name))
+
+
+def describe(connection: Connection, asset: str, description: dict[str, Any]) -> None:
+    connection.execute(update(assets).where(assets.c.name == asset), {"description": description})

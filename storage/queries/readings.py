@@ -16,7 +16,8 @@ _BY_IDENTITY = select(readings).where(
     readings.c.asset == bindparam("asset"), readings.c.identity.in_(bindparam("identities", expanding=True))
 )
 _CHANGE = update(readings).where(readings.c.id == bindparam("row"))
-_UNUSED = {"ordinal": None, "surprise": None}
+BAND = ("expected_low", "expected", "expected_high")
+_UNUSED = dict.fromkeys(("ordinal", "surprise", *BAND))
 
 
 def add(connection: Connection, asset: str, received: datetime, columns: Mapping[str, Sequence[Any]]) -> None:
@@ -76,14 +77,17 @@ def used(connection: Connection, asset: str, start: int, stop: int) -> list[RowM
     return list(listed(connection, query, [ordinal], None))
 
 
-def mark_used(connection: Connection, start: int, surprises: Mapping[int, float | None]) -> None:
-    """Number the rows whose ids are the keys of `surprises`, in that order and from `start` on.
+def mark_used(
+    connection: Connection, start: int, judged: Mapping[int, tuple[float | None, Sequence[float] | None]]
+) -> None:
+    """Number the rows whose ids are the keys of `judged` from `start` on, and store each surprise and band.
 
     One that was withdrawn during the update stays so.
     """
     marks = [
         {"row": row, "ordinal": ordinal, "surprise": surprise}
-        for ordinal, (row, surprise) in enumerate(surprises.items(), start)
+        | dict(zip(BAND, band or (None, None, None), strict=True))
+        for ordinal, (row, (surprise, band)) in enumerate(judged.items(), start)
     ]
     if marks:
         mark = _CHANGE.where(readings.c.standing == Standing.WAITING).values(standing=Standing.USED)

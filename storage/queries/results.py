@@ -14,8 +14,10 @@ def add(
     connection: Connection, revision: int, documents: Sequence[Mapping[str, Any]], created: datetime
 ) -> None:
     rows = [
-        {key: document[key] for key in ("asset", "limit_state", "pf", "beta", "status")}
+        {key: document[key] for key in ("asset", "limit_state", "pf", "beta", "status", "stage")}
         | {
+            "pf_low": document["interval"][0],
+            "pf_high": document["interval"][1],
             "time": document["time"] and datetime.fromisoformat(document["time"]),
             "revision": revision,
             "created": created,

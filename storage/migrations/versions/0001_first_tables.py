@@ -40,6 +40,7 @@ def upgrade() -> None:
         sa.Column("inputs", sa.JSON),
         sa.Column("configuration", sa.Text),
         sa.Column("failure", sa.Text),
+        sa.Column("description", sa.JSON),
     )
     op.create_table(
         "states",
@@ -66,6 +67,7 @@ def upgrade() -> None:
             "stage": sa.Text,
             "ordinal": sa.BigInteger,
             "surprise": sa.Double,
+            **dict.fromkeys(("expected_low", "expected", "expected_high"), sa.Double),
             "raw": sa.Double,
             "raw_unit": sa.Text,
             "first_unit": sa.Text,
@@ -111,7 +113,8 @@ def upgrade() -> None:
             "created": sa.DateTime,
             "document": sa.JSON,
         },
-        optional={"time": sa.DateTime, "pf": sa.Double, "beta": sa.Double},
+        optional={"time": sa.DateTime, "stage": sa.Text}
+        | dict.fromkeys(("pf", "beta", "pf_low", "pf_high"), sa.Double),
     )
     _create(
         "alerts",
@@ -127,7 +130,20 @@ def upgrade() -> None:
             "retain": sa.Boolean,
             "created": sa.DateTime,
         },
-        optional={"slot": sa.Text},
+        optional={"slot": sa.Text, "not_before": sa.DateTime},
+    )
+    op.create_table(
+        "open_alerts",
+        *(sa.Column(name, sa.Text, primary_key=True) for name in ("asset", "name")),
+        sa.Column("state", sa.Text, nullable=False),
+        sa.Column("since", sa.DateTime, nullable=False),
+        *(sa.Column(name, sa.JSON, nullable=False) for name in ("document", "told")),
+        sa.Column("told_at", sa.DateTime),
+    )
+    _create(
+        "silences",
+        required={"reason": sa.Text, "created": sa.DateTime, "until": sa.DateTime},
+        optional={"name": sa.Text},
     )
     op.create_table(
         "stages",
@@ -158,4 +174,7 @@ def upgrade() -> None:
     op.create_index("rejections_by_identity", "rejections", ["asset", "identity"], unique=True)
     op.create_index("files_by_asset", "files", ["asset"])
     op.create_index("results_by_revision", "results", ["asset", "revision", "limit_state"], unique=True)
+    plotted = ["time", "created", "beta", "pf", "pf_low", "pf_high", "status", "stage"]
+    op.create_index("results_by_limit_state", "results", ["asset", "limit_state", "id", *plotted])
+    op.create_index("outbox_by_destination", "outbox", ["destination", "id"])
     op.create_index("alerts_by_name", "alerts", ["asset", "name", "id"])

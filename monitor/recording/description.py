@@ -1,0 +1,61 @@
+"""An asset as a JSON document, for whatever has the database but not the asset file."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtri
+
+from estimators.priors.marginal import Marginal
+from monitor.assets.asset import Asset
+from monitor.version import __version__
+
+_NODES, _WEIGHTS = hermegauss(21)  # all within eight standard deviations, where quantiles are still finite
+
+
+def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
+    """`seed` is that of the cold start."""
+    written = asset.written
+    variables = written["variables"]
+    return {
+        "fingerprint": asset.fingerprint,
+        "version": __version__,
+        "seed": seed,
+        "estimator": asdict(asset.estimator),
+        "stages": list(asset.stages),
+        "sensors": {
+            name: {"unit": sensor.unit, "error": written["sensors"][name]["error"]}
+            for name, sensor in asset.sensors.items()
+        },
+        "limit_states": {
+            name: {"kind": limit_state.kind} | written["limit_states"][name]
+            for name, limit_state in asset.limit_states.items()
+        },
+        "alerts": [
+            {key: getattr(rule, key) for key in ("name", "limit_state", "pf_above", "beta_below", "ahead")}
+            | {"severity": rule.policy.severity, "cautious": rule.cautious}
+            for rule in asset.alerts
+        ],
+        "priors": {
+            # A random field stands under `fields`, and its standard normal coefficients under `variables`.
+            "variables": {
+                name: {"written": variables.get(name, {"dist": "normal", "mean": 0, "sd": 1})}
+                | _summary(marginal)
+                for name, marginal in asset.prior.marginals.items()
+            },
+            "fields": {name: entry for name, entry in variables.items() if "field" in entry},
+            "correlations": written.get("correlations", []),
+        },
+    }
+
+
+def _summary(marginal: Marginal) -> dict[str, float | None]:
+    with np.errstate(all="ignore"):
+        values = marginal.from_normal(_NODES)
+        mean = np.average(values, weights=_WEIGHTS)
+        sd = np.sqrt(np.average((values - mean) ** 2, weights=_WEIGHTS))
+        q05, q95 = marginal.from_normal(ndtri(np.array([0.05, 0.95])))
+    figures = {"mean": mean, "sd": sd, "q05": q05, "q95": q95}
+    return {name: float(value) if math.isfinite(value) else None for name, value in figures.items()}
