@@ -1,0 +1,1 @@
+"""Who may ask what. `guard` is the middleware that applies the rest."""

@@ -1,0 +1,159 @@
+"""The documents as OpenAPI describes them. They are served as stored; a test holds them to these shapes."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from monitor.updating.result import Status
+
+Relation = Literal["=", "<=", ">="]
+
+
+class Figures(BaseModel):
+    """A failure probability. A number that is not finite is null."""
+
+    stage: str | None
+    at: dict[str, float]
+    pf: float | None
+    beta: float | None
+    cov: float | None
+    interval: tuple[float | None, float | None] = Field(description="95 % interval of `pf`")
+    status: Status
+    message: str
+
+
+class Marginal(BaseModel):
+    mean: float | None
+    sd: float | None
+    q05: float | None
+    q95: float | None
+
+
+class Crossing(BaseModel):
+    alert: str
+    stage: str | None
+    at: dict[str, float]
+    time: datetime | None
+
+
+class Result(Figures):
+    """What one update says of one limit state."""
+
+    asset: str
+    limit_state: str
+    time: datetime | None
+    n_readings: int
+    log_evidence: float | None
+    posterior: dict[str, Marginal]
+    shares: dict[str, float | None]
+    forecast: list[Figures]
+    crossings: list[Crossing]
+    method: str
+    start: Literal["cold", "warm"]
+    samples: int
+    model_calls: int
+    seconds: float
+
+
+class NewReading(BaseModel):
+    """Declared conditions are further keys; any others are kept as metadata."""
+
+    model_config = ConfigDict(extra="allow")
+    sensor: str
+    value: float
+    time: datetime | float | None = None
+    id: str | int | None = None
+    stage: str | None = None
+    unit: str | None = None
+    relation: Relation = "="
+
+
+class Reading(BaseModel):
+    """A stored reading. Its conditions are keys of their own too."""
+
+    model_config = ConfigDict(extra="allow")
+    asset: str
+    number: int
+    sensor: str
+    value: float
+    unit: str | None
+    raw: float | None
+    raw_unit: str | None
+    time: datetime | None
+    id: str | None
+    stage: str | None
+    relation: Relation
+    conditions: dict[str, float]
+    metadata: dict[str, Any]
+    n_samples: int | None
+    source: str
+    received: datetime
+    standing: str
+    note: str | None
+    retraction: int | None
+    flags: list[str]
+    used: bool
+    surprise: float | None
+    surprising: bool
+
+
+class Refusal(BaseModel):
+    kind: Literal["invalid", "conflict"]
+    reason: str
+    payload: str
+
+
+class Rejection(Refusal):
+    asset: str
+    source: str
+    received: datetime
+
+
+class Receipt(BaseModel):
+    """What became of posted readings. All of it is committed."""
+
+    new: int
+    repeated: int
+    rejected: int
+    stamped: int = Field(description="New readings with neither time nor id: sent again, they count again")
+    rejections: list[Refusal] = Field(description="The first 100, with payloads cut to 1,000 bytes")
+
+
+class Alert(BaseModel):
+    """A notice of an alert's state."""
+
+    asset: str
+    name: str
+    state: str
+    time: datetime
+    message: str
+    result: Result | None
+
+
+class Problem(BaseModel):
+    asset: str
+    kind: str
+    sensor: str | None
+    text: str
+
+
+class Asset(BaseModel):
+    name: str
+    sensors: list[str]
+    limit_states: list[str]
+    results: list[Result] = Field(description="Those of the latest update")
+    firing: list[str]
+    waiting: int
+    rejected: int
+    problems: list[Problem]
+    failure: str | None = Field(description="Why the latest attempt at an update failed")
+
+
+class Health(BaseModel):
+    status: Literal["ok", "unhealthy"]
+    problems: list[str] = Field([], description="Left out unless the request has the token, where one is set")
+
+
+class Error(BaseModel):
+    detail: str

@@ -1,0 +1,87 @@
+"""Figures for Prometheus, read from the database at each scrape."""
+
+import math
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any, get_args
+
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+from sqlalchemy import Connection
+
+from monitor.assets.asset import Asset
+from monitor.readings.clocks import LEEWAY
+from monitor.updating.result import Status
+from monitor.web.context import Context
+from monitor.web.health import Health
+from storage.queries import activity, alerts, assets, readings, rejections, results
+from storage.queries.series import Series
+
+# All are gauges: readings can be retracted, and rejections tried again.
+_MEANINGS = {
+    "healthy": "1 while /healthz answers 200",
+    "pf": "The failure probability",
+    "beta": "The reliability index",
+    "cov": "The sampling error of the failure probability, as a coefficient of variation",
+    "status": "1 for the status of the latest result, and 0 for the others",
+    "readings": "Readings that the latest result rests on",
+    "rejections": "Rejections on record",
+    "backlog": "Readings that wait for an update",
+    "last_reading_age_seconds": "Since the time of the sensor's latest reading",
+    "last_result_age_seconds": "Since the latest result was stored",
+    "alerts_firing": "How many alerts fire",
+    "alert_firing": "1 for each alert that fires",
+    "update_failing": "1 if the latest attempt at an update failed",
+    "update_seconds": "Wall time of the latest update",
+    "update_samples": "New parameter vectors in the latest update",
+    "update_model_calls": "Rows given to model functions in the latest update",
+}
+
+Sample = tuple[str, dict[str, str], float]
+
+
+class Metrics(Collector):
+    def __init__(self, context: Context, health: Health) -> None:
+        self._context = context
+        self._health = health
+
+    def collect(self) -> list[GaugeMetricFamily]:
+        families = {name: GaugeMetricFamily(f"relwatch_{name}", text) for name, text in _MEANINGS.items()}
+        families["healthy"].add_metric([], float(not self._health.problems()))
+        with self._context.database.reading() as connection:
+            for asset in list(self._context.assets.values()):
+                for name, labels, value in _samples(connection, asset, datetime.now(UTC)):
+                    families[name].add_sample(f"relwatch_{name}", {"asset": asset.name} | labels, value)
+        return list(families.values())
+
+
+def _samples(connection: Connection, asset: Asset, now: datetime) -> Iterator[Sample]:
+    progress = assets.progress(connection, asset.name)
+    yield "readings", {}, progress.n_counted
+    yield "update_failing", {}, float(progress.failure is not None)
+    yield "rejections", {}, rejections.count(connection, asset.name)
+    yield "backlog", {}, readings.count_waiting(connection, asset.name)
+    firing = alerts.firing(connection, asset.name)
+    yield "alerts_firing", {}, len(firing)
+    yield from (("alert_firing", {"alert": name}, 1) for name in firing)
+    for sensor in asset.inputs:
+        for row in Series(connection, asset.name, sensor).latest(1, now + LEEWAY):
+            age = now - (row["time"] or row["received"])
+            yield "last_reading_age_seconds", {"sensor": sensor}, age.total_seconds()
+    if updated := activity.last_update(connection, asset.name):
+        yield "last_result_age_seconds", {}, (now - updated).total_seconds()
+    latest = results.latest(connection, asset.name)
+    for result in latest:
+        yield from _result_samples(result)
+    for cost in ("seconds", "samples", "model_calls") if latest else ():
+        yield f"update_{cost}", {}, latest[0][cost]
+
+
+def _result_samples(result: dict[str, Any]) -> Iterator[Sample]:
+    labels = {"limit_state": result["limit_state"]}
+    # JSON holds no infinity, but a rule such as `relwatch_beta < 3` must fire when failure is certain.
+    unbounded = {"beta": {0: math.inf, 1: -math.inf}.get(result["pf"], math.nan)}
+    for name in ("pf", "beta", "cov"):
+        yield name, labels, unbounded.get(name, math.nan) if result[name] is None else result[name]
+    for status in get_args(Status):
+        yield "status", labels | {"status": status}, float(result["status"] == status)
