@@ -48,6 +48,7 @@ class Settings:
     refresh: float = 3600.0  # seconds
     seed: int | None = None
     access: Access = field(default_factory=Access)
+    token: str | None = field(default=None, repr=False)  # for HTTP
 
 
 class Daemon:
@@ -62,6 +63,7 @@ class Daemon:
         self._schedule = Schedule(self._assets)
         self._running = ExitStack()
         self._crash: str | None = None
+        self.http: Address | None = None  # with the real port, once it is served
 
     def __enter__(self) -> "Daemon":
         with ExitStack() as stack:
@@ -109,9 +111,12 @@ class Daemon:
         self._publisher = Publisher(database, self._link, self._assets)
         self._link.on_ready = self._publisher.wake
         if settings.http:
+            from monitor.web.context import Context
             from monitor.web.server import serving  # FastAPI is slow to load
 
-            log.info(f"health at http://{stack.enter_context(serving(settings.http, self.problems))}/healthz")
+            context = Context(database, self._assets, self.problems, self._schedule.request)
+            self.http = stack.enter_context(serving(settings.http, context, settings.token))
+            log.info(f"health at http://{self.http}/healthz")
 
         # They stop in the reverse order, so the link stays up for the last acknowledgements and results.
         stack.enter_context(self._threads("link", [self._link.run]))
@@ -171,6 +176,9 @@ class Daemon:
             except Exception as error:
                 log.exception(f"the daemon's {name} crashed")
                 self._crash = f"the daemon's {name} crashed: {error!r}"
+            finally:
+                if not stopping.is_set():
+                    self._crash = self._crash or f"the daemon's {name} has stopped"
 
         threads = [threading.Thread(target=run, args=(part,), name=name, daemon=True) for part in parts]
         for thread in threads:

@@ -2,41 +2,32 @@
 
 import socket
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import uvicorn
-from fastapi import FastAPI
-from fastapi.responses import JSONResponse
 
 from monitor.addresses import Address
 from monitor.errors import RelwatchError
-
-
-def make_app(problems: Callable[[], list[str]]) -> FastAPI:
-    app = FastAPI(title="relwatch", openapi_url=None)
-
-    @app.api_route("/healthz", methods=["GET", "HEAD"])
-    def health() -> JSONResponse:
-        found = problems()
-        return JSONResponse(
-            {"status": "unhealthy" if found else "ok", "problems": found}, 503 if found else 200
-        )
-
-    return app
+from monitor.web.access.tokens import refusal
+from monitor.web.app import create_app
+from monitor.web.context import Context
 
 
 @contextmanager
-def serving(address: Address, problems: Callable[[], list[str]]) -> Iterator[Address]:
+def serving(address: Address, context: Context, token: str | None = None) -> Iterator[Address]:
     """Yields the address with its real port, since 0 asks for any."""
+    if reason := refusal(address, token):
+        raise RelwatchError(reason)
     try:
         listener = socket.create_server(
             address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET
         )
     except OSError as error:
         raise RelwatchError(f"cannot serve HTTP on {address}: {error.strerror}") from None
+    # An access log would hold the token of `/?token=…`.
     config = uvicorn.Config(
-        make_app(problems), log_config=None, access_log=False, timeout_graceful_shutdown=1
+        create_app(context, token), log_config=None, access_log=False, timeout_graceful_shutdown=1
     )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
