@@ -23,6 +23,7 @@ from monitor.cli.options import option
 from monitor.cli.terminal import start_logging
 from monitor.mqtt.topics import readings_topic
 from monitor.readings.values import time_text
+from monitor.web.access.tokens import take_token
 
 if TYPE_CHECKING:
     from monitor.assets.asset import Asset
@@ -48,7 +49,8 @@ def _parse_refresh(text: str) -> float:
 )
 @option("--client-id", metavar="ID", help="The MQTT client id.  [default: one that belongs to the database]")
 @options.db
-@option("--http", type=parse_http, metavar="HOST:PORT", help="Serve /healthz here.")
+@option("--http", type=parse_http, metavar="[HOST:]PORT", help="Serve the dashboard, API and metrics here.")
+@option("--token-file", type=Path, metavar="FILE", help="Holds the token for HTTP; or set RELWATCH_TOKEN.")
 @option(
     "--workers", type=click.IntRange(min=1), metavar="N", help="The most worker processes.  [default: cores]"
 )
@@ -67,6 +69,10 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
         raise click.UsageError("--broker-port is for the embedded broker, which --broker replaces")
     start_logging(timestamps=True)
     settings["broker"], settings["access"] = take_broker(settings)
+    try:
+        settings["token"] = take_token(settings.pop("token_file"), settings["http"])
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
 
     from monitor.assets.loading import load_asset
     from monitor.daemon.service import Daemon, Settings
