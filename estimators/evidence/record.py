@@ -100,11 +100,15 @@ class Origins:
 
 def distinct_rows(rows: Floats) -> tuple[Floats, Integers]:
     """The distinct rows in the order they first appear, and each row's number among them."""
-    numbers: dict[tuple[float, ...], int] = {}
-    index = [numbers.setdefault(row, len(numbers)) for row in map(tuple, rows.tolist())]
-    return np.array(list(numbers), dtype=float).reshape(len(numbers), rows.shape[1]), np.array(
-        index, dtype=np.intp
-    )
+    if len(rows) < 2 or not rows.shape[1]:
+        return rows[:1], np.zeros(len(rows), dtype=np.intp)
+    order = np.lexsort(rows.T)  # stable, so each run of equal rows begins with the earliest
+    ordered = rows[order]
+    begins = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    firsts = order[begins]
+    numbers = np.empty(len(rows), dtype=np.intp)
+    numbers[order] = np.argsort(np.argsort(firsts))[np.cumsum(begins) - 1]
+    return rows[np.sort(firsts)], numbers
 
 
 def is_late(law: ErrorLaw, seen: Observations, tip: Tip | None) -> bool:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 from estimators.evidence.likelihood import Comparison, Past
-from estimators.evidence.record import ErrorLaw, Observations, record_of
+from estimators.evidence.record import ErrorLaw, Observations, distinct_rows, record_of
 
 
 def observations(sites, values, times):
@@ -41,6 +41,14 @@ def test_any_way_of_adding_readings_gives_the_multivariate_normal(seed, n, bias_
     earlier = compare(law, first, truth)
     later = compare(law, second.compressed(), truth, earlier.future)
     assert earlier.log_likelihood() + later.log_likelihood() == pytest.approx(exact)
+
+
+@settings(derandomize=True, max_examples=50, deadline=None)
+@given(st.lists(st.tuples(st.integers(-1, 1), st.integers(0, 2)), min_size=1, max_size=12))
+def test_distinct_rows_keep_the_order_of_first_appearance(rows):
+    distinct, numbers = distinct_rows(np.array(rows, dtype=float))
+    assert list(map(tuple, distinct)) == list(dict.fromkeys(rows))
+    assert list(map(tuple, distinct[numbers])) == rows
 
 
 @pytest.mark.parametrize("tau", [None, 5.0])
