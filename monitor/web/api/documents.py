@@ -71,7 +71,7 @@ def of_readings(connection: Connection, asset: str, rows: Sequence[RowMapping]) 
             "used": row["ordinal"] is not None,
             "surprising": flags["surprising"],
         }
-        stored = {key: row[key] for key in _AS_STORED.split()}
+        stored = {key: row[key] for key in (*_AS_STORED.split(), *readings.BAND)}
         documents.append(conditions | to_fields(to_reading(row)) | stored | derived)
     return documents
 

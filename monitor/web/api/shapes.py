@@ -95,6 +95,9 @@ class Reading(BaseModel):
     flags: list[str]
     used: bool
     surprise: float | None
+    expected_low: float | None
+    expected: float | None = Field(description="With its 95 % band: what the readings before it predicted")
+    expected_high: float | None
     surprising: bool
 
 
@@ -126,6 +129,8 @@ class Alert(BaseModel):
     asset: str
     name: str
     state: str
+    kind: str
+    severity: str
     time: datetime
     message: str
     result: Result | None
