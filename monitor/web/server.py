@@ -25,6 +25,8 @@ def serving(address: Address, context: Context, token: str | None = None) -> Ite
         )
     except OSError as error:
         raise RelwatchError(f"cannot serve HTTP on {address}: {error.strerror}") from None
+    # Connections inherit it. Otherwise each answer on a kept connection waits 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     # An access log would hold the token of `/?token=…`.
     config = uvicorn.Config(
         create_app(context, token), log_config=None, access_log=False, timeout_graceful_shutdown=1
