@@ -1,7 +1,7 @@
 """What an update reports about one limit state."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
@@ -37,7 +37,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them: times as text, and `None` for what is not finite."""
-        return _strict(asdict(self))
+        return _strict(vars(self))
 
 
 def _strict(value: Any) -> Any:

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from datetime import datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,15 @@ def pack(tree: object) -> bytes:
     described: dict[int, Any] = {}  # so that an array held twice is stored once
 
     def describe(node: Any) -> Any:
+        if node is None or type(node) in (str, int, float, bool):
+            return node
         if isinstance(node, np.ndarray):
             if id(node) not in described:
                 described[id(node)] = {"array": [len(chunks), node.dtype.str, node.shape]}
                 chunks.append(node.tobytes())
             return described[id(node)]
-        if is_dataclass(node):
-            return {type(node).__name__: [describe(getattr(node, field.name)) for field in fields(node)]}
+        if names := _field_names(node.__class__):
+            return {type(node).__name__: [describe(getattr(node, name)) for name in names]}
         if isinstance(node, dict):
             return {"dict": [[key, describe(item)] for key, item in node.items()]}
         if isinstance(node, tuple):
@@ -36,6 +39,11 @@ def pack(tree: object) -> bytes:
     header = json.dumps([describe(tree), [len(chunk) for chunk in chunks]], separators=(",", ":")).encode()
     body = b"".join([header, *chunks])
     return _PREFIX.pack(zlib.crc32(body), len(header)) + body
+
+
+@cache
+def _field_names(cls: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(cls)) if is_dataclass(cls) else ()
 
 
 def unpack(data: bytes, classes: Iterable[type]) -> Any:
