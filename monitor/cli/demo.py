@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from monitor.addresses import Address
+from monitor.addresses import LOOPBACK, Address
 from monitor.cli import options, tables
 from monitor.cli.running import stop_signals
 from monitor.cli.terminal import progress, say, start_logging
@@ -40,7 +40,8 @@ Message = dict[str, Any]
 
 @click.command()
 @options.option("--seed", type=click.IntRange(min=0), default=1, metavar="N", help="Seed of the sampling.")
-def demo(seed: int) -> None:
+@options.option("--stay", is_flag=True, help="Keep the dashboard up at the end, until Ctrl-C.")
+def demo(seed: int, stay: bool) -> None:
     """Watch a simulated bridge being built, with nothing to set up."""
     start_logging(level=logging.ERROR)
 
@@ -54,11 +55,26 @@ def demo(seed: int) -> None:
     ]
     _introduce(asset)
     with stop_signals() as stop_requested, tempfile.TemporaryDirectory(prefix="relwatch-demo-") as folder:
-        settings = Settings(str(Path(folder, "demo.db")), broker_port=0, seed=seed)
+        settings = Settings(str(Path(folder, "demo.db")), broker_port=0, http=Address(LOOPBACK, 0), seed=seed)
         with Daemon([asset], settings) as daemon, _gateway(daemon.broker, asset) as (client, received):
+            page = f"http://{daemon.http}/assets/{asset.name}"
+            say(f"Follow it on the dashboard: {page}")
+            say()
             _build(asset, surveys, client, _messages(received, daemon, stop_requested))
+            if stay:
+                _stay_up(page, daemon, stop_requested)
     say()
+    if not stay:
+        say("To keep the dashboard up for a look: relwatch demo --stay")
     say(f"To make this asset your own: relwatch init my-{_EXAMPLE} --example {_EXAMPLE}")
+
+
+def _stay_up(page: str, daemon: Daemon, stop_requested: Callable[[], bool]) -> None:
+    say()
+    say(f"The dashboard stays up until Ctrl-C: {page}", bold=True)
+    while not stop_requested():
+        daemon.check()
+        time.sleep(0.1)
 
 
 def _introduce(asset: Asset) -> None:

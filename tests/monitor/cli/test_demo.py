@@ -31,6 +31,7 @@ def test_the_demo_stops_the_work_in_time_and_leaves_nothing(tmp_path):
     )
     assert (demo.returncode, demo.stderr) == (0, "")
     assert "simulated" in demo.stdout
+    assert re.search(r"dashboard: http://127\.0\.0\.1:[1-9]\d*/assets/bridge", demo.stdout)
     assert re.findall(r"(go|NO GO)$", demo.stdout, re.MULTILINE) == ["go"] * 14 + ["NO GO"]
     assert demo.stdout.index("ALERT cracking-ahead is firing") < demo.stdout.index("girder-3")
     assert "Work stops before girder-6" in demo.stdout

@@ -1,0 +1,145 @@
+"""β over time, and its forecast."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from sqlalchemy import RowMapping
+
+from monitor.web.dashboard import plotting, words
+from monitor.web.dashboard.plotting import BLUE, INK, PURPLE, RED, RULE, SOFT, Figure, label, markers
+from monitor.web.dashboard.verdicts import LimitStateView
+from monitor.web.dashboard.words import Point
+
+_MOST_MARKED = 60  # points on a line
+_MOST_STAGES_NAMED = 24
+_UNSEEN = {"showlegend": False, "hoverinfo": "skip"}
+
+
+def history_chart(state: LimitStateView, rows: Sequence[RowMapping], alerts: Sequence[RowMapping]) -> Figure:
+    """Against time where the readings have one, and else against the number of the update."""
+    timed = [row for row in rows if row["document"]["time"]]
+    xs: list[Any]
+    if timed:
+        rows, xs, axis = timed, _times(timed), plotting.title("Time (UTC)") | {"type": "date"}
+    else:
+        xs = [row["revision"] for row in rows]
+        axis = plotting.counting_axis("Update", xs)
+    points = [row["document"] for row in rows]
+    notes = [f"after {words.counted(point['n_readings'], 'reading')}" for point in points]
+    chart = _chart(state, xs, points, notes, axis)
+    _mark_stages(chart, xs, points)
+    names = {name for names in state.thresholds.values() for name in names}
+    for change, symbol, colour in (("firing", "triangle-down", RED), ("resolved", "circle-open", INK)):
+        marks = [
+            (xs[_nearest(rows, alert)], 0.95, label(f"{alert['name']}: {change}"))
+            for alert in alerts
+            if alert["name"] in names and alert["state"] == change
+        ]
+        if marks:
+            name = "Alert fired" if change == "firing" else "Resolved"
+            chart["data"].append(markers(name, marks, symbol, colour, 11) | {"yaxis": "y2"})
+    return chart
+
+
+def forecast_chart(state: LimitStateView) -> Figure:
+    result = state.result
+    points = [result, *result["forecast"]]
+    varied = [name for name, value in result["at"].items() if any(p["at"][name] != value for p in points)]
+    if varied and all(point["stage"] == result["stage"] for point in points):
+        points.sort(key=lambda point: point["at"][varied[0]])
+        xs = [point["at"][varied[0]] for point in points]
+        axis = plotting.title(varied[0]) | {"type": "linear"}
+    else:
+        xs = list(range(len(points)))
+        axis = plotting.named_axis({x: words.place(point) for x, point in enumerate(points)})
+    chart = _chart(state, xs, points, ["now" if point is result else "forecast" for point in points], axis)
+    if result["beta"] is not None:
+        now = markers("Now", [(xs[points.index(result)], result["beta"], "")], "circle-open", INK, 14)
+        chart["data"].append(now | {"hoverinfo": "skip"})
+    return chart
+
+
+def _chart(
+    state: LimitStateView, xs: Sequence[Any], points: Sequence[Point], notes: Sequence[str], axis: Figure
+) -> Figure:
+    sound, spans, bounded, doubted, certain = [], [], [], [], []
+    for x, point, note in zip(xs, points, notes, strict=True):
+        figures = f"β {words.beta(point)}, probability {words.probability(point)}"
+        time = words.moment(point["time"]) if point.get("time") else ""
+        text = label(figures, words.place(point), time, note, point["status"].replace("_", " "))
+        unreliable = point["status"] == "unreliable"
+        sound.append((x, None if unreliable else point["beta"], text))
+        high, low = map(words.beta_of, point["interval"])
+        spans.append((x, low, high) if point["status"] in ("ok", "imprecise") else (x, None, None))
+        if unreliable:
+            doubted.append((x, 0.04, text))  # at the foot of the plot, since its β means nothing
+        elif point["status"] == "below_floor":
+            bounded.append(sound[-1])
+        elif point["pf"] == 1:
+            certain.append((x, 0.04, text))
+    line = markers("β", sound, "circle", BLUE, 6) | {"line": {"color": BLUE, "width": 2}}
+    broken = any(y is None for _, y, _ in sound)  # a point between two gaps would not show
+    line["mode"] = "lines+markers" if len(xs) <= _MOST_MARKED or broken else "lines"
+    line["marker"]["size"] = 6 if len(xs) <= _MOST_MARKED else 3
+    data = [
+        line,
+        plotting.band("95 % interval", spans),
+        markers("At least this", bounded, "triangle-up", BLUE, 11),
+        markers("Unreliable", doubted, "x", PURPLE) | {"yaxis": "y2"},
+        markers("Failure certain", certain, "square", RED) | {"yaxis": "y2"},
+    ]
+    chart = plotting.figure(data, axis, "Reliability index β", shapes=[], annotations=[])
+    layout = chart["layout"]
+    layout["yaxis2"] = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
+    shown = [y for _, *ends in spans for y in ends] + [y for _, y, _ in sound] + list(state.thresholds)
+    known = [y for y in shown if y is not None] or [0, 5]
+    room = 0.16 * max(max(known) - min(known), 1)  # for the marks along both edges
+    layout["yaxis"]["range"] = [min(known) - room, max(known) + room]
+    # Without a trace of their own, Plotly would draw neither the axis of β nor all of the other.
+    chart["data"].append({"x": [xs[0], xs[-1]], "y": known[:1] * 2, "mode": "none"} | _UNSEEN)
+    for beta in state.thresholds:
+        across = {"xref": "paper", "x0": 0, "x1": 1, "y0": beta, "y1": beta}
+        layout["shapes"].append(
+            across | {"type": "line", "line": {"color": RED, "width": 1.5, "dash": "dash"}}
+        )
+        layout["annotations"].append(
+            {"xref": "paper", "x": 0, "y": beta, "xanchor": "left", "yanchor": "top", "showarrow": False}
+            | {"text": f"threshold {words.number(beta, '.3g')}", "font": {"color": RED}}
+        )
+    return chart
+
+
+def _times(rows: Sequence[RowMapping]) -> list[str]:
+    """The latest reading's. A result that only the clock moved on stands at the time that it was made."""
+    times = [rows[0]["document"]["time"]]
+    for before, row in pairwise(rows):
+        old, new = before["document"], row["document"]
+        aged = new["time"] == old["time"] and new["at"].get("days") != old["at"].get("days")
+        times.append(row["created"].isoformat() if aged else new["time"])
+    return times
+
+
+def _nearest(rows: Sequence[RowMapping], alert: RowMapping) -> int:
+    return min(range(len(rows)), key=lambda index: abs(rows[index]["created"] - alert["created"]))
+
+
+def _mark_stages(chart: Figure, xs: Sequence[Any], points: Sequence[Point]) -> None:
+    starts = {
+        x: point["stage"]
+        for index, (x, point) in enumerate(zip(xs, points, strict=True))
+        if point["stage"] and (index == 0 or point["stage"] != points[index - 1]["stage"])
+    }
+    layout = chart["layout"]
+    if starts and layout["xaxis"]["type"] != "date":
+        layout["xaxis"] |= plotting.named_axis(starts) | {"showgrid": True, "title": {}}
+        layout["xaxis"].pop("dtick", None)
+        return
+    for x, stage in starts.items():
+        upright = {"yref": "paper", "x0": x, "x1": x, "y0": 0, "y1": 1, "layer": "below"}
+        layout["shapes"].append(upright | {"type": "line", "line": {"color": RULE, "width": 2}})
+        if len(starts) <= _MOST_STAGES_NAMED:
+            layout["annotations"].append(
+                {"yref": "paper", "x": x, "y": 0.9, "xanchor": "left", "yanchor": "top", "showarrow": False}
+                | {"text": label(stage), "textangle": -90, "font": {"size": 10, "color": SOFT}}
+            )

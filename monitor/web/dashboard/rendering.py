@@ -1,0 +1,55 @@
+"""The templates, and the files that pages need beside them."""
+
+import gzip
+import hashlib
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib.resources import files
+from urllib.parse import quote
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from monitor.version import __version__
+from monitor.web.dashboard import words
+
+_PACKAGE = "monitor.web.dashboard"
+STATIC_FILES = {
+    "style.css": (_PACKAGE, "static", "text/css"),
+    "icon.svg": (_PACKAGE, "static", "image/svg+xml"),
+    "charts.js": (_PACKAGE, "static", "text/javascript"),
+    "live.js": (_PACKAGE, "static", "text/javascript"),
+    "plotly.min.js": ("plotly", "package_data", "text/javascript"),
+}
+
+
+@dataclass(frozen=True)
+class StaticFile:
+    name: str
+    content: bytes
+    media_type: str
+
+    @cached_property
+    def url(self) -> str:
+        """Changes with the content, so that a browser may keep the file for good."""
+        return f"/dashboard/static/{self.name}?v={hashlib.sha256(self.content).hexdigest()[:12]}"
+
+    @cached_property
+    def compressed(self) -> bytes:
+        return gzip.compress(self.content, compresslevel=4)
+
+
+@cache
+def static_file(name: str) -> StaticFile:
+    package, folder, media_type = STATIC_FILES[name]
+    return StaticFile(name, (files(package) / folder / name).read_bytes(), media_type)
+
+
+templates = Environment(
+    loader=PackageLoader(_PACKAGE),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+templates.globals |= {"words": words, "static_file": static_file, "version": __version__}
+templates.filters["segment"] = lambda name: quote(name, safe="")

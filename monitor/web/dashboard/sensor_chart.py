@@ -1,0 +1,88 @@
+"""A sensor's readings against what the model expected of them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import RowMapping
+
+from monitor.recording.surprises import is_surprising
+from monitor.web.dashboard import plotting, words
+from monitor.web.dashboard.plotting import BAND, INK, RED, SOFT, Figure, label, markers
+from storage.schema import Standing
+
+_MOST_BARS = 60  # with more readings, the expected ranges are joined into a band
+_EXPECTED = "Expected (95 %)"
+_LOOKS = {
+    "Reading": ("circle", INK),
+    "At most": ("triangle-down-open", INK),
+    "At least": ("triangle-up-open", INK),
+    "Surprising": ("diamond", RED),
+    "Not used yet": ("circle-open", SOFT),
+    "Left out": ("x", SOFT),
+}
+
+
+def sensor_chart(rows: Sequence[RowMapping], count: int, unit: str | None, stages: Sequence[str]) -> Figure:
+    """`rows` are those to show of `count` readings."""
+    xs, axis = _positions(rows, stages)
+    placed = sorted(zip(xs, rows, strict=True), key=lambda pair: pair[0])
+    spans = [
+        (x, row["expected_low"], row["expected_high"])
+        for x, row in placed
+        if row["standing"] == Standing.USED and None not in (row["expected_low"], row["expected_high"])
+    ]
+    few = len(rows) <= _MOST_BARS
+    data = [_bars(spans) if few else plotting.band(_EXPECTED, spans)]
+    for kind, (symbol, colour) in _LOOKS.items():
+        points = [(x, row["value"], _text(row)) for x, row in placed if _kind(row) == kind]
+        data.append(markers(kind, points, symbol, colour, (7 if few else 3) if kind == "Reading" else 8))
+    if count > len(rows):
+        axis |= plotting.title(f"{len(rows):,} of {count:,} readings, with the most surprising")
+    return plotting.figure(data, axis, unit or "Value")
+
+
+def _positions(rows: Sequence[RowMapping], stages: Sequence[str]) -> tuple[list[Any], Figure]:
+    """By time, or else by stage, by the one condition that varies, or in order of arrival."""
+    if any(row["time"] for row in rows):
+        times = [(row["time"] or row["received"]).isoformat() for row in rows]
+        return times, plotting.title("Time (UTC)") | {"type": "date"}
+    if rows and all(row["stage"] in stages for row in rows):
+        places = [stages.index(row["stage"]) for row in rows]
+        return places, plotting.named_axis({place: stages[place] for place in sorted(set(places))})
+    names = {name for row in rows for name in row["conditions"]}
+    varied = [name for name in names if len({row["conditions"].get(name) for row in rows}) > 1]
+    if len(varied) == 1 and all(varied[0] in row["conditions"] for row in rows):
+        return [row["conditions"][varied[0]] for row in rows], plotting.title(varied[0]) | {"type": "linear"}
+    numbers = [row["id"] for row in rows]
+    return numbers, plotting.counting_axis("Number of the reading", numbers)
+
+
+def _bars(spans: Sequence[tuple[Any, float, float]]) -> Figure:
+    return {
+        "name": _EXPECTED,
+        "mode": "lines",
+        "x": [each for x, _, _ in spans for each in (x, x, None)],
+        "y": [each for _, low, high in spans for each in (low, high, None)],
+        "line": {"width": 12, "color": BAND.replace("0.16", "0.3")},
+        "hoverinfo": "skip",
+    }
+
+
+def _kind(row: RowMapping) -> str:
+    if row["standing"] != Standing.USED:
+        return "Not used yet" if row["standing"] == Standing.WAITING else "Left out"
+    if is_surprising(row["surprise"]):
+        return "Surprising"
+    return {"<=": "At most", ">=": "At least"}.get(row["relation"], "Reading")
+
+
+def _text(row: RowMapping) -> str:
+    relation = "" if row["relation"] == "=" else f"{row['relation']} "
+    low, high = row["expected_low"], row["expected_high"]
+    return label(
+        f"{relation}{words.number(row['value'])} {row['unit'] or ''}",
+        "" if low is None else f"expected {words.number(low)} to {words.number(high)}",
+        words.place({"stage": row["stage"], "at": row["conditions"]}),
+        words.moment(row["time"]) if row["time"] else "",
+        row["standing"],
+    )

@@ -1,0 +1,103 @@
+"""An asset at a glance: its verdict, how fresh its data are, and what is amiss."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection
+
+from monitor.ingestion.problems import data_problems
+from monitor.web.dashboard import words
+from monitor.web.dashboard.verdicts import LimitStateView, Verdict, judge
+from storage.queries import alerts, assets, overview, results, stages
+
+_LONGEST_WAIT = timedelta(minutes=1)  # of a reading for its update, before the result is out of date
+
+
+class Notice(NamedTuple):
+    tone: str
+    title: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Summary:
+    name: str
+    description: Mapping[str, Any]  # empty until the asset has been run
+    revision: int
+    limit_states: Sequence[LimitStateView]
+    notices: Sequence[Notice]
+    last_reading: datetime | None  # its time, or else its arrival
+    updated: datetime | None
+
+    @property
+    def latest(self) -> words.Point | None:
+        """One of the latest results, for what they all share."""
+        return self.limit_states[0].result if self.limit_states else None
+
+    @property
+    def verdict(self) -> Verdict:
+        verdicts = [state.verdict for state in self.limit_states] or [Verdict.NO_RESULT]
+        tones = {notice.tone for notice in self.notices}
+        if tones:
+            verdicts.append(Verdict.ALERT if "danger" in tones else Verdict.CHECK)
+        return min(verdicts, key=lambda verdict: verdict.rank)
+
+    @property
+    def urgency(self) -> tuple[int, float, str]:
+        """Sorts the worst first."""
+        return self.verdict.rank, min((state.margin for state in self.limit_states), default=0), self.name
+
+
+def summarise(connection: Connection, name: str, now: datetime, outages: Sequence[str] = ()) -> Summary:
+    """`outages` are reasons, beyond those in the database, why the result may not be current."""
+    description = assets.description(connection, name) or {}
+    rules = description.get("alerts", [])
+    progress = assets.progress(connection, name)
+    problems = data_problems(connection, name, now)
+    staleness = [*outages, *(problem.text for problem in problems if problem.kind == "silent")]
+    staleness += _lag(connection, name, progress, now)
+    firing = alerts.firing(connection, name)
+    latest = results.latest(connection, name)
+
+    notices = []
+    for row in overview.latest_alerts(connection, name, firing):
+        tone = "danger" if any(rule["name"] == row["name"] for rule in rules) else "watch"
+        notices.append(Notice(tone, f"Alert {row['name']}", row["document"]["message"]))
+    alerted = " ".join(notice.text for notice in notices)
+    notices += [
+        Notice("doubt", f"Do not rely on {result['limit_state']}", result["message"])
+        for result in latest
+        if result["status"] == "unreliable"
+    ]
+    notices += [Notice("stale", "Out of date", text) for text in staleness]
+    notices += [
+        Notice("watch", "Check the data", problem.text)
+        for problem in problems
+        if problem.kind != "silent" and problem.text not in alerted
+    ]
+    time = latest[0]["time"] if latest else None
+    return Summary(
+        name,
+        description,
+        progress.revision,
+        [judge(result, rules, firing, bool(staleness)) for result in latest],
+        notices,
+        datetime.fromisoformat(time) if time else overview.last_used_arrival(connection, name),
+        overview.updated(connection, name),
+    )
+
+
+def _lag(connection: Connection, name: str, progress: assets.Progress, now: datetime) -> list[str]:
+    """Why the result has not caught up with what is stored."""
+    reasons = []
+    if progress.failure:
+        reasons.append(f"The last attempt at an update failed: {progress.failure}")
+    if progress.amended and progress.revision:
+        reasons.append("Readings have been retracted or revised since the latest result.")
+    if (staging := stages.get(connection, name)).waiting:
+        reasons.append(f"The stage has been set to {staging.set_to} since the latest result.")
+    if (since := overview.waiting_since(connection, name)) and now - since > _LONGEST_WAIT:
+        reasons.append(f"Readings wait for an update. The oldest came {words.age(since, now)}.")
+    return reasons

@@ -1,0 +1,90 @@
+"""The few words that sum a limit state up. Only a sound and current result is ever called good."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+from monitor.web.dashboard.words import Point, applies, beta_of
+
+
+class Verdict(Enum):
+    """Worst first. The tone picks colour and shape."""
+
+    BELOW = "Below threshold", "danger"
+    ALERT = "Alert firing", "danger"
+    UNRELIABLE = "Unreliable", "doubt"
+    STALE = "Out of date", "stale"
+    NO_RESULT = "No result yet", "stale"
+    AHEAD = "Below in forecast", "watch"
+    DOUBTFUL_AHEAD = "Forecast unreliable", "watch"
+    CLOSE = "Too close to call", "watch"
+    CHECK = "Needs a look", "watch"
+    NO_THRESHOLD = "No threshold set", "neutral"
+    MEETS = "Meets threshold", "good"
+    NOT_APPLICABLE = "Does not apply now", "neutral"
+
+    def __init__(self, words: str, tone: str) -> None:
+        self.words = words
+        self.tone = tone
+
+    @property
+    def rank(self) -> int:
+        return list(Verdict).index(self)
+
+
+@dataclass(frozen=True)
+class LimitStateView:
+    result: Point
+    thresholds: Mapping[float, Sequence[str]]  # the names of the alerts at each β, highest first
+    verdict: Verdict
+
+    @property
+    def name(self) -> str:
+        return self.result["limit_state"]
+
+    @property
+    def threshold(self) -> float | None:
+        """The first that a falling β meets."""
+        return max(self.thresholds, default=None)
+
+    @property
+    def margin(self) -> float:
+        """For sorting: how far β lies above the threshold."""
+        if self.result["beta"] is None:
+            return float("inf" if self.result["pf"] == 0 else "-inf")
+        return self.result["beta"] - (self.threshold or 0)
+
+
+def judge(
+    result: Point, rules: Sequence[Mapping[str, Any]], firing: Sequence[str], stale: bool
+) -> LimitStateView:
+    """`rules` are all the asset's, and `firing` names those that fire."""
+    rules = [rule for rule in rules if rule["limit_state"] == result["limit_state"]]
+    thresholds: dict[float, list[str]] = {}
+    for rule in sorted(rules, key=lambda rule: rule["pf_above"]):
+        thresholds.setdefault(round(beta_of(rule["pf_above"]) or 0, 6), []).append(rule["name"])
+    limit = min((rule["pf_above"] for rule in rules), default=None)
+    alerting = any(rule["name"] in firing for rule in rules)
+    return LimitStateView(result, thresholds, _verdict(result, limit, alerting, stale))
+
+
+def _verdict(result: Point, limit: float | None, alerting: bool, stale: bool) -> Verdict:
+    if result["status"] == "unreliable" or result["pf"] is None:
+        return Verdict.UNRELIABLE
+    if limit is not None and result["pf"] > limit:
+        return Verdict.BELOW
+    if alerting:
+        return Verdict.ALERT
+    if stale:
+        return Verdict.STALE
+    if result["crossings"]:
+        return Verdict.AHEAD
+    if any(point["status"] == "unreliable" for point in result["forecast"]):
+        return Verdict.DOUBTFUL_AHEAD
+    if not applies(result):
+        return Verdict.NOT_APPLICABLE
+    if limit is None:
+        return Verdict.NO_THRESHOLD
+    highest = result["interval"][1]
+    return Verdict.CLOSE if highest is None or highest > limit else Verdict.MEETS

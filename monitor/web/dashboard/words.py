@@ -1,0 +1,92 @@
+"""Figures and times as the pages write them. A point is a result, or one step of its forecast."""
+
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from statistics import NormalDist
+from typing import Any
+
+Point = Mapping[str, Any]
+
+UNKNOWN = "–"
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SPANS = (("day", 86400), ("hour", 3600), ("minute", 60))
+
+
+def beta_of(pf: float | None) -> float | None:
+    """`None` where it is not finite."""
+    return -NormalDist().inv_cdf(pf) if pf is not None and 0 < pf < 1 else None
+
+
+def applies(point: Point) -> bool:
+    """A limit state that does not apply in a stage has a probability of exactly 0."""
+    return point["pf"] != 0 or point["status"] != "ok"
+
+
+def number(value: float | None, form: str = ".4g") -> str:
+    if value is None:
+        return UNKNOWN
+    if form == ".4g" and 1e4 <= abs(value) < 1e9:
+        form = ",.0f"
+    digits, _, exponent = format(value, form).partition("e")
+    power = f"\u00a0×\u00a010{str(int(exponent)).translate(_SUPERSCRIPTS)}" if exponent else ""
+    return digits.replace("-", "−") + power
+
+
+def beta(point: Point) -> str:
+    if point["pf"] == 1:
+        return "−∞"
+    bound = ">\u00a0" if point["status"] == "below_floor" and point["beta"] is not None else ""
+    return bound + number(point["beta"], ".2f")
+
+
+def probability(point: Point) -> str:
+    if point["pf"] is None or not applies(point):
+        return UNKNOWN
+    bound = "<\u00a0" if point["status"] == "below_floor" else ""
+    return bound + number(point["pf"], ".2g" if point["pf"] >= 0.01 else ".1e")
+
+
+def odds(point: Point) -> str:
+    if point["status"] not in ("ok", "imprecise") or not 1e-9 < (point["pf"] or 0) <= 0.5:
+        return ""
+    return f"about 1 in {float(format(1 / point['pf'], '.2g')):,.0f}"
+
+
+def interval(point: Point) -> str:
+    """Of β."""
+    high, low = map(beta_of, point["interval"])
+    if point["status"] in ("below_floor", "unreliable") or low is None:
+        return UNKNOWN
+    return number(low, ".2f") + (" or more" if high is None else f" to {number(high, '.2f')}")
+
+
+def pairs(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {number(value)}" for name, value in values.items())
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    """Unrounded, for the record."""
+    return ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in values.items())
+
+
+def place(point: Point) -> str:
+    return ", ".join(filter(None, [point["stage"], pairs(point["at"])]))
+
+
+def moment(time: datetime | str | None) -> str:
+    if isinstance(time, str):
+        time = datetime.fromisoformat(time)
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC" if time else UNKNOWN
+
+
+def age(time: datetime, now: datetime) -> str:
+    seconds = (now - time).total_seconds()
+    for unit, length in _SPANS:
+        if count := int(abs(seconds) // length):
+            return counted(count, unit) + (" ago" if seconds > 0 else " in the future")
+    return "just now"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

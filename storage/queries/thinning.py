@@ -1,0 +1,93 @@
+"""Long series, cut down in the database to what a plot can show, without losing their worst points."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from sqlalchemy import BigInteger, ColumnElement, Connection, RowMapping, case, cast, func, select
+
+from storage.queries.paging import in_portions
+from storage.schema import Standing, readings, results
+
+_KEYS = 2**36  # more than any id
+_SCORE_LIMIT = 100
+_SCORE_STEPS = 100_000  # to a unit
+
+_UNPLOTTED = (Standing.SAMPLE, Standing.HELD, Standing.REPEAT)
+
+
+def worst_results(connection: Connection, asset: str, limit_state: str, buckets: int) -> list[RowMapping]:
+    """Of each run of results, the lowest β and an unreliable one; also both ends, and each stage's first."""
+    column = results.c
+    own = (column.asset == asset) & (column.limit_state == limit_state)
+    rows = select(*column["revision", "created", "document"])
+    count, oldest, newest = _extent(connection, column.id, own)
+    if count <= 2 * buckets:
+        return list(connection.execute(rows.where(own).order_by(column.id)).mappings())
+    # β is NULL where it is infinite or undefined.
+    score = func.coalesce(column.beta, case((column.pf > 0.5, -_SCORE_LIMIT), else_=_SCORE_LIMIT))
+    doubted = column.status == "unreliable"
+    query = select(
+        func.min(column.id).label("first"),
+        column.stage,
+        func.min(case((~doubted, _ranked(score, column.id)))),
+        func.min(case((doubted, _ranked(score, column.id)))),
+    )
+    query = query.where(own).group_by(column.id // _width(newest - oldest + 1, buckets), column.stage)
+    groups = connection.execute(query.order_by("first")).all()
+    kept = {oldest, newest}
+    previous = None
+    for first, stage, *worst in groups:
+        kept.update(rank % _KEYS for rank in worst if rank is not None)
+        if stage != previous:
+            kept.add(first)
+        previous = stage
+    return _fetch(connection, rows, column.id, kept)
+
+
+def telling_readings(
+    connection: Connection, asset: str, sensor: str, buckets: int
+) -> tuple[list[RowMapping], int]:
+    """Of each run of readings, the furthest above and below its prediction; and how many there are in all."""
+    column = readings.c
+    own = plotted_readings(asset, sensor)
+    count, first, last = _extent(connection, column.id, own)
+    if count <= 2 * buckets:
+        kept = set(connection.scalars(select(column.id).where(own)))
+    else:
+        surprise = func.coalesce(column.surprise, 0)
+        score = case(
+            (surprise > _SCORE_LIMIT, _SCORE_LIMIT), (surprise < -_SCORE_LIMIT, -_SCORE_LIMIT), else_=surprise
+        )
+        query = select(func.min(_ranked(score, column.id)), func.max(_ranked(score, column.id))).where(own)
+        query = query.group_by(column.id // _width(last - first + 1, buckets), column.standing)
+        kept = {first, last} | {rank % _KEYS for pair in connection.execute(query) for rank in pair}
+    return _fetch(connection, select(readings), column.id, kept), count
+
+
+def plotted_readings(asset: str, sensor: str) -> ColumnElement[bool]:
+    """Spelt so that the planner keeps to the index by sensor."""
+    return (
+        (readings.c.asset == asset) & (readings.c.sensor == sensor) & readings.c.standing.not_in(_UNPLOTTED)
+    )
+
+
+def _extent(connection: Connection, key: ColumnElement[int], which: ColumnElement[bool]) -> Sequence[int]:
+    """How many rows there are, and their lowest and highest key."""
+    return connection.execute(select(func.count(), func.min(key), func.max(key)).where(which)).one()
+
+
+def _ranked(score: ColumnElement[Any], key: ColumnElement[int]) -> ColumnElement[int]:
+    """One number that sorts by `score` and holds `key`, so that a plain `min` says which row was lowest."""
+    return cast(score * _SCORE_STEPS, BigInteger) * _KEYS + key
+
+
+def _width(span: int, buckets: int) -> int:
+    return max(1, -(-span // buckets))
+
+
+def _fetch(
+    connection: Connection, query: Any, key: ColumnElement[int], keys: Collection[int]
+) -> list[RowMapping]:
+    ordered: Sequence[int] = sorted(keys)
+    portions = (query.where(key.in_(some)).order_by(key) for some in in_portions(ordered))
+    return [row for portion in portions for row in connection.execute(portion).mappings()]
