@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from monitor.cli import amending, demo, estimating, inspecting, running, setting_up, staging
+from monitor.cli import amending, demo, estimating, inspecting, reporting, running, setting_up, staging
 from monitor.cli.terminal import plain, start_logging
 from monitor.errors import AssetError, ReadingError, RelwatchError
 from monitor.version import __version__
@@ -59,5 +59,6 @@ for _command in (
     inspecting.readings,
     inspecting.alerts,
     inspecting.runs,
+    reporting.report,
 ):
     main.add_command(_command)
