@@ -2,55 +2,60 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Literal
 
-from monitor.assets.asset import AlertRule, Asset, LimitState
-from monitor.readings.values import time_text
+from scipy.special import ndtri
+
+from monitor.alerts.alert import THRESHOLD, Alert, Finding
+from monitor.assets.asset import AlertPolicy, AlertRule, Asset, LimitState
+from monitor.assets.watchdog import RESERVED
 from monitor.updating.crossings import Point, still_to_come
 from monitor.updating.result import Result
 
+_LEAST_HYSTERESIS = 0.1  # in β
 
-@dataclass(frozen=True)
-class Alert:
-    """A change of an alert's state."""
 
-    asset: str
-    name: str
-    state: Literal["firing", "resolved"]
-    time: datetime
-    message: str
-    result: Result | None  # `None` where the rule itself has gone
-    kind: str = "threshold"
-    severity: str = "warning"
-
-    def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"time": time_text(self.time), "result": self.result and self.result.to_dict()}
+def threshold_findings(
+    asset: Asset, results: Mapping[str, Result], open_alerts: Collection[str]
+) -> list[Finding]:
+    """One for each rule, and one that ends each of the `open_alerts` whose rule has gone."""
+    findings = [
+        _judge(rule, asset.limit_states[rule.limit_state], results[rule.limit_state]) for rule in asset.alerts
+    ]
+    rules = {rule.name for rule in asset.alerts}
+    return findings + [
+        Finding(name, THRESHOLD, False, "the asset file no longer has this alert", AlertPolicy())
+        for name in open_alerts
+        if name not in rules and not name.startswith(RESERVED)
+    ]
 
 
 def changed_alerts(
     asset: Asset, results: Mapping[str, Result], firing: Collection[str], now: datetime
 ) -> list[Alert]:
-    """The alerts that `results` fire or resolve, given the names of those that were `firing`."""
-    alerts = []
-    for rule in asset.alerts:
-        result = results[rule.limit_state]
-        watched = _watched(rule, asset.limit_states[rule.limit_state], result)
-        first = next((point for point in watched if point["pf"] > rule.pf_above), None)
-        # A doubtful result may raise the alarm, but only a sound one gives the all-clear.
-        sound = all(point["status"] != "unreliable" and not math.isnan(point["pf"]) for point in watched)
-        if first and rule.name not in firing:
-            alerts.append(Alert(asset.name, rule.name, "firing", now, _describe(rule, result, first), result))
-        elif sound and not first and rule.name in firing:
-            alerts.append(
-                Alert(asset.name, rule.name, "resolved", now, _describe(rule, result, None), result)
-            )
-    rules = {rule.name for rule in asset.alerts}
-    gone = "the asset file no longer has this alert"
-    return alerts + [
-        Alert(asset.name, name, "resolved", now, gone, None) for name in firing if name not in rules
+    """What `results` would fire or resolve if they lasted, given the names of the alerts that are `firing`."""
+    return [
+        finding.alert(asset.name, now)
+        for finding in threshold_findings(asset, results, firing)
+        if finding.holds is (finding.name not in firing)
     ]
+
+
+def _judge(rule: AlertRule, limit_state: LimitState, result: Result) -> Finding:
+    watched = _watched(rule, limit_state, result)
+    holds: bool | None
+    # A doubtful result may raise the alarm, but only a sound one gives the all-clear.
+    if point := next((point for point in watched if _pf(rule, point) > rule.pf_above), None):
+        holds, relation = True, "is"
+    elif point := next((point for point in watched if not _is_clear(rule, point)), None):
+        holds, relation = None, "may still be"
+    else:
+        holds, relation, point = False, "is no longer", watched[0]
+    message = _describe(rule, result, point, relation)
+    if holds is False and rule.ahead:
+        message += ", nor is the forecast"
+    message += "" if point["status"] == "ok" else f" ({point['status']})"
+    return Finding(rule.name, THRESHOLD, holds, message, rule.policy, result)
 
 
 def _watched(rule: AlertRule, limit_state: LimitState, result: Result) -> list[Point]:
@@ -60,17 +65,30 @@ def _watched(rule: AlertRule, limit_state: LimitState, result: Result) -> list[P
     return [vars(result), *still_to_come(limit_state, vars(result), result.forecast)[: rule.ahead]]
 
 
-def _describe(rule: AlertRule, result: Result, crossed: Point | None) -> str:
-    """`crossed` is the first of the figures watched that is past the threshold."""
-    point, still = crossed or vars(result), "" if crossed else "no longer "
+def _pf(rule: AlertRule, point: Point) -> float:
+    return point["interval"][1] if rule.cautious and not math.isnan(point["pf"]) else point["pf"]
+
+
+def _is_clear(rule: AlertRule, point: Point) -> bool:
+    """Whether the figure is further on the safe side than sampling noise could have carried it."""
+    if point["status"] == "unreliable" or math.isnan(point["pf"]):
+        return False
+    if point["status"] == "below_floor" or point["pf"] == 0:
+        return True
+    margin = rule.hysteresis
+    if margin is None:  # the interval's reach is two standard errors
+        margin = max(_LEAST_HYSTERESIS, 2 * (ndtri(min(point["interval"][1], 1)) - ndtri(point["pf"])))
+    return bool(ndtri(rule.pf_above) - ndtri(_pf(rule, point)) >= margin)
+
+
+def _describe(rule: AlertRule, result: Result, point: Point, relation: str) -> str:
+    pf, end = _pf(rule, point), "the cautious end of " if rule.cautious else ""
     if rule.beta_below is None:
-        text = f"pf = {point['pf']:.3g} is {still}above {rule.pf_above:g}"
+        text = f"{end}pf = {pf:.3g} {relation} above {rule.pf_above:g}"
     else:
-        text = f"beta = {point['beta']:.3f} is {still}below {rule.beta_below:g}"
+        text = f"{end}beta = {-ndtri(pf):.3f} {relation} below {rule.beta_below:.4g}"
     where = ""
     if point is not vars(result):
         changed = [f"{name} = {value:g}" for name, value in point["at"].items() if value != result.at[name]]
         where = f", forecast for {changed[0] if changed else point['stage']}"
-    elif rule.ahead and not crossed:
-        text += ", nor is the forecast"
-    return f"{rule.limit_state}{where}: {text}" + ("" if point["status"] == "ok" else f" ({point['status']})")
+    return f"{rule.limit_state}{where}: {text}"

@@ -9,6 +9,8 @@ from monitor.assets.declarations import Declarations
 from monitor.assets.signals import WATCH_KEYS
 from monitor.assets.table import Table
 
+_NO_BEARING = (*WATCH_KEYS, "reference_period")  # on any result
+
 
 def fingerprint(document: Table, declared: Declarations, sources: Iterable[str], others: object) -> str:
     """Unchanged by the TOML's comments and layout, the folder, the name, alerts, estimator and run settings.
@@ -29,7 +31,7 @@ def fingerprint(document: Table, declared: Declarations, sources: Iterable[str],
     }
     for section in ("variables", "sensors", "channels", "limit_states"):
         content[section] = [  # in order, since stored arrays follow it
-            (name, {key: value for key, value in table.items() if key not in WATCH_KEYS})
+            (name, {key: value for key, value in table.items() if key not in _NO_BEARING})
             for name, table in _integers_as_floats(document.table(section).entries).items()
         ]
     return digest(content)

@@ -1,5 +1,6 @@
 """`[limit_states.NAME]`: what failure means, and under which conditions."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from monitor.assets.spelling import suggestion
 from monitor.assets.table import Table, describe
 
 _KINDS = ("margin", "probability", "first_passage")
-_COMMON_KEYS = ("kind", "function", "at", "stages", "forecast")
+_COMMON_KEYS = ("kind", "function", "at", "stages", "forecast", "reference_period")
 
 
 def read_limit_states(document: Table, model: ModelFile) -> dict[str, LimitState]:
@@ -49,6 +50,22 @@ def _read_limit_state(name: str, limit_state: Table, model: ModelFile) -> LimitS
         _read_stages(limit_state, model.declared.stages),
         _read_survived(limit_state, source, at, model),
         _read_forecast(limit_state, source.function, model),
+        _read_reference_period(limit_state),
+    )
+
+
+def _read_reference_period(limit_state: Table) -> float | None:
+    """In years."""
+    if "reference_period" not in limit_state:
+        return None
+    written = str(limit_state.entries["reference_period"]).strip()
+    with suppress(ValueError):
+        in_years = written.endswith("y")
+        years = float(written[:-1]) if in_years else parse_duration(written) / (365 * SECONDS_PER_DAY)
+        if 0 < years <= 10_000:
+            return years
+    raise limit_state.error(
+        f'must be a period such as "1y", "50y" or "30d", not "{written}"', "reference_period"
     )
 
 

@@ -8,6 +8,7 @@ from monitor.assets.alert_rules import read_alert_rules
 from monitor.assets.asset import Asset
 from monitor.assets.binding import ModelFile
 from monitor.assets.declarations import TOP_LEVEL_SETTINGS, check_topic_level, read_declarations
+from monitor.assets.destinations import read_destinations
 from monitor.assets.estimator_settings import read_estimator_settings
 from monitor.assets.files import read_files
 from monitor.assets.fingerprint import fingerprint
@@ -18,6 +19,7 @@ from monitor.assets.spelling import quoted
 from monitor.assets.streams import read_streams
 from monitor.assets.table import Table
 from monitor.assets.variables import read_prior
+from monitor.assets.watchdog import read_watchdog
 from monitor.errors import AssetError
 
 _SECTIONS = (
@@ -31,6 +33,8 @@ _SECTIONS = (
     "limit_states",
     "estimator",
     "alerts",
+    "destinations",
+    "watchdog",
     "solvers",
     "runs",
 )
@@ -57,6 +61,7 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
     limit_states = read_limit_states(document, model)
     model.check_defaults()
     model.check_solvers_used()
+    destinations = read_destinations(document)
     others = [{name: solver.identity for name, solver in model.solvers.items()}, model.data_files]
     return Asset(
         name=name,
@@ -68,13 +73,15 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
         sensors=sensors,
         limit_states=limit_states,
         estimator=estimator,
-        alerts=read_alert_rules(document, limit_states, estimator.floor),
+        alerts=read_alert_rules(document, limit_states, estimator.floor, destinations),
         fingerprint=fingerprint(document, declared, model.sources.values(), others),
         runners=model.runners,
         timezone=declared.timezone,
         channels=channels,
         files=read_files(document, declared, inputs),
         streams=read_streams(document, declared, inputs),
+        destinations=destinations,
+        watchdog=read_watchdog(document, destinations),
         written=document.entries,
     )
 

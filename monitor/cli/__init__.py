@@ -7,7 +7,17 @@ from typing import Any
 
 import click
 
-from monitor.cli import amending, demo, estimating, inspecting, reporting, running, setting_up, staging
+from monitor.cli import (
+    alerting,
+    amending,
+    demo,
+    estimating,
+    inspecting,
+    reporting,
+    running,
+    setting_up,
+    staging,
+)
 from monitor.cli.terminal import plain, start_logging
 from monitor.errors import AssetError, ReadingError, RelwatchError
 from monitor.version import __version__
@@ -54,6 +64,8 @@ for _command in (
     amending.retry,
     amending.retract,
     staging.stage,
+    alerting.silence,
+    alerting.test_alert,
     inspecting.status,
     inspecting.history,
     inspecting.readings,

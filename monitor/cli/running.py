@@ -17,7 +17,7 @@ import click
 
 from monitor.addresses import Address, parse_http
 from monitor.assets.durations import parse_duration
-from monitor.cli import options
+from monitor.cli import alerting, options
 from monitor.cli.broker_options import broker_options, take_broker
 from monitor.cli.options import option
 from monitor.cli.terminal import start_logging
@@ -51,6 +51,7 @@ def _parse_refresh(text: str) -> float:
 @options.db
 @option("--http", type=parse_http, metavar="[HOST:]PORT", help="Serve the dashboard, API and metrics here.")
 @option("--token-file", type=Path, metavar="FILE", help="Holds the token for HTTP; or set RELWATCH_TOKEN.")
+@alerting.public_url
 @option(
     "--workers", type=click.IntRange(min=1), metavar="N", help="The most worker processes.  [default: cores]"
 )
@@ -67,6 +68,8 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
     """Run the daemon: readings in over MQTT, results and alerts out."""
     if settings["broker"] and settings["broker_port"] is not None:
         raise click.UsageError("--broker-port is for the embedded broker, which --broker replaces")
+    if settings["public_url"] and not settings["http"]:
+        raise click.UsageError("--public-url is the address of the pages, which only --http serves")
     start_logging(timestamps=True)
     settings["broker"], settings["access"] = take_broker(settings)
     try:

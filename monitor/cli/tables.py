@@ -20,6 +20,10 @@ def probability(result: Document) -> str:
     return ("<" if result["status"] == "below_floor" else "") + number(result["pf"], ".2e")
 
 
+def beta(result: Document) -> str:
+    return (">" if result["status"] == "below_floor" else "") + number(result["beta"], ".2f")
+
+
 def print_results(results: Sequence[Document], posterior: bool = True) -> None:
     """The results of one update."""
     columns = ["limit state", "at", ">pf", ">beta", ">95 % interval", "status"]
@@ -57,7 +61,7 @@ def _figures(limit_state: str, point: Document) -> list[str]:
         limit_state,
         _place(point),
         probability(point),
-        number(point["beta"], ".2f"),
+        beta(point),
         interval,
         point["status"],
     ]
@@ -91,7 +95,7 @@ def print_history(results: Sequence[Document]) -> None:
                 result["limit_state"] if several else "",
                 str(result["n_readings"]),
                 probability(result),
-                number(result["beta"], ".2f"),
+                beta(result),
                 number(result["cov"], ".1%"),
                 result["status"],
                 result["start"],
@@ -169,8 +173,8 @@ def print_rejections(rejections: Iterable[Document]) -> None:
 
 def print_alerts(alerts: Iterable[Document]) -> None:
     print_table(
-        ["time", "alert", "state", "why"],
-        ([_time(a["time"]), a["name"], a["state"], a["message"]] for a in alerts),
+        ["time", "alert", "severity", "state", "why"],
+        ([_time(a["time"]), a["name"], a["severity"], a["state"], a["message"]] for a in alerts),
     )
 
 

@@ -1,6 +1,7 @@
 """The daemon: starts its parts, watches over them, and stops them in order.
 
     broker → Link → Intake → readings → Schedule → Worker → results, state, alerts, outbox → Publisher → Link
+                                                 Sentry → alerts, outbox → Dispatcher → people
 
 Each part is a thread, and they pass only wake-up calls to each other. The data go through the database.
 """
@@ -8,6 +9,7 @@ Each part is a thread, and they pass only wake-up calls to each other. The data 
 import json
 import logging
 import os
+import socket
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -23,8 +25,12 @@ from monitor.daemon.intake import Intake
 from monitor.daemon.publisher import Publisher
 from monitor.daemon.routing import Router
 from monitor.daemon.schedule import Schedule
+from monitor.daemon.sentry import Sentry
 from monitor.daemon.ticker import Ticker
 from monitor.daemon.worker import Worker
+from monitor.delivery.dispatcher import Dispatcher
+from monitor.delivery.sending import check_destinations
+from monitor.delivery.wording import Whereabouts
 from monitor.errors import AssetError, RelwatchError
 from monitor.mqtt.access import Access
 from monitor.mqtt.embedded import EmbeddedBroker
@@ -49,6 +55,7 @@ class Settings:
     seed: int | None = None
     access: Access = field(default_factory=Access)
     token: str | None = field(default=None, repr=False)  # for HTTP
+    public_url: str | None = None  # of the pages, for the link in an alert
 
 
 class Daemon:
@@ -59,6 +66,7 @@ class Daemon:
         for asset in assets:
             if (other := self._assets.setdefault(asset.name, asset)) is not asset:
                 raise AssetError(f"{other.path} and {asset.path} both name their asset `{asset.name}`")
+            check_destinations(asset)
         self._settings = settings
         self._schedule = Schedule(self._assets)
         self._running = ExitStack()
@@ -121,6 +129,12 @@ class Daemon:
         # They stop in the reverse order, so the link stays up for the last acknowledgements and results.
         stack.enter_context(self._threads("link", [self._link.run]))
         stack.enter_context(self._threads("publisher", [self._publisher.run], self._publisher.wake))
+        if any(asset.destinations for asset in self._assets.values()):
+            url = settings.public_url or (self.http and f"http://{_reachable(self.http)}")
+            dispatcher = Dispatcher(database, self._assets, Whereabouts(database.path, url))
+            stack.enter_context(self._threads("dispatcher", [dispatcher.run]))
+        sentry = Sentry(database, self._assets, lambda: self._link.problem)
+        stack.enter_context(self._threads("sentry", [sentry.run]))
         n_workers = min(len(self._assets), settings.workers or os.cpu_count() or 1)
         workers = [
             Worker(number, self._schedule, database, self._assets, settings.seed, self._publisher.wake).run
@@ -190,6 +204,11 @@ class Daemon:
             wake()
             for thread in threads:
                 thread.join()
+
+
+def _reachable(address: Address) -> Address:
+    """An address that stands for every interface is none to link to."""
+    return address._replace(host=socket.gethostname()) if address.host in ("0.0.0.0", "::") else address
 
 
 def _beside(database: Database, suffix: str) -> Path:

@@ -8,14 +8,15 @@ import os
 import signal
 import threading
 import traceback
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime
 from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.assets.asset import AlertRule, Asset, EstimatorSettings
+from monitor.assets.asset import AlertPolicy, AlertRule, Asset, Destination, EstimatorSettings
 from monitor.errors import AssetError, RelwatchError
 from monitor.lifetime import die_with_parent
 from monitor.runs.settings import THREAD_COUNTS
@@ -34,10 +35,12 @@ class AssetReference:
     fingerprint: str
     estimator: EstimatorSettings
     alerts: tuple[AlertRule, ...]
+    destinations: Mapping[str, Destination]
+    watchdog: Mapping[str, AlertPolicy]
 
     @classmethod
     def to(cls, asset: Asset) -> AssetReference:
-        return cls(asset.name, asset.path, asset.fingerprint, asset.estimator, asset.alerts)
+        return cls(**{field.name: getattr(asset, field.name) for field in fields(cls)})
 
     def load(self) -> Asset:
         from monitor.assets.loading import load_asset
@@ -45,7 +48,7 @@ class AssetReference:
         asset = load_asset(self.path)
         if asset.fingerprint != self.fingerprint:
             raise AssetError(f"{self.path}: it or its model has changed since the daemon started; restart it")
-        return replace(asset, name=self.name, estimator=self.estimator, alerts=self.alerts)
+        return replace(asset, **vars(self))
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,5 @@ def result_message(result: Mapping[str, Any], latest_only: bool = False) -> Mess
     return Message(result["asset"], DESTINATION, topic, json.dumps(result), retain=True, slot=slot)
 
 
-def alert_message(alert: Mapping[str, Any], latest_only: bool = False) -> Message:
-    slot = alert["name"] if latest_only else None
-    return Message(alert["asset"], DESTINATION, alerts_topic(alert["asset"]), json.dumps(alert), slot=slot)
+def alert_message(alert: Mapping[str, Any]) -> Message:
+    return Message(alert["asset"], DESTINATION, alerts_topic(alert["asset"]), json.dumps(alert))

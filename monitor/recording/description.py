@@ -9,6 +9,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtri
 
 from estimators.priors.marginal import Marginal
+from monitor.alerts.blindness import watchdog_names
 from monitor.assets.asset import Asset
 from monitor.version import __version__
 
@@ -38,6 +39,7 @@ def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
             | {"severity": rule.policy.severity, "cautious": rule.cautious}
             for rule in asset.alerts
         ],
+        "alert_names": [*(rule.name for rule in asset.alerts), *watchdog_names(asset)],
         "priors": {
             # A random field stands under `fields`, and its standard normal coefficients under `variables`.
             "variables": {

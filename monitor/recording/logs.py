@@ -1,7 +1,9 @@
 """What the log says about an update."""
 
 import logging
+from collections.abc import Iterable
 
+from monitor.alerts.alert import Alert
 from monitor.readings.values import time_text
 from monitor.recording.outcome import Outcome
 
@@ -31,5 +33,9 @@ def log_warnings(asset: str, outcome: Outcome) -> None:
         )
     if (more := len(outcome.surprising) - _MOST_SURPRISES) > 0:
         log.warning(f"{asset}: and {more} more surprising readings")
-    for alert in outcome.alerts:
-        log.warning(f"{asset}: alert {alert.name} is {alert.state}: {alert.message}")
+    log_alerts(outcome.alerts)
+
+
+def log_alerts(alerts: Iterable[Alert]) -> None:
+    for alert in alerts:
+        log.warning(f"{alert.asset}: alert {alert.name} is {alert.state}: {alert.message}")

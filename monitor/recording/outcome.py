@@ -4,7 +4,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from monitor.alerts.thresholds import Alert, changed_alerts
+from monitor.alerts.alert import Alert
+from monitor.alerts.thresholds import changed_alerts
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
 from monitor.recording.surprises import is_surprising
@@ -23,10 +24,17 @@ class Outcome:
     def of(
         cls, asset: Asset, update: Update, new: Sequence[Reading], firing: Collection[str], now: datetime
     ) -> "Outcome":
-        """`new` are the last of the readings that went into `update`."""
+        """Of an update that stands alone, so no alert is left pending.
+
+        `new` are the last of the readings that went into `update`.
+        """
+        return cls.with_alerts(update, new, changed_alerts(asset, update.results, firing, now))
+
+    @classmethod
+    def with_alerts(cls, update: Update, new: Sequence[Reading], alerts: list[Alert]) -> "Outcome":
         scores = update.surprises[len(update.surprises) - len(new) :]
         return cls(
             results=list(update.results.values()),
-            alerts=changed_alerts(asset, update.results, firing, now),
+            alerts=alerts,
             surprising=[(r, z) for r, z in zip(new, scores, strict=True) if z and is_surprising(z)],
         )

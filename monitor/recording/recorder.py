@@ -3,15 +3,21 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Connection, RowMapping
 
+from monitor.alerts.alert import Alert, Document
+from monitor.alerts.blindness import result_findings, surprise_findings
+from monitor.alerts.causes import cause
+from monitor.alerts.ledger import Ledger, Pace
+from monitor.alerts.thresholds import threshold_findings
 from monitor.assets.asset import Asset
 from monitor.ingestion.assembly import Assembly
 from monitor.ingestion.recalibration import follow_asset_file, is_in_step
 from monitor.ingestion.rows import digest, to_current_reading
-from monitor.mqtt.outgoing import alert_message, result_message
+from monitor.mqtt.outgoing import DESTINATION as MQTT
+from monitor.mqtt.outgoing import result_message
 from monitor.readings.clocks import LATEST
 from monitor.readings.reading import Reading
 from monitor.recording.description import describe_asset
@@ -19,13 +25,14 @@ from monitor.recording.outcome import Outcome
 from monitor.recording.staging import stage_override
 from monitor.recording.stored_runs import keep_runs
 from monitor.recording.surprises import storable
-from monitor.updating.updater import StaleState, Updater
+from monitor.updating.updater import StaleState, Update, Updater
 from storage.database import Database
-from storage.queries import alerts, assets, loose_ends, outbox, properties, readings, results, stages
+from storage.queries import assets, loose_ends, outbox, properties, readings, results, stages
 from storage.queries.assets import Progress
 
 _PAGE = 10_000  # readings
 _BATCH = 50_000  # readings that an update takes in at once
+_FRESH = timedelta(hours=1)  # an update whose readings are all older is catching up with the past
 
 
 class Recorder:
@@ -45,6 +52,7 @@ class Recorder:
         self._configuration = _configuration(asset)
         self._updater: Updater | None = None
         self._described = False
+        self._in_backlog = False
         self.progress = Progress()  # after the update that `_updater` made
         self._n_given = 0  # the updater at work has had the readings whose ordinals are below this
 
@@ -110,7 +118,8 @@ class Recorder:
                 stages.declare(connection, asset.name, asset.stages)
             if staging.waiting:
                 stages.mark_used(connection, asset.name, staging.times_set)
-            outcome = Outcome.of(asset, update, new, alerts.firing(connection, asset.name), now)
+            # Alerts go first, so that whoever has a result has its alerts too.
+            outcome = self._raise_alerts(connection, update, new, progress.revision, now)
             self._store(connection, outcome, after.revision)
         self._updater, self.progress, self._described = updater, after, True
         return replace(outcome, refit_reason=refit_reason)
@@ -152,12 +161,43 @@ class Recorder:
                 page = readings.used(connection, self._asset.name, start, min(start + _PAGE, stop))
             yield from (to_current_reading(self._asset, row) for row in page)
 
+    def _raise_alerts(
+        self,
+        connection: Connection,
+        update: Update,
+        new: Sequence[Reading],
+        revision_before: int,
+        now: datetime,
+    ) -> Outcome:
+        asset, outcome = self._asset, Outcome.with_alerts(update, new, [])
+        ledger, pace = Ledger(connection, asset), self._pace(connection, new, now)
+        findings = threshold_findings(asset, update.results, ledger.open)
+        if self._live:
+            findings += result_findings(asset, update.results, ledger.open)
+        if pace is Pace.LIVE:
+            findings += surprise_findings(asset, outcome.surprising)
+
+        def explain(alert: Alert) -> Document:
+            before = results.of_revision(connection, asset.name, revision_before)
+            scores = update.surprises[len(update.surprises) - len(new) :]
+            return cause((alert.result or {})["limit_state"], before, new, scores)
+
+        alerts = ledger.record(findings, now, pace, explain)
+        if self._in_backlog and pace is not Pace.BACKLOG:
+            outbox.release(connection, asset.name, MQTT)
+        self._in_backlog = pace is Pace.BACKLOG
+        return replace(outcome, alerts=alerts)
+
+    def _pace(self, connection: Connection, new: Sequence[Reading], now: datetime) -> Pace:
+        if not self._live:
+            return Pace.REPLAY
+        if len(new) >= _BATCH and readings.waiting(connection, self._asset.name, 1):
+            return Pace.BACKLOG
+        is_late = new and all(reading.time and now - reading.time > _FRESH for reading in new)
+        return Pace.LATE if is_late else Pace.LIVE
+
     def _store(self, connection: Connection, outcome: Outcome, revision: int) -> None:
         created = datetime.now(UTC)
-        for alert in outcome.alerts:  # first, so that whoever has a result has its alerts too
-            document = alert.to_dict()
-            alerts.add(connection, document, created)
-            outbox.add(connection, alert_message(document, latest_only=not self._live), created)
         documents = [result.to_dict() for result in outcome.results]
         results.add(connection, revision, documents, created)
         for document in documents:
@@ -172,4 +212,4 @@ def _seed_from(database: Database, asset: Asset) -> int:
 def _configuration(asset: Asset) -> str:
     """Changes with anything in the asset that could change a result or an alert."""
     parts = [asset.fingerprint, asdict(asset.estimator), [asdict(rule) for rule in asset.alerts]]
-    return digest(json.dumps(parts)).hex()
+    return digest(json.dumps([*parts, "unreliable" in asset.watchdog])).hex()

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby
 
+from monitor.alerts.board import Board
+from monitor.alerts.thresholds import threshold_findings
 from monitor.assets.asset import Asset
 from monitor.ingestion.assembly import is_assembled
 from monitor.ingestion.rows import identity_key, to_reading
@@ -35,14 +37,14 @@ def replay_in_memory(asset: Asset, entries: list[Accepted], seed: int | None) ->
 
     def outcomes() -> Iterator[Outcome]:
         given: list[Reading] = []
-        firing: set[str] = set()
+        board = Board(asset)
         updater = Updater(asset, lambda: given, seed)
         for step in steps:
             new = [entry.reading for entry in step.entries]
-            outcome = Outcome.of(asset, updater.update(new, step.now), new, firing, step.now)
+            update = updater.update(new, step.now)
             given += new
-            firing ^= {alert.name for alert in outcome.alerts}
-            yield outcome
+            findings = threshold_findings(asset, update.results, board.open)
+            yield Outcome.with_alerts(update, new, board.judge(findings, step.now))
 
     return Replay(len(steps), outcomes())
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import ColumnElement, Connection, delete, exists, insert, select, update
 
 from storage.schema import outbox
+
+_HELD = outbox.c.not_before.is_not(None)
 
 
 @dataclass(frozen=True)
@@ -19,20 +21,54 @@ class Message:
     slot: str | None = None
 
 
-def add(connection: Connection, message: Message, created: datetime) -> None:
+def add(
+    connection: Connection, message: Message, created: datetime, not_before: datetime | None = None
+) -> None:
     # The new row goes in before the old goes out. Otherwise SQLite would give it the old row's id,
     # and a sender that is just confirming the old message would remove the new one.
-    row = vars(message) | {"created": created}
+    row = vars(message) | {"created": created, "not_before": not_before}
     new = connection.execute(insert(outbox).returning(outbox.c.id), row).scalar_one()
     if message.slot is not None:
-        same = (outbox.c.topic == message.topic) & (outbox.c.slot == message.slot)
-        connection.execute(delete(outbox).where(same, outbox.c.id != new))
+        connection.execute(delete(outbox).where(_in_slot(message, message.slot), outbox.c.id != new))
+
+
+def is_held(connection: Connection, beside: Message, slot: str) -> bool:
+    """Whether a message in `slot`, bound for the same place, was held back and has not been sent."""
+    return bool(connection.scalar(select(exists().where(_in_slot(beside, slot), _HELD))))
+
+
+def postpone(connection: Connection, asset: str, until: datetime, created_after: datetime) -> None:
+    """Hold the asset's held messages longer, unless they are old."""
+    which = update(outbox).where(outbox.c.asset == asset, _HELD, outbox.c.created > created_after)
+    connection.execute(which.values(not_before=until))
+
+
+def release(connection: Connection, asset: str, destination: str) -> None:
+    which = update(outbox).where(outbox.c.asset == asset, outbox.c.destination == destination, _HELD)
+    connection.execute(which.values(not_before=None))
+
+
+def queues(connection: Connection, now: datetime, but: str) -> list[tuple[str, str]]:
+    """Each asset and destination with a message that is due."""
+    others = (outbox.c.destination < but) | (outbox.c.destination > but)  # unlike !=, this can use the index
+    query = select(outbox.c.asset, outbox.c.destination).where(others, _due(now)).distinct()
+    return [(asset, destination) for asset, destination in connection.execute(query)]
+
+
+def first_due(connection: Connection, asset: str, destination: str, now: datetime) -> tuple[int, str] | None:
+    """Its id and payload."""
+    query = select(outbox.c.id, outbox.c.payload).where(
+        outbox.c.asset == asset, outbox.c.destination == destination, _due(now)
+    )
+    row = connection.execute(query.order_by(outbox.c.id).limit(1)).first()
+    return (row.id, row.payload) if row else None
 
 
 def oldest(connection: Connection, destination: str, limit: int) -> dict[int, Message]:
-    """By id."""
+    """Those that are due, by id."""
     columns = outbox.c["id", "asset", "destination", "topic", "payload", "retain", "slot"]
-    query = select(*columns).where(outbox.c.destination == destination).order_by(outbox.c.id).limit(limit)
+    query = select(*columns).where(outbox.c.destination == destination, _due(datetime.now(UTC)))
+    query = query.order_by(outbox.c.id).limit(limit)
     return {row[0]: Message(*row[1:]) for row in connection.execute(query)}
 
 
@@ -42,3 +78,12 @@ def topics(connection: Connection) -> set[str]:
 
 def remove(connection: Connection, ids: Collection[int]) -> None:
     connection.execute(delete(outbox).where(outbox.c.id.in_(ids)))
+
+
+def _due(now: datetime) -> ColumnElement[bool]:
+    return ~_HELD | (outbox.c.not_before <= now)
+
+
+def _in_slot(beside: Message, slot: str) -> ColumnElement[bool]:
+    same_queue = (outbox.c.asset == beside.asset) & (outbox.c.destination == beside.destination)
+    return same_queue & (outbox.c.topic == beside.topic) & (outbox.c.slot == slot)

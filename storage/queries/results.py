@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import ColumnElement, Connection, insert, select
 
 from storage.queries.paging import listed
 from storage.schema import assets, results
@@ -31,6 +31,12 @@ def add(
 def latest(connection: Connection, asset: str) -> list[dict[str, Any]]:
     """Those of the asset's latest update."""
     revision = select(assets.c.revision).where(assets.c.name == asset).scalar_subquery()
+    return of_revision(connection, asset, revision)
+
+
+def of_revision(
+    connection: Connection, asset: str, revision: int | ColumnElement[Any]
+) -> list[dict[str, Any]]:
     query = select(results.c.document).where(results.c.asset == asset, results.c.revision == revision)
     return list(connection.scalars(query.order_by(results.c.id)))
 

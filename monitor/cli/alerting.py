@@ -1,0 +1,145 @@
+"""`silence` and `test-alert`."""
+
+from __future__ import annotations
+
+import logging
+import uuid
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+import click
+
+from monitor.assets.durations import parse_duration
+from monitor.assets.spelling import suggestion
+from monitor.cli import options
+from monitor.cli.terminal import print_json, print_table, say
+from monitor.readings.values import time_text
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+log = logging.getLogger(__name__)
+
+_LONGEST_SILENCE = timedelta(days=366)
+
+
+def _parse_length(text: str) -> timedelta:
+    if not 0 < (seconds := parse_duration(text)) <= _LONGEST_SILENCE.total_seconds():
+        raise ValueError(f"a silence lasts longer than 0, and at most {_LONGEST_SILENCE.days} days")
+    return timedelta(seconds=seconds)
+
+
+def _parse_public_url(text: str) -> str:
+    parts = urlsplit(text)
+    if parts.scheme not in ("http", "https") or not parts.hostname or set(text) & set("@?# \n"):
+        raise ValueError("write an address such as https://example.org/relwatch, with no login or query")
+    return text
+
+
+public_url = options.option(
+    "--public-url",
+    type=_parse_public_url,
+    metavar="URL",
+    help="The address of the daemon's pages, for the link in an alert.",
+)
+
+
+@click.command()
+@click.argument("name")
+@click.argument("alert", required=False)
+@click.option("--for", "length", type=_parse_length, metavar="DURATION", help='How long, such as "2h".')
+@click.option("--reason", default="", metavar="TEXT", help="Why, for the record.")
+@click.option("--end", is_flag=True, help="End the silence now.")
+@options.db
+@options.json
+def silence(
+    name: str, alert: str | None, length: timedelta | None, reason: str, end: bool, db: str, as_json: bool
+) -> None:
+    """Mute one ALERT of an asset, or all, for a time. With NAME alone, list its silences."""
+    if length and end:
+        raise click.UsageError("give either --for or --end")
+    if reason and not length:
+        raise click.UsageError("--reason goes with --for")
+    if alert and not (length or end):
+        raise click.UsageError("every silence ends: say when, as in --for 2h")
+
+    from storage.database import Database
+    from storage.queries import assets, silences
+
+    now = datetime.now(UTC)
+    with Database(db, create=False) as database, database.writing() as connection:
+        if name not in (names := assets.names(connection)):
+            message = f"{database.name} has no asset {name!r}; {suggestion(name, names)}"
+            raise click.BadParameter(message, param_hint="NAME")
+        if length:
+            _check_alert(connection, name, alert)
+            silences.add(connection, name, alert, now + length, reason, now)
+        elif end and not silences.end(connection, name, alert, now):
+            raise click.UsageError(f"{name} has no silence on {alert or 'all its alerts'}")
+        listed = [
+            {"asset": name, "alert": row["name"], "until": time_text(row["until"]), "reason": row["reason"]}
+            for row in silences.in_force(connection, name, now)
+        ]
+    if as_json:
+        print_json(listed)
+    elif listed:
+        rows = ([each["alert"] or "(all)", each["until"][:19] + "Z", each["reason"]] for each in listed)
+        print_table(["silenced", "until", "reason"], rows)
+    else:
+        log.info(f"{name} has no silences")
+
+
+def _check_alert(connection: Connection, asset: str, alert: str | None) -> None:
+    from storage.queries import alerts, assets
+
+    known = (assets.description(connection, asset) or {}).get("alert_names", [])
+    known += alerts.firing(connection, asset)
+    if alert is not None and alert not in known:
+        raise click.BadParameter(
+            f"{asset} has no alert {alert!r}; {suggestion(alert, known)}", param_hint="ALERT"
+        )
+
+
+@click.command("test-alert")
+@options.asset
+@click.argument("names", metavar="[DESTINATION]...", nargs=-1)
+@options.db
+@public_url
+def test_alert(asset_path: Path, names: tuple[str, ...], db: str, public_url: str | None) -> None:
+    """Send a test alert to an asset's destinations, or to those named. `mqtt` names the broker."""
+    from monitor.alerts.alert import Alert
+    from monitor.assets.loading import load_asset
+    from monitor.delivery.secrets import Undelivered
+    from monitor.delivery.sending import send
+    from monitor.delivery.wording import Whereabouts
+    from monitor.mqtt.outgoing import DESTINATION as MQTT
+    from monitor.mqtt.outgoing import alert_message
+    from storage.database import Database
+    from storage.queries import outbox
+
+    asset, now = load_asset(asset_path), datetime.now(UTC)
+    for name in names:
+        if name not in (known := [*asset.destinations, MQTT]):
+            message = f"{asset.name} has no destination {name!r}; {suggestion(name, known)}"
+            raise click.BadParameter(message, param_hint="DESTINATION")
+    message = "this is only a test, and says nothing about the structure"
+    alert = Alert(asset.name, "relwatch:test", "firing", time_text(now), message, "test", "info").to_dict()
+    whereabouts = Whereabouts(None if "://" in db else Path(db).absolute(), public_url)
+    failed = False
+    for name in names or asset.destinations or [MQTT]:
+        if name == MQTT:
+            with Database(db, create=False) as database, database.writing() as connection:
+                outbox.add(connection, alert_message(alert), now)
+            say(f"{name}: left in the outbox, for the daemon to publish")
+            continue
+        try:
+            notice = alert | {"id": uuid.uuid4().hex, "late": False}
+            send(asset.destinations[name], notice, whereabouts)
+            say(f"{name}: delivered")
+        except Undelivered as error:
+            say(f"{name}: FAILED: {error}", fg="red")
+            failed = True
+    if failed:
+        raise click.exceptions.Exit(1)

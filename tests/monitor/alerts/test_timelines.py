@@ -1,0 +1,202 @@
+"""Alerts from the reading to the outbox, with the clock in the test's hands."""
+
+import json
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+from sqlalchemy import delete, select
+
+from monitor.alerts.board import Board
+from monitor.alerts.thresholds import threshold_findings
+from monitor.assets.loading import load_asset
+from monitor.daemon.sentry import Sentry
+from monitor.errors import AssetError
+from monitor.ingestion.storing import store_entries
+from monitor.recording.recorder import Recorder
+from monitor.streams.messages import read_message
+from monitor.updating.updater import Updater
+from storage import schema
+from storage.queries import assets, outbox
+from tests.harness.mast import write_mast
+from tests.harness.receivers import destination
+
+CALM = "\n[watchdog.surprising]\nenabled = false\n"
+
+
+def mast_with(folder, keys="", edits=None, model=""):
+    rule = {"beta_below = 2.0": f"beta_below = 2.0\n{keys}{destination('ops')}"}
+    return load_asset(write_mast(folder, rule | (edits or {}), model))
+
+
+class Site:
+    def __init__(self, database, asset):
+        self.database, self.asset, self.now, self.broker = database, asset, datetime.now(UTC), None
+        self.restart()
+        self.recorder.catch_up(self.now)
+
+    def restart(self):
+        self.recorder = Recorder(self.database, self.asset, 1)
+        self.sentry = Sentry(self.database, {"mast": self.asset}, lambda: self.broker)
+
+    def store(self, value, days_old=0):
+        self.now += timedelta(seconds=1)
+        time = (self.now - timedelta(days=days_old)).isoformat()
+        payload = json.dumps({"sensor": "tilt", "value": value, "time": time}).encode()
+        with self.database.writing() as connection:
+            store_entries(connection, self.asset, read_message(self.asset, payload, "t", self.now), self.now)
+
+    def read(self, value, days_old=0):
+        self.store(value, days_old)
+        self.recorder.catch_up(self.now)
+        return self
+
+    def wait(self, minutes):
+        self.now += timedelta(minutes=minutes)
+        self.sentry.visit(self.asset, self.now)
+        return self
+
+    def sent(self, to="ops"):
+        """Takes the notices for one destination out of the outbox."""
+        table = schema.outbox
+        which = (table.c.destination == to) & ~table.c.retain
+        with self.database.writing() as connection:
+            payloads = connection.scalars(select(table.c.payload).where(which).order_by(table.c.id)).all()
+            connection.execute(delete(table).where(which))
+        self.last = [json.loads(payload) for payload in payloads]
+        return [f"{n['name']} {'again' if n['repeat'] else n['state']}" for n in self.last]
+
+
+@pytest.fixture
+def site(database, tmp_path):
+    return lambda *arguments, **more: Site(database, mast_with(tmp_path / "mast", *arguments, **more))
+
+
+def test_pending_matures_without_results_then_repeats_and_resolves(site):
+    mast = site('pending = "10min"\nrepeat = "1h"\nseverity = "critical"' + CALM)
+    assert mast.read(3).wait(9).read(-3).wait(5).sent() == []  # it did not last
+    assert mast.read(9).wait(9).sent() == []
+    mast.restart()
+    assert mast.wait(2).sent() == ["leaning firing"]
+    assert (mast.last[0]["severity"], mast.last[0]["readings"][0]["value"]) == ("critical", 9)
+    assert mast.last[0]["previous"]["beta"] > 2 > mast.last[0]["result"]["beta"]
+    assert mast.wait(59).sent() == []
+    assert mast.wait(2).wait(61).sent() == ["leaning again"]  # two repeats do not pile up
+    assert mast.read(-9).wait(99).sent() == ["leaning resolved"]
+
+
+@pytest.mark.parametrize(("keys", "flaps"), [("", False), ("hysteresis = 0", True)])
+@pytest.mark.parametrize("cov", [0.05, 0.3])
+def test_sampling_noise_does_not_flap(tmp_path, keys, flaps, cov):
+    asset, now = mast_with(tmp_path, keys), datetime.now(UTC)
+    prior, board, changes = Updater(asset, list, 1).update([], now).results["toppling"], Board(asset), []
+    for pf in ndtr(-2) * np.exp(cov * np.random.default_rng(1).standard_normal(300)):
+        result = replace(prior, pf=pf, interval=(pf * np.exp(-1.96 * cov), pf * np.exp(1.96 * cov)))
+        changes += board.judge(threshold_findings(asset, {"toppling": result}, board.open), now)
+    assert len(changes) > 50 if flaps else len(changes) == 1
+
+
+@pytest.mark.parametrize(("on", "fires"), [("estimate", False), ("cautious", True)])
+def test_the_cautious_end(tmp_path, on, fires):
+    asset = mast_with(tmp_path, f'on = "{on}"')
+    prior = Updater(asset, list, 1).update([], datetime.now(UTC)).results["toppling"]
+    [finding] = threshold_findings(asset, {"toppling": replace(prior, pf=0.02, interval=(0.01, 0.03))}, ())
+    assert bool(finding.holds) == fires
+
+
+def test_a_silence_mutes_and_ends(site, cli, cli_json):
+    mast = site(CALM)
+    assert "did you mean `leaning`" in cli("silence", "mast", "leening", "--for", "1h", status=2).output
+    cli("silence", "mast", "leaning", status=2)
+    cli("silence", "mast", "leaning", "--for", "1h", "--reason", "jacking")
+    assert [each["reason"] for each in cli_json("silence", "mast")] == ["jacking"]
+    assert mast.read(3).wait(30).sent() == mast.sent("mqtt") == []
+    cli("status", "--check", status=3)
+    assert mast.wait(31).sent() == mast.sent("mqtt") == ["leaning firing"]
+    cli("silence", "mast", "--for", "2d")
+    assert mast.read(-3).sent() == []
+    assert cli_json("silence", "mast", "--end")[0]["alert"] == "leaning"
+    assert mast.wait(1).sent() == ["leaning resolved"]
+
+
+def test_last_years_alarms_become_one_notice(site, database, cli_json):
+    mast = site(CALM)
+    for value in (3, -3, 9, -9, 14):
+        mast.read(value, days_old=365)
+    with database.reading() as connection:
+        assert outbox.queues(connection, datetime.now(UTC), but="mqtt") == []
+        assert outbox.queues(connection, datetime.now(UTC) + timedelta(minutes=1), but="mqtt")
+    assert mast.sent() == ["leaning firing"]
+    assert len(cli_json("alerts", "mast")) == 5
+
+
+def test_a_backlog_is_announced_once_on_the_broker_too(site, database, monkeypatch):
+    monkeypatch.setattr("monitor.recording.recorder._BATCH", 1)
+    mast = site(CALM)
+    for value in (3, -3, 9, -9, 14, 3):
+        mast.store(value)
+    due = []
+    while mast.recorder.catch_up(mast.now):
+        with database.reading() as connection:
+            due.append(sum(not each.retain for each in outbox.oldest(connection, "mqtt", 99).values()))
+    assert due == [0, 0, 0, 0, 0, 1]
+    assert mast.sent() == mast.sent("mqtt") == ["leaning firing"]
+
+
+def test_the_watchdog_waits_out_a_restart(site, database):
+    mast = site(edits={'unit = "mm"': 'unit = "mm"\nexpected_every = "1h"'})
+    mast.broker = "refused"
+    mast.wait(0).restart()
+    assert mast.wait(5).sent() == []
+    assert mast.wait(2).sent() == ["relwatch:broker firing"]
+    mast.broker = None
+    assert mast.wait(120).wait(2).sent() == ["relwatch:broker resolved", "relwatch:silent:tilt firing"]
+    mast.store(0)
+    assert mast.wait(1).wait(11).sent() == ["relwatch:silent:tilt resolved", "relwatch:behind firing"]
+    with database.writing() as connection:
+        assets.set_failure(connection, "mast", "the solver diverged")
+    assert "relwatch:failing firing" in mast.wait(0).wait(1).sent()
+    assert "diverged" in mast.last[-1]["message"]
+    assert mast.read(-4).wait(0).sent() == ["relwatch:surprising:tilt firing", "relwatch:failing resolved"]
+
+
+def test_unreliable_results_alert_and_can_be_routed(site):
+    model = "\ndef toppling(lean, wind):\n    return (4 - lean - wind) + 0 * (lean + 1) ** 0.5\n"
+    mast = site("[watchdog]\nnotify = []\n", model=model)
+    assert (mast.sent(), mast.sent("mqtt")) == ([], ["relwatch:unreliable:toppling firing"])
+    assert mast.read(1.5).read(1.5).wait(0).sent("mqtt") == ["relwatch:unreliable:toppling resolved"]
+
+
+def test_a_prior_that_awaits_a_condition_raises_nothing(site):
+    edits = {"[limit_states.toppling]": '[limit_states.toppling]\nat = { load = "latest" }'}
+    mast = site('on = "cautious"', edits, "\ndef toppling(lean, load):\n    return 4 - lean * load\n")
+    assert mast.wait(0).wait(60).sent("mqtt") == []
+
+
+@pytest.mark.parametrize(("period", "beta"), [("1y", 4.7), ("365d", 4.7), ("50y", 3.826)])
+def test_a_target_by_name(tmp_path, mast, period, beta):
+    edits = {
+        "[limit_states.toppling]": f'[limit_states.toppling]\nreference_period = "{period}"',
+        "beta_below = 2.0": 'target = "jcss/small-cost/large-consequences"',
+    }
+    asset = load_asset(write_mast(tmp_path / "other", edits))
+    assert asset.alerts[0].beta_below == pytest.approx(beta, abs=1e-3)
+    assert asset.fingerprint == mast.fingerprint
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("beta_below = 2.0", 'target = "jcss/small-cost/large-consequences"', "reference_period"),
+        ('"leaning"', '"relwatch:broker"', "belong to the watchdog"),
+        ("2.0", '2.0\nnotify = ["opps"]' + destination("ops"), "did you mean `ops`"),
+        ("2.0", "2.0\npending = 5", "not a duration"),
+        ("2.0", "2.0\n[watchdog.silnt]", "did you mean `silent`"),
+        ("2.0", '2.0\n[destinations.a]\nurl = "x"', "is a secret"),
+    ],
+)
+def test_mistakes(tmp_path, old, new, complaint):
+    with pytest.raises(AssetError, match=complaint):
+        load_asset(write_mast(tmp_path, {old: new}))
