@@ -33,7 +33,7 @@ def threshold_findings(
 def changed_alerts(
     asset: Asset, results: Mapping[str, Result], firing: Collection[str], now: datetime
 ) -> list[Alert]:
-    """What `results` would fire or resolve if they lasted, given the names of the alerts that are `firing`."""
+    """What `results` would fire or resolve if they lasted, given the names of those now `firing`."""
     return [
         finding.alert(asset.name, now)
         for finding in threshold_findings(asset, results, firing)

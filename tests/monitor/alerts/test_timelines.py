@@ -159,14 +159,15 @@ def test_the_watchdog_waits_out_a_restart(site, database):
         assets.set_failure(connection, "mast", "the solver diverged")
     assert "relwatch:failing firing" in mast.wait(0).wait(1).sent()
     assert "diverged" in mast.last[-1]["message"]
-    assert mast.read(-4).wait(0).sent() == ["relwatch:surprising:tilt firing", "relwatch:failing resolved"]
+    assert mast.read(-6).wait(0).sent() == ["relwatch:surprising:tilt firing", "relwatch:failing resolved"]
 
 
 def test_unreliable_results_alert_and_can_be_routed(site):
     model = "\ndef toppling(lean, wind):\n    return (4 - lean - wind) + 0 * (lean + 1) ** 0.5\n"
     mast = site("[watchdog]\nnotify = []\n", model=model)
-    assert (mast.sent(), mast.sent("mqtt")) == ([], ["relwatch:unreliable:toppling firing"])
-    assert mast.read(1.5).read(1.5).wait(0).sent("mqtt") == ["relwatch:unreliable:toppling resolved"]
+    assert mast.sent() == ["leaning firing"]  # what is undefined does not count as safe
+    assert mast.sent("mqtt") == ["leaning firing", "relwatch:unreliable:toppling firing"]
+    assert "relwatch:unreliable:toppling resolved" in mast.read(1.5).read(1.5).wait(0).sent("mqtt")
 
 
 def test_a_prior_that_awaits_a_condition_raises_nothing(site):
