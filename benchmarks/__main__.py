@@ -11,7 +11,19 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.table import Bench
 
-NAMES = ["trust", "accuracy", "cost", "speed", "growth", "papers", "levels", "surrogates", "runs", "files"]
+NAMES = [
+    "trust",
+    "accuracy",
+    "cost",
+    "speed",
+    "growth",
+    "papers",
+    "levels",
+    "surrogates",
+    "runs",
+    "files",
+    "dashboard",
+]
 
 
 @click.command()

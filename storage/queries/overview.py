@@ -55,4 +55,4 @@ def newest_waiting(connection: Connection, asset: str) -> int | None:
 def count_by_standing(connection: Connection, asset: str) -> dict[str, int]:
     """Takes longer with every reading, so only a report asks."""
     query = select(readings.c.standing, func.count()).where(readings.c.asset == asset)
-    return {standing: count for standing, count in connection.execute(query.group_by(readings.c.standing))}
+    return dict(connection.execute(query.group_by(readings.c.standing)).all())

@@ -45,22 +45,24 @@ def worst_results(connection: Connection, asset: str, limit_state: str, buckets:
 
 
 def telling_readings(
-    connection: Connection, asset: str, sensor: str, buckets: int
+    connection: Connection, asset: str, sensor: str, buckets: int, surprising: float
 ) -> tuple[list[RowMapping], int]:
-    """Of each run of readings, the furthest above and below its prediction; and how many there are in all."""
+    """Of each run of readings, both ends and the most `surprising`, if any is; and how many there are in all.
+
+    Keeping every run's extremes would make a sound sensor look as if it always missed its prediction.
+    """
     column = readings.c
     own = plotted_readings(asset, sensor)
     count, first, last = _extent(connection, column.id, own)
     if count <= 2 * buckets:
-        kept = set(connection.scalars(select(column.id).where(own)))
-    else:
-        surprise = func.coalesce(column.surprise, 0)
-        score = case(
-            (surprise > _SCORE_LIMIT, _SCORE_LIMIT), (surprise < -_SCORE_LIMIT, -_SCORE_LIMIT), else_=surprise
-        )
-        query = select(func.min(_ranked(score, column.id)), func.max(_ranked(score, column.id))).where(own)
-        query = query.group_by(column.id // _width(last - first + 1, buckets), column.standing)
-        kept = {first, last} | {rank % _KEYS for pair in connection.execute(query) for rank in pair}
+        return list(connection.execute(select(readings).where(own).order_by(column.id)).mappings()), count
+    size = func.abs(column.surprise)
+    score = case((size > _SCORE_LIMIT, _SCORE_LIMIT), (size > surprising, size))
+    query = select(func.min(column.id), func.max(column.id), func.max(_ranked(score, column.id))).where(own)
+    groups = connection.execute(
+        query.group_by(column.id // _width(last - first + 1, buckets), column.standing)
+    )
+    kept = {rank % _KEYS for group in groups for rank in group if rank is not None}
     return _fetch(connection, select(readings), column.id, kept), count
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.ingestion.listings import list_rejections
+from monitor.updating.surprise import SURPRISING
 from monitor.web.dashboard.beta_charts import forecast_chart, history_chart
 from monitor.web.dashboard.plotting import Figure
 from monitor.web.dashboard.sensor_chart import sensor_chart
@@ -67,6 +68,6 @@ def _charts(connection: Connection, summary: Summary) -> Iterator[tuple[str, Fig
         if state.result["forecast"]:
             yield f"forecast:{state.name}", forecast_chart(state)
     for name, sensor in summary.description.get("sensors", {}).items():
-        rows, count = thinning.telling_readings(connection, summary.name, name, _BUCKETS)
+        rows, count = thinning.telling_readings(connection, summary.name, name, _BUCKETS, SURPRISING)
         if rows:
             yield f"sensor:{name}", sensor_chart(rows, count, sensor["unit"], summary.description["stages"])

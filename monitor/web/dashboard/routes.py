@@ -91,5 +91,6 @@ def _charts_version(connection: Connection, name: str) -> str:
     """Changes with whatever the charts show."""
     progress = assets.progress(connection, name)
     last_alert = [row["id"] for row in overview.recent_alerts(connection, name, 1)]
-    parts = [progress.revision, progress.amendments, overview.newest_waiting(connection, name), *last_alert]
+    waiting = overview.newest_waiting(connection, name) or 0
+    parts = [progress.revision, progress.amendments, waiting, *last_alert]
     return "-".join(map(str, parts))

@@ -37,7 +37,7 @@ def sensor_chart(rows: Sequence[RowMapping], count: int, unit: str | None, stage
         points = [(x, row["value"], _text(row)) for x, row in placed if _kind(row) == kind]
         data.append(markers(kind, points, symbol, colour, (7 if few else 3) if kind == "Reading" else 8))
     if count > len(rows):
-        axis |= plotting.title(f"{len(rows):,} of {count:,} readings, with the most surprising")
+        axis |= plotting.title(f"{len(rows):,} of {count:,} readings shown")
     return plotting.figure(data, axis, unit or "Value")
 
 

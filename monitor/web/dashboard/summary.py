@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
+from monitor.alerts.alert import THRESHOLD
 from monitor.ingestion.problems import data_problems
 from monitor.web.dashboard import words
 from monitor.web.dashboard.verdicts import LimitStateView, Verdict, judge
 from storage.queries import alerts, assets, overview, results, stages
 
 _LONGEST_WAIT = timedelta(minutes=1)  # of a reading for its update, before the result is out of date
+_STALE_KINDS = ("behind", "broker")  # of the watchdog's alerts
+_KINDS_SEEN_HERE = ("silent", "failing", "unreliable")  # those that the summary reports, alert or no alert
 
 
 class Notice(NamedTuple):
@@ -61,11 +64,15 @@ def summarise(connection: Connection, name: str, now: datetime, outages: Sequenc
     firing = alerts.firing(connection, name)
     latest = results.latest(connection, name)
 
-    notices = []
+    notices, alerted = [], set()
     for row in overview.latest_alerts(connection, name, firing):
-        tone = "danger" if any(rule["name"] == row["name"] for rule in rules) else "watch"
-        notices.append(Notice(tone, f"Alert {row['name']}", row["document"]["message"]))
-    alerted = " ".join(notice.text for notice in notices)
+        kind, message = row["document"]["kind"], row["document"]["message"]
+        if kind in _STALE_KINDS:
+            staleness.append(message)
+        elif kind not in _KINDS_SEEN_HERE:
+            title = f"Alert {row['name']}, fired {words.age(row['created'], now)}"
+            notices.append(Notice("danger" if kind == THRESHOLD else "watch", title, message))
+            alerted.add((kind, row["name"].rpartition(":")[2]))
     notices += [
         Notice("doubt", f"Do not rely on {result['limit_state']}", result["message"])
         for result in latest
@@ -75,7 +82,7 @@ def summarise(connection: Connection, name: str, now: datetime, outages: Sequenc
     notices += [
         Notice("watch", "Check the data", problem.text)
         for problem in problems
-        if problem.kind != "silent" and problem.text not in alerted
+        if problem.kind != "silent" and (problem.kind, problem.sensor) not in alerted
     ]
     time = latest[0]["time"] if latest else None
     return Summary(

@@ -49,11 +49,20 @@ class LimitStateView:
         return max(self.thresholds, default=None)
 
     @property
+    def lowest_ahead(self) -> Point | None:
+        """Of the forecast, if that is lower than the present."""
+        points = [self.result, *self.result["forecast"]]
+        sound = [point for point in points if point["status"] != "unreliable" and point["pf"]]
+        worst = max(sound, key=lambda point: point["pf"], default=self.result)
+        return None if worst is self.result else worst
+
+    @property
     def margin(self) -> float:
-        """For sorting: how far β lies above the threshold."""
-        if self.result["beta"] is None:
-            return float("inf" if self.result["pf"] == 0 else "-inf")
-        return self.result["beta"] - (self.threshold or 0)
+        """For sorting: how far β, now or in the forecast, lies above the threshold."""
+        point = self.lowest_ahead or self.result
+        if point["beta"] is None:
+            return float("inf" if point["pf"] == 0 else "-inf")
+        return point["beta"] - (self.threshold or 0)
 
 
 def judge(

@@ -1,6 +1,7 @@
 """Figures and times as the pages write them. A point is a result, or one step of its forecast."""
 
 import json
+import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from statistics import NormalDist
@@ -31,6 +32,22 @@ def number(value: float | None, form: str = ".4g") -> str:
     digits, _, exponent = format(value, form).partition("e")
     power = f"\u00a0×\u00a010{str(int(exponent)).translate(_SUPERSCRIPTS)}" if exponent else ""
     return digits.replace("-", "−") + power
+
+
+def mean(figures: Mapping[str, float | None]) -> str:
+    """To the digits that its standard deviation warrants."""
+    value, sd = figures.get("mean"), figures.get("sd")
+    if value is None or not sd:
+        return number(value)
+    last_digit = math.floor(math.log10(sd)) - 1
+    value = round(value, -last_digit) + 0.0  # no negative zero
+    if -7 < last_digit < 7:
+        return number(value, f",.{max(-last_digit, 0)}f")
+    return number(value, f".{max(math.floor(math.log10(abs(value))) - last_digit, 0)}e") if value else "0"
+
+
+def spread(figures: Mapping[str, float | None]) -> str:
+    return mean({"mean": figures.get("sd"), "sd": figures.get("sd")})
 
 
 def beta(point: Point) -> str:

@@ -10,9 +10,11 @@ async function drawCharts(figures) {
     const narrow = element.clientWidth < 600;
     const layout = { ...figure.layout, dragmode: touch ? false : "zoom" };
     if (narrow && layout.xaxis.tickvals) {
-      const step = Math.ceil(layout.xaxis.tickvals.length / 9);
+      const step = Math.ceil(layout.xaxis.tickvals.length / 15);
       const some = (values) => values.filter((_, index) => index % step === 0);
-      layout.xaxis = { ...layout.xaxis, tickvals: some(layout.xaxis.tickvals), ticktext: some(layout.xaxis.ticktext) };
+      const { tickvals, ticktext } = layout.xaxis;
+      const tickangle = tickvals.length > 4 ? -90 : "auto";
+      layout.xaxis = { ...layout.xaxis, tickvals: some(tickvals), ticktext: some(ticktext), tickangle };
     }
     await Plotly.react(element, figure.data, layout, config);
     await new Promise((resolve) => setTimeout(resolve)); // the page stays responsive between plots

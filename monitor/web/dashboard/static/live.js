@@ -5,6 +5,7 @@ const PAUSE = 2000; // ms between looks
 const PATIENCE = 15000; // ms before a server that does not answer counts as gone
 let drawn = null; // the version of the charts on the page
 let plotly = null;
+let restUntil = 0; // plots that are slow to make are asked for less often, to leave the daemon its time
 
 async function get(url) {
   const response = await fetch(url, { cache: "no-store", signal: AbortSignal.timeout(PATIENCE) });
@@ -21,11 +22,17 @@ function loadPlotly(src) {
 async function refreshCharts() {
   const { charts, version, script } = document.querySelector("main").dataset;
   if (!document.querySelector("[data-chart]") || version === drawn) return;
+  if (drawn !== null && performance.now() < restUntil) return;
   plotly ??= loadPlotly(script).catch((error) => {
     plotly = null;
     throw error;
   });
-  const [figures] = await Promise.all([get(charts).then((response) => response.json()), plotly]);
+  const asked = performance.now();
+  const answer = get(charts).then((response) => {
+    restUntil = performance.now() + 10 * (performance.now() - asked);
+    return response.json();
+  });
+  const [figures] = await Promise.all([answer, plotly]);
   await drawCharts(figures);
   drawn = version;
 }
