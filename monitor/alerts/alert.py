@@ -48,7 +48,7 @@ class Finding:
 
     def alert(self, asset: str, now: datetime) -> Alert:
         state: State = "resolved" if self.holds is False else "firing"
-        result = self.result and self.result.to_dict()
+        result = self.result.to_dict() if self.result else None
         return Alert(
             asset, self.name, state, time_text(now), self.message, self.kind, self.policy.severity, result
         )

@@ -38,7 +38,7 @@ def send(destination: Destination, alert: Mapping[str, Any], whereabouts: Wherea
 def _sender(destination: Destination) -> _Sender:
     url = reveal(destination.url)
     if destination.kind == "webhook":
-        return Webhook(url, destination.token and reveal(destination.token))
+        return Webhook(url, reveal(destination.token) if destination.token else None)
 
     from monitor.delivery.messengers import Messenger  # Apprise is slow to load
 
