@@ -39,7 +39,10 @@ for _library in ("apprise", "urllib3"):
 class Messenger:
     def __init__(self, url: str) -> None:
         self._url = url
-        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(app_id="relwatch", async_mode=False))
+        # With a time limit of its own, Apprise sends from a small shared pool of threads, which a few dead
+        # destinations would fill. Its sockets still time out.
+        settings = apprise.AppriseAsset(app_id="relwatch", async_mode=False, service_timeout=0)
+        self._apprise = apprise.Apprise(asset=settings)
         _complaints.take()
         if not self._apprise.add(url):
             raise self._failure("Apprise does not understand its URL")

@@ -38,7 +38,7 @@ def test_alerts_get_through_failures_and_a_kill(tmp_path, db, database, mosquitt
         (tmp_path / "tilt.csv").write_text("id,sensor,value\n1,tilt,3\n")
         cli("import", folder, "tilt.csv")
         first.logged("cannot reach hook.*503")
-        first.logged("cannot reach mail")
+        first.logged("cannot reach mail.*Sending email to")
         first.kill()
         stored = b"".join(path.read_bytes() for path in tmp_path.glob("relwatch.db*") if path.is_file())
 
