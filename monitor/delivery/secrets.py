@@ -32,7 +32,7 @@ def reveal(secret: Secret) -> str:
 
 def redacted(text: str, url: str) -> str:
     """Without any word of `url`, since each service keeps its secret in another part."""
-    rest = url.partition("://")[2]
+    rest = re.sub(r"[?&][a-z]+=", " ", url.partition("://")[2])  # the names of parameters are ordinary words
     for word in sorted(set(re.findall(r"[^\W_]+", f"{rest} {unquote(rest)}")), key=len, reverse=True):
         text = re.sub(word if len(word) > 5 else rf"(?<![^\W_]){word}(?![^\W_])", "…", text, flags=re.I)
     return text
