@@ -31,7 +31,7 @@ from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
 from monitor.updating.revision import Revision
 from monitor.updating.sites import observations_by_sensor, rows_by_sensor
-from monitor.updating.surprise import Band, Expectations
+from monitor.updating.surprise import Band, expectations
 from monitor.updating.verdicts import Judge
 
 __all__ = ["StaleState", "Update", "Updater"]
@@ -116,8 +116,10 @@ class Updater:
             laboratory.prepare(problem, fitted.pool)
         changed = {name: asked for name, asked in new.questions.items() if old.questions.get(name) != asked}
         revision = Revision(Judge(asset, changed, meter), increments, old.remembered, rng)
-        expected = Expectations.of(revision, increments, fitted.pool, self._at(fitted.pool.u).values, rng)
-        surprises = expected.surprises(increments)
+        expected = expectations(
+            readings, increments, revision, fitted.pool, self._at(fitted.pool.u).values, rng
+        )
+        surprises = expected.surprises
 
         def revise(u: Floats, evaluations: Evaluations) -> Evaluations:
             if (laboratory and laboratory.samples) or any(
@@ -155,7 +157,7 @@ class Updater:
         return Update(
             {name: result(**fields) for name, fields in found.items()},
             surprises,
-            expected.bands(asset, readings, increments),
+            expected.bands,
         )
 
     def _at(self, u: Floats) -> Coordinates:

@@ -109,6 +109,12 @@ def test_the_band_is_where_a_reading_was_expected(tmp_path, error, predicts, ban
     assert updates[1].bands == [pytest.approx(band, abs=0.03)]
 
 
+def test_a_skewed_prediction_has_a_skewed_band(tmp_path):
+    asset = load_asset(small(error='kind = "normal", sd = 0.01', predicts="np.exp(x)").write(tmp_path))
+    updates, _ = follow(asset, [[], [{"sensor": "s", "value": 1.3}]])
+    assert np.log(updates[1].bands[0]) == pytest.approx([-1.96, 0, 1.96], abs=0.4)
+
+
 def test_readings_at_one_instant_do_not_break_correlated_errors(tmp_path):
     asset = load_asset(small(error='kind = "normal", sd = 0.5, correlation_time = "1min"').write(tmp_path))
     times = [START, START, START + timedelta(seconds=1)]
