@@ -1,5 +1,6 @@
 """Opening a database, and its two kinds of transaction."""
 
+import copy
 import json
 import sqlite3
 import time
@@ -13,6 +14,8 @@ from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
 from storage import schema
 from storage.errors import StorageError, UnusableDatabase
+from storage.queries import leases
+from storage.queries.leases import Lease, Writer
 
 LOCK_WAIT = 20.0  # seconds that a SQLite writer waits for another
 
@@ -29,6 +32,8 @@ class Database:
         # `location` is for other processes, and may hold a password. `name` is for messages.
         self.location = url.render_as_string(hide_password=False) if self.path is None else str(self.path)
         self.name = str(self.path or url.set(query={}))
+        self._writer: Writer | None = None
+        self._lease: Lease | None = None
         self._engine = _engine(url)
         try:
             self._prepare(create)
@@ -44,6 +49,16 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+    def fenced(self, writer: Writer | None, lease: Lease | None = None) -> Self:
+        """A view on the same connections, whose writes raise `LeaseLost` once `lease` has changed hands.
+
+        A SQLite file has one daemon, and needs no fence.
+        """
+        view = copy.copy(self)
+        if not self.path:
+            view._writer, view._lease = writer, lease
+        return view
 
     def reading(self) -> AbstractContextManager[Connection]:
         """A consistent view that holds up no writer."""
@@ -61,7 +76,11 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
             elif not writes:
                 connection.execution_options(isolation_level="REPEATABLE READ")
+            elif self._writer:
+                leases.label(connection, self._writer)
             yield connection
+            if writes and self._lease:
+                leases.check(connection, self._lease)  # last, so that its lock is held for the least time
             connection.commit()
 
     @contextmanager

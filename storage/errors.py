@@ -11,3 +11,7 @@ class UnusableDatabase(StorageError):
 
 class Overtaken(StorageError):
     """Another process stored an update of the same asset first."""
+
+
+class LeaseLost(StorageError):
+    """Another daemon has taken over what this write belongs to."""

@@ -94,6 +94,24 @@ assets = Table(
     Column("configuration", Text),  # a digest of the asset file and model behind the latest update
     Column("failure", AnyText),  # why the latest attempt at an update failed, if it did
     Column("description", JSON),  # of the asset file behind the latest update
+    Column("refused_edit", AnyText),  # why the daemon keeps to an earlier version of the asset's files
+)
+
+# The daemons that share a PostgreSQL database, and which of them does what: see `storage.queries.leases`.
+daemons = Table(
+    "daemons",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("expires", Time, nullable=False),
+    Column("details", JSON, nullable=False),
+)
+
+leases = Table(
+    "leases",
+    metadata,
+    Column("name", AnyText, primary_key=True),
+    Column("holder", Text),
+    Column("token", BigInteger, nullable=False),
 )
 
 # The fitted state after the latest update: a cache, which can be rebuilt from the readings.

@@ -89,3 +89,13 @@ def description(connection: Connection, name: str) -> dict[str, Any] | None:
 
 def describe(connection: Connection, asset: str, description: dict[str, Any]) -> None:
     connection.execute(update(assets).where(assets.c.name == asset), {"description": description})
+
+
+def refused_edits(connection: Connection) -> dict[str, str]:
+    """By asset: why its files, as they are now, are not in force."""
+    query = select(assets.c.name, assets.c.refused_edit).where(assets.c.refused_edit.is_not(None))
+    return dict(connection.execute(query).all())
+
+
+def set_refused_edit(connection: Connection, asset: str, reason: str | None) -> None:
+    connection.execute(update(assets).where(assets.c.name == asset), {"refused_edit": reason})

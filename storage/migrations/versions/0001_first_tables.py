@@ -41,6 +41,19 @@ def upgrade() -> None:
         sa.Column("configuration", sa.Text),
         sa.Column("failure", sa.Text),
         sa.Column("description", sa.JSON),
+        sa.Column("refused_edit", sa.Text),
+    )
+    op.create_table(
+        "daemons",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("expires", sa.DateTime, nullable=False),
+        sa.Column("details", sa.JSON, nullable=False),
+    )
+    op.create_table(
+        "leases",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("holder", sa.Text),
+        sa.Column("token", sa.BigInteger, nullable=False),
     )
     op.create_table(
         "states",
