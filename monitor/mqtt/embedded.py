@@ -19,13 +19,14 @@ log = logging.getLogger(__name__)
 _LONGEST_START = 60.0  # seconds
 
 # Both listeners would take every interface by default. The first, for NATS clients, cannot be switched off.
+# What a killed daemon left unacknowledged comes again only after `ack_wait`, which is 30 s by default.
 # Nothing that a user wrote goes into this text: the folder is passed as an argument.
 _CONFIGURATION = """\
 server_name: relwatch
 listen: "{host}:-1"
 max_payload: {largest:d}
 jetstream {{ sync_interval: always }}
-mqtt {{ listen: "{host}:{port:d}", max_ack_pending: 4096 }}
+mqtt {{ listen: "{host}:{port:d}", max_ack_pending: 4096, ack_wait: "5s" }}
 """
 
 
