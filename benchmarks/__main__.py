@@ -23,12 +23,13 @@ NAMES = [
     "runs",
     "files",
     "dashboard",
+    "faults",
 ]
 
 
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(NAMES))
-@click.option("--effort", default=1.0, show_default=True, help="Scales the number of seeds.")
+@click.option("--effort", default=1.0, show_default=True, help="Scales the seeds, counts and durations.")
 def main(names, effort):
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in names or NAMES:

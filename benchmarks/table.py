@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
+
 
 @dataclass(frozen=True)
 class Bench:
@@ -24,6 +26,11 @@ def header(*names):
 
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def load():
+    """The machine's load average over the last minute."""
+    return f"{psutil.getloadavg()[0]:.1f}"
 
 
 def samples_at(runs, cov=0.05):

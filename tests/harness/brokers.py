@@ -25,7 +25,7 @@ def listens(address):
 
 
 class Mosquitto:
-    """With its default limits, and nothing kept across a restart."""
+    """`start` gives it its default limits, and nothing kept across a restart."""
 
     def __init__(self, folder):
         self.address = Address(LOOPBACK, free_port())
@@ -47,6 +47,21 @@ class Mosquitto:
         self._process = subprocess.Popen([MOSQUITTO, "-c", self._configuration], stderr=subprocess.DEVNULL)
         until(lambda: listens(self.address) or self._process.poll() is not None)
         assert self._process.poll() is None
+
+    def start_as_documented(self):
+        """With the settings of docs/daemon.md, which keep sessions across a restart."""
+        folder = self._configuration.parent
+        self.start(
+            more=f"max_queued_messages 1000000\npersistence true\npersistence_location {folder}/\n"
+            "autosave_interval 10"
+        )
+
+    def forget(self):
+        self._configuration.with_suffix(".db").unlink(missing_ok=True)
+
+    def stop(self):
+        self._process.terminate()
+        self._process.wait()
 
     def kill(self):
         self._process.kill()

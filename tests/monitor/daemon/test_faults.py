@@ -1,0 +1,23 @@
+"""The short form of the fault scenarios. `python -m benchmarks faults` is the long one."""
+
+import sys
+
+import pytest
+
+from tests.harness.brokers import MOSQUITTO
+from tests.harness.faults import scenarios
+from tests.harness.faults.rig import Rig
+
+pytestmark = [
+    pytest.mark.skipif(MOSQUITTO is None, reason="Mosquitto is not installed"),
+    pytest.mark.skipif(sys.platform != "linux", reason="the faults are made by means that only Linux has"),
+]
+
+DOSE = scenarios.Dose(kills=2, repeats=1, outage=0.5)
+
+
+@pytest.mark.parametrize("scenario", scenarios.ON_SQLITE)
+def test_the_promise_holds(tmp_path, scenario):
+    with Rig(tmp_path) as rig:
+        scenario(rig, DOSE)
+        rig.check()
