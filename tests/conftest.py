@@ -15,6 +15,7 @@ from storage.database import Database
 from tests.harness.brokers import MOSQUITTO, Mosquitto, Peer
 from tests.harness.daemons import DaemonProcess
 from tests.harness.mast import write_mast
+from tests.harness.postgres import Postgres, why_absent
 
 _MUST_RUN = bool(os.environ.get("RELWATCH_TESTS_MUST_RUN"))
 
@@ -55,10 +56,49 @@ def mast(mast_folder):
     return load_asset(mast_folder)
 
 
+@pytest.fixture(scope="session")
+def _postgres_of_worker():
+    if reason := why_absent():
+        pytest.skip(reason)
+    server = Postgres()
+    yield server
+    server.remove()
+
+
 @pytest.fixture
-def db(tmp_path):
-    """Where `cli` and `start_daemon` keep their data."""
-    return tmp_path / "relwatch.db"
+def postgres(_postgres_of_worker):
+    """A running server. A test may stop it, and leave it so."""
+    if not _postgres_of_worker.running:
+        _postgres_of_worker.start()
+    return _postgres_of_worker
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    """An empty database on that server."""
+    url = postgres.new_database()
+    yield url
+    if postgres.running:
+        postgres.drop_database(url)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "both_databases: run once with `db` on SQLite and once on PostgreSQL")
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("both_databases") and "db" in metafunc.fixturenames:
+        metafunc.parametrize("db", ["sqlite", "postgresql"], indirect=True)
+
+
+@pytest.fixture
+def db(request, tmp_path, monkeypatch):
+    """Where `cli` and `start_daemon` keep their data: a SQLite file, unless `both_databases` says more."""
+    if getattr(request, "param", "sqlite") == "sqlite":
+        return tmp_path / "relwatch.db"
+    url = request.getfixturevalue("postgres_url")
+    monkeypatch.setenv("RELWATCH_DB", url)
+    return url
 
 
 @pytest.fixture
@@ -68,7 +108,7 @@ def database(db):
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch):
+def cli(tmp_path, monkeypatch, db):
     """Runs a command in this process and in `tmp_path`, and checks its exit status."""
     monkeypatch.chdir(tmp_path)
 
