@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any
 
-from monitor.assets.table import Table, describe
-from monitor.assets.zones import parse_zone
+from monitor.assets.table import Table
 
 READING_KEYS = ("sensor", "value", "time", "id", "stage", "unit", "relation")
 TOP_LEVEL_SETTINGS = (
@@ -54,7 +53,7 @@ def read_declarations(document: Table) -> Declarations:
 
     for name, value in constants.entries.items():
         _check_constant(constants, name, value)
-    zone = _read_timezone(document)
+    zone = document.zone("timezone", "UTC")
     stages, start = document.names("stages"), _read_start(document, zone)
     return Declarations(tuple(variables), constants.entries, conditions, stages, start, zone)
 
@@ -86,24 +85,10 @@ def _check_constant(constants: Table, name: str, value: object) -> None:
         raise constants.error("cannot be a date or time; use `start` and the argument `days`", name)
 
 
-def _read_timezone(document: Table) -> tzinfo:
-    name = document.text("timezone", "UTC")
-    try:
-        return parse_zone(name)
-    except ValueError as error:
-        raise document.error(str(error), "timezone") from None
-
-
 def _read_start(document: Table, zone: tzinfo) -> datetime | None:
     if "start" not in document:
         return None
-    written = document.entries["start"]
-    try:
-        start = datetime.fromisoformat(written.isoformat() if isinstance(written, date) else written)
-    except (TypeError, ValueError):
-        raise document.error(
-            f"must be a time such as 2026-03-01T08:00:00Z, not {describe(written)}", "start"
-        ) from None
+    start = document.time("start")
     if start.tzinfo:
         return start
     if zone.utcoffset(start) != zone.utcoffset(start.replace(fold=1)):

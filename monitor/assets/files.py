@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date, datetime, tzinfo
+from datetime import datetime, tzinfo
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 
 from monitor.assets.declarations import READING_KEYS, Declarations
 from monitor.assets.table import Table, describe
-from monitor.errors import ReadingError
-from monitor.readings.dates import DATE_ORDERS, to_zone
+from monitor.readings.dates import DATE_ORDERS
 
 ColumnName = str | int  # a title, or a number counted from 1
 
@@ -87,7 +86,7 @@ def _read_entry(entry: Table, declared: Declarations, inputs: tuple[str, ...]) -
         separator=_separator(entry) if "separator" in entry else None,
         decimal=choice("decimal", (".", ",")),
         date_order=choice("date_order", DATE_ORDERS),
-        timezone=_zone(entry) if "timezone" in entry else None,
+        timezone=entry.zone("timezone") if "timezone" in entry else None,
         repeated_hour=choice("repeated_hour", _REPEATED_HOURS),
         time=_time(columns) if "time" in columns else None,
         columns={name: _column(columns, name, keys.get(name, ())) for name in columns if name != "time"},
@@ -126,13 +125,6 @@ def _separator(entry: Table) -> str:
     return separator
 
 
-def _zone(entry: Table) -> tzinfo:
-    try:
-        return to_zone(entry.text("timezone"))
-    except ReadingError as error:
-        raise entry.error(str(error), "timezone") from None
-
-
 def _spelt_out(columns: Table, name: str) -> Table:
     """`crack = 3` is short for `crack = { column = 3 }`."""
     given = columns.entries[name]
@@ -169,14 +161,7 @@ def _time(columns: Table) -> MappedTime:
     unit = table.choice("unit", SECONDS_IN, "unit")
     if "origin" not in table:
         raise table.error("`origin` is missing: the time at which the count is 0, as in 1970-01-01T00:00:00Z")
-    written = table.entries["origin"]
-    try:
-        origin = datetime.fromisoformat(written.isoformat() if isinstance(written, date) else written)
-    except (TypeError, ValueError):
-        raise table.error(
-            f"must be a time such as 2026-03-01T08:00:00Z, not {describe(written)}", "origin"
-        ) from None
-    return MappedTime(names, unit, origin)
+    return MappedTime(names, unit, table.time("origin"))
 
 
 def _column_name(table: Table, given: object) -> ColumnName:

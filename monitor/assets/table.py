@@ -7,13 +7,16 @@ import re
 import sys
 import tomllib
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date, datetime, tzinfo
 from pathlib import Path
 from typing import Any, TypeVar
 
 from monitor.assets.spelling import suggestion
 from monitor.assets.text import read_text
-from monitor.errors import AssetError
+from monitor.assets.zones import parse_zone
+from monitor.errors import AssetError, ReadingError
 
 T = TypeVar("T")
 
@@ -96,6 +99,20 @@ class Table:
 
     def flag(self, key: str, default: bool) -> bool:
         return self._typed(key, default, bool, "true or false")
+
+    def time(self, key: str) -> datetime:
+        """From a TOML date or time, or from text. It has a zone only if one was written."""
+        written = self._get(key, None)
+        with suppress(ValueError):
+            if isinstance(written, date | str):
+                return datetime.fromisoformat(str(written))
+        raise self.error(f"must be a time such as 2026-03-01T08:00:00Z, not {describe(written)}", key)
+
+    def zone(self, key: str, default: str | None = None) -> tzinfo:
+        try:
+            return parse_zone(self.text(key, default))
+        except ReadingError as error:
+            raise self.error(str(error), key) from None
 
     def names(self, key: str) -> tuple[str, ...]:
         """An optional list of distinct names."""

@@ -6,9 +6,9 @@ from datetime import datetime, timedelta, tzinfo
 
 from monitor.assets.asset import Asset
 from monitor.assets.files import SECONDS_IN, FileSettings
+from monitor.assets.zones import parse_zone
 from monitor.errors import ReadingError
 from monitor.files.titles import Title, folded
-from monitor.readings.dates import to_zone
 from monitor.readings.values import shown, time_text, to_number, to_time
 
 _TITLES = ("time", "timestamp", "time_stamp", "datetime", "date_time", "date/time", "date")
@@ -86,4 +86,4 @@ def _zone_in(title: Title) -> tzinfo | None:
             f"column {shown(title.text)} names its zone by an abbreviation, which can mean several: "
             "set `timezone` under [[files]]"
         )
-    return to_zone(title.unit)
+    return parse_zone(title.unit)

@@ -1,19 +1,16 @@
-"""Dates, times of day and time zones, as people and loggers spell them."""
+"""Dates and times of day, as people and loggers spell them."""
 
 import re
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import date, datetime, timedelta
 from functools import lru_cache
-from zoneinfo import ZoneInfo, available_timezones
 
-from monitor.assets.spelling import nearest
-from monitor.errors import ReadingError
+from monitor.assets.zones import parse_offset
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _MONTH_NAMES = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
 _MONTHS = {name[:n]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
-_OFFSET = re.compile(r"(?:Z|UTC|GMT)|(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.ASCII)
 _WRITTEN = re.compile(
     r"(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? )?"
     r"(?P<date>(?:\d{1,4}|[A-Z]{3,9})[-/., ]{1,2}(?:\d\d?|[A-Z]{3,9})[-/., ]{1,2}\d{1,4})"
@@ -25,18 +22,6 @@ _WRITTEN = re.compile(
 
 class AmbiguousDate(ValueError):
     """Its arguments are the days that the text could mean."""
-
-
-def to_zone(name: str) -> tzinfo:
-    """A zone by its name, such as Europe/Zurich, or a fixed offset, such as +01:00 or GMT+01:00."""
-    with suppress(ValueError):
-        return _offset(name.strip().upper())
-    try:
-        return ZoneInfo(name.strip())
-    except (KeyError, ValueError, OSError):
-        close = nearest(name, available_timezones(), cutoff=0.6)
-        hint = f"did you mean `{close}`?" if close else 'write it as in "Europe/Zurich" or "+01:00"'
-        raise ReadingError(f"unknown time zone `{name}`; {hint}") from None
 
 
 def parse_written(text: str, order: str | None) -> datetime:
@@ -55,7 +40,7 @@ def parse_written(text: str, order: str | None) -> datetime:
         hour = hour % 12 + (12 if match["half"] == "PM" else 0)
     minute, second = int(match["minute"] or 0), int(match["second"] or 0)
     microsecond = int((match["fraction"] or "")[:6].ljust(6, "0"))
-    zone = _offset(match["zone"]) if match["zone"] else None
+    zone = parse_offset(match["zone"]) if match["zone"] else None
     midnight = datetime(days[0].year, days[0].month, days[0].day, tzinfo=zone)
     if (hour, minute, second, microsecond) == (24, 0, 0, 0):  # as Campbell loggers can end a day
         return midnight + timedelta(days=1)
@@ -97,13 +82,3 @@ def _meanings(text: str, order: str | None) -> dict[str, date]:
                 century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
                 meanings[name] = date(century + int(year), _MONTHS.get(month) or int(month), int(day))
     return meanings
-
-
-def _offset(text: str) -> tzinfo:
-    match = _OFFSET.fullmatch(text)
-    if match is None:
-        raise ValueError(text)
-    if not match[1]:
-        return UTC
-    offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-    return timezone(-offset if match[1] == "-" else offset)
