@@ -1,12 +1,12 @@
 """Stored readings, rejections, retractions and problems as JSON documents."""
 
-import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, RowMapping
 
 from monitor.ingestion.problems import data_problems
 from monitor.ingestion.rows import to_reading
@@ -14,53 +14,92 @@ from monitor.readings.clocks import is_implausible
 from monitor.readings.entries import to_fields
 from monitor.readings.values import time_text
 from monitor.recording.surprises import is_surprising
-from storage.queries import assets, readings, rejections, retractions
+from storage.queries import assets, pages, readings, rejections, retractions
+
+Document = dict[str, Any]
 
 
-def list_readings(connection: Connection, asset: str, last: int | None = None) -> Iterator[dict[str, Any]]:
-    """Conditions are keys of their own, as in a message, and stand together under `conditions` too."""
-    _, inputs = assets.declaration(connection, asset)
-    reasons = {row["id"]: row["reason"] for row in retractions.listing(connection, asset)}
-    runs: dict[str, tuple[float, int]] = {}  # by sensor: its last raw value, and how often it came in a row
-    for row in readings.listing(connection, asset, last):
-        sensor, flags = row["sensor"], []
-        if row["raw"] is not None and row["relation"] == "=":
-            value, count = runs.get(sensor, (None, 0))
-            runs[sensor] = row["raw"], count + 1 if value == row["raw"] else 1
-            flags += ["stuck"] * (runs[sensor][1] >= (inputs.get(sensor, {}).get("stuck_after") or math.inf))
-        flags += ["clock"] * is_implausible(row["time"], row["received"])
-        flags += ["surprising"] * is_surprising(row["surprise"])
+def list_readings(connection: Connection, asset: str, last: int | None = None) -> Iterator[Document]:
+    return map(_ReadingDescriber(connection, asset), readings.listing(connection, asset, last))
+
+
+def describe_readings(connection: Connection, asset: str, rows: Sequence[RowMapping]) -> list[Document]:
+    """`rows` are a page of the asset's readings, oldest or newest first."""
+    describe = _ReadingDescriber(connection, asset)
+    documents = {row["id"]: describe(row) for row in sorted(rows, key=lambda row: row["id"])}
+    return [documents[row["id"]] for row in rows]
+
+
+class _ReadingDescriber:
+    """Takes an asset's rows in order of arrival, from any row on."""
+
+    def __init__(self, connection: Connection, asset: str) -> None:
+        self._connection = connection
+        self._asset = asset
+        _, self._inputs = assets.declaration(connection, asset)
+        self._reasons = {row["id"]: row["reason"] for row in retractions.listing(connection, asset)}
+        self._recent: dict[str, deque[float]] = {}  # raw values, by sensor
+
+    def __call__(self, row: RowMapping) -> Document:
+        """Conditions are keys of their own, as in a message, and stand together under `conditions` too."""
+        flags = {
+            "stuck": self._is_stuck(row),
+            "clock": is_implausible(row["time"], row["received"]),
+            "surprising": is_surprising(row["surprise"]),
+        }
         conditions = {**(row["joined"] or {}), **row["conditions"]}
-        yield (
+        return (
             conditions
             | to_fields(to_reading(row))
             | {
-                "asset": asset,
+                "asset": self._asset,
                 "number": row["id"],
                 **{key: row[key] for key in ("value", "unit", "raw", "raw_unit", "n_samples", "metadata")},
                 "conditions": conditions,
                 "source": row["source"],
                 "received": time_text(row["received"]),
                 "standing": row["standing"],
-                "note": reasons.get(row["retraction"], row["note"]),
+                "note": self._reasons.get(row["retraction"], row["note"]),
                 "retraction": row["retraction"],
-                "flags": flags,
+                "flags": [flag for flag, raised in flags.items() if raised],
                 "used": row["ordinal"] is not None,
                 **{key: row[key] for key in ("surprise", *readings.BAND)},
-                "surprising": "surprising" in flags,
+                "surprising": flags["surprising"],
             }
         )
 
+    def _is_stuck(self, row: RowMapping) -> bool:
+        """Whether it ends a long run of equal values, which may have begun before the first row taken."""
+        sensor = row["sensor"]
+        length = self._inputs.get(sensor, {}).get("stuck_after")
+        if not length or row["raw"] is None or row["relation"] != "=":
+            return False
+        if sensor not in self._recent:
+            earlier = pages.raw_values_before(self._connection, self._asset, sensor, row["id"], length)
+            self._recent[sensor] = deque(earlier, length)
+        recent = self._recent[sensor]
+        if recent and recent[-1] != row["raw"]:
+            recent.clear()
+        recent.append(row["raw"])
+        return len(recent) == length and recent.count(row["raw"]) == length
 
-def list_rejections(connection: Connection, asset: str, last: int | None = None) -> Iterator[dict[str, Any]]:
-    for row in rejections.listing(connection, asset, last):
-        yield {key: row[key] for key in ("asset", "kind", "reason", "source")} | {
-            "received": time_text(row["received"]),
-            "payload": row["payload"].decode(errors="backslashreplace"),
-        }
+
+def list_rejections(connection: Connection, asset: str, last: int | None = None) -> Iterator[Document]:
+    return map(describe_rejection, rejections.listing(connection, asset, last))
 
 
-def list_retractions(connection: Connection, asset: str) -> Iterator[dict[str, Any]]:
+def describe_rejection(row: RowMapping) -> Document:
+    return {key: row[key] for key in ("asset", "kind", "reason", "source")} | {
+        "received": time_text(row["received"]),
+        "payload": payload_text(row["payload"]),
+    }
+
+
+def payload_text(payload: bytes) -> str:
+    return payload.decode(errors="backslashreplace")
+
+
+def list_retractions(connection: Connection, asset: str) -> Iterator[Document]:
     times = {"from": "since", "to": "until", "created": "created", "undone": "undone"}
     for row in retractions.listing(connection, asset):
         yield (
@@ -70,7 +109,7 @@ def list_retractions(connection: Connection, asset: str) -> Iterator[dict[str, A
         )
 
 
-def problems(connection: Connection, asset: str, now: datetime) -> list[dict[str, Any]]:
+def problems(connection: Connection, asset: str, now: datetime) -> list[Document]:
     """Those of the data, and that of a result which has not caught up with a change to them."""
     found = [asdict(problem) for problem in data_problems(connection, asset, now)]
     progress = assets.progress(connection, asset)

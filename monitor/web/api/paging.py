@@ -7,7 +7,7 @@ from fastapi import HTTPException, Request
 from pydantic import BaseModel, Field
 
 from monitor.assets.spelling import suggestion
-from monitor.web.api.documents import Document
+from monitor.ingestion.listings import Document
 from monitor.web.responses import StrictJSON
 from storage.queries.pages import Span
 

@@ -4,11 +4,11 @@ import logging
 from datetime import UTC, datetime
 
 from monitor.assets.asset import Asset
+from monitor.ingestion.listings import payload_text
 from monitor.ingestion.storing import store_entries
 from monitor.mqtt.topics import readings_topic
 from monitor.readings.entries import Accepted
 from monitor.streams.decoding import decode
-from monitor.web.api.documents import payload_text
 from monitor.web.api.shapes import Receipt, Refusal
 from monitor.web.context import Context
 

@@ -9,6 +9,7 @@ from starlette.concurrency import run_in_threadpool
 
 from monitor.assets.asset import Asset
 from monitor.assets.spelling import suggestion
+from monitor.ingestion.listings import Document, describe_readings
 from monitor.web.api import documents, shapes
 from monitor.web.api.paging import HEADERS, AssetPaging, Paging, ReadingPaging, page_response, refuse_unknown
 from monitor.web.api.posting import Inbox
@@ -17,7 +18,7 @@ from monitor.web.responses import StrictJSON
 from storage import schema
 from storage.queries import pages
 
-Describe = Callable[[Connection, str, Sequence[RowMapping]], list[documents.Document]]
+Describe = Callable[[Connection, str, Sequence[RowMapping]], list[Document]]
 
 _NEW_READING = shapes.NewReading.model_json_schema()
 _BODY = {"oneOf": [_NEW_READING, {"type": "array", "items": _NEW_READING, "minItems": 1}]}
@@ -81,7 +82,7 @@ def router(context: Context) -> APIRouter:
         """As `relwatch readings --json`."""
         if paging.rejected:
             return listing(request, name, paging, schema.rejections, documents.of_rejections)
-        return listing(request, name, paging, schema.readings, documents.of_readings)
+        return listing(request, name, paging, schema.readings, describe_readings)
 
     @api.post(
         "/assets/{name}/readings",
