@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -12,12 +13,14 @@ from typing import Self
 from sqlalchemy import URL, Connection, Engine, create_engine, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
-from storage import schema
+from storage import postgresql, schema
 from storage.errors import StorageError, UnusableDatabase
 from storage.queries import leases
 from storage.queries.leases import Lease, Writer
 
 LOCK_WAIT = 20.0  # seconds that a SQLite writer waits for another
+
+_MEANT_FOR_A_SERVER = re.compile(r"^postgres\S*:|(^|\s)(password|dbname)\s*=|:\S*@\S+/")
 
 
 class Database:
@@ -104,6 +107,8 @@ class Database:
                 connection.scalar(text("SELECT version_num FROM alembic_version")) if versioned else None
             )
         if revision == schema.REVISION:
+            if self.path and create:
+                self._use_write_ahead_log()  # a backup that was copied into place has none
             return
         if revision is None and (not create or tables & set(schema.metadata.tables)):
             raise UnusableDatabase(f"{self.name} is not a relwatch database")
@@ -117,6 +122,8 @@ class Database:
         if self.path:
             self._use_write_ahead_log()
         with self.writing() as connection:
+            if not self.path:
+                postgresql.lock_for_migration(connection)
             migrations.upgrade(connection)
 
     def _use_write_ahead_log(self) -> None:
@@ -134,12 +141,23 @@ class Database:
 
 
 def _url(location: str) -> URL:
+    """No complaint quotes `location`, which may hold a password."""
+    not_understood = UnusableDatabase(
+        "the database URL is not understood; write postgresql://USER:PASSWORD@HOST:PORT/NAME, "
+        "with %40 for an @ in the password"
+    )
     if "://" not in location:
+        if _MEANT_FOR_A_SERVER.search(location):
+            raise not_understood
         return URL.create("sqlite", database=location)
     try:
-        return make_url(location)
+        url = make_url(location)
     except (ArgumentError, ValueError):
-        raise UnusableDatabase("the database URL is not understood") from None
+        raise not_understood from None
+    # After a bare @, the rest of a password would be shown as the name of a host or database.
+    if url.password and "@" in location.partition("@")[2].partition("?")[0] + "".join(url.query):
+        raise not_understood
+    return url
 
 
 def _sqlite_path(url: URL, create: bool) -> Path:
@@ -157,13 +175,17 @@ def _sqlite_path(url: URL, create: bool) -> Path:
 
 def _engine(url: URL) -> Engine:
     try:
+        if url.get_backend_name() in ("postgres", "postgresql"):
+            return postgresql.engine(url)
         if url.get_backend_name() == "sqlite":
             # The driver would begin transactions late, and not at all for DDL, so `_transaction` does it.
             arguments = {"timeout": LOCK_WAIT, "isolation_level": None}
-            return create_engine(url, connect_args=arguments, json_deserializer=_from_json)
-        return create_engine(url, pool_pre_ping=True)
+            return create_engine(
+                url, connect_args=arguments, json_serializer=schema.json_text, json_deserializer=_from_json
+            )
     except (ArgumentError, ImportError) as error:
         raise UnusableDatabase(f"no driver is installed for {url.drivername} databases: {error}") from None
+    raise UnusableDatabase(f"relwatch has no driver for {url.drivername}; use SQLite or PostgreSQL")
 
 
 def _from_json(text: str) -> object:

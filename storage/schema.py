@@ -1,5 +1,8 @@
 """The tables as they are now. A change here needs a migration: see `storage.migrations`."""
 
+import json
+import math
+import re
 from datetime import UTC, datetime
 from enum import StrEnum
 
@@ -48,6 +51,28 @@ class AnyText(TypeDecorator[str]):
 
 def storable_text(text: str) -> str:
     return text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
+
+
+class Estimate(TypeDecorator[float]):
+    """A computed number. NaN is stored as NULL: SQLite does so anyway, and PostgreSQL would sort it last."""
+
+    impl = Double
+    cache_ok = True
+
+    def process_bind_param(self, value: float | None, dialect: Dialect) -> float | None:
+        return None if value is None or math.isnan(value) else value
+
+
+_NOT_FINITE = {"NaN": "null", "Infinity": "1e999"}
+_STRING_OR_NOT_FINITE = re.compile(r'"(?:[^"\\]|\\.)*"|NaN|Infinity')
+
+
+def json_text(document: object) -> str:
+    """Strict, as PostgreSQL demands. An infinity is read back as one, and NaN as `None`."""
+    text = json.dumps(document)
+    if "NaN" not in text and "Infinity" not in text:
+        return text
+    return _STRING_OR_NOT_FINITE.sub(lambda match: _NOT_FINITE.get(match[0], match[0]), text)
 
 
 class Standing(StrEnum):
@@ -148,10 +173,10 @@ readings = Table(
     Column("note", AnyText),  # why it is held or excluded
     Column("retraction", BigInteger),  # the one that withdrew it
     Column("ordinal", BigInteger),  # its place among the readings used; NULL unless it is one of them
-    Column("surprise", Double),
-    Column("expected_low", Double),  # the 95 % band in which the readings before it put this one
-    Column("expected", Double),
-    Column("expected_high", Double),
+    Column("surprise", Estimate),
+    Column("expected_low", Estimate),  # the 95 % band in which the readings before it put this one
+    Column("expected", Estimate),
+    Column("expected_high", Estimate),
     Index("readings_by_identity", "asset", "identity", unique=True),
     Index("readings_by_standing", "asset", "standing", "ordinal"),
     Index("readings_by_time", "asset", "sensor", "time"),
@@ -217,10 +242,10 @@ results = Table(
     Column("revision", BigInteger, nullable=False),
     Column("limit_state", Text, nullable=False),
     Column("time", Time),
-    Column("pf", Double),
-    Column("beta", Double),
-    Column("pf_low", Double),  # the ends of `interval`
-    Column("pf_high", Double),
+    Column("pf", Estimate),
+    Column("beta", Estimate),
+    Column("pf_low", Estimate),  # the ends of `interval`
+    Column("pf_high", Estimate),
     Column("stage", Text),
     Column("status", Text, nullable=False),
     Column("created", Time, nullable=False),

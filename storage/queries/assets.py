@@ -37,6 +37,10 @@ def lock(connection: Connection, asset: str) -> None:
         connection.scalar(_LOCK, {"asset": asset})
 
 
+def lock_if_known(connection: Connection, asset: str) -> None:
+    connection.execute(_LOCK, {"asset": asset})
+
+
 def names(connection: Connection) -> list[str]:
     return list(connection.scalars(select(assets.c.name).order_by(assets.c.name)))
 

@@ -1,13 +1,12 @@
 """Inserting and changing many rows at once."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import JSON, Connection, Table, bindparam, insert, update
 
-from storage.schema import AnyText, Time, storable_text
+from storage.schema import AnyText, Time, json_text, storable_text
 
 
 def insert_columns(
@@ -55,5 +54,5 @@ def _time(time: datetime) -> str:
 _SPELLINGS: dict[type, Callable[[Any], str]] = {
     Time: _time,
     AnyText: storable_text,
-    JSON: lambda value: "{}" if value == {} else json.dumps(value),
+    JSON: lambda value: "{}" if value == {} else json_text(value),
 }

@@ -5,12 +5,15 @@ from typing import Any
 
 from sqlalchemy import Connection, RowMapping, delete, func, insert, select
 
+from storage.queries import assets
 from storage.queries.paging import in_portions, listed
 from storage.schema import rejections
 
 
 def add(connection: Connection, asset: str, rows: Sequence[Mapping[str, Any]]) -> None:
     """Leaves out a rejection whose identity is on record."""
+    if rows:  # an asset's ids must be committed in order, or a cursor would pass over one
+        assets.lock_if_known(connection, asset)
     identity = rejections.c.identity
     seen: set[bytes | None] = set()
     for some in in_portions([row["identity"] for row in rows if row["identity"] is not None]):
