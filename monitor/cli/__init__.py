@@ -10,6 +10,7 @@ import click
 from monitor.cli import (
     alerting,
     amending,
+    backups,
     demo,
     estimating,
     importing,
@@ -73,5 +74,7 @@ for _command in (
     inspecting.alerts,
     inspecting.runs,
     reporting.report,
+    backups.backup,
+    backups.restore,
 ):
     main.add_command(_command)
