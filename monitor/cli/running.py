@@ -19,6 +19,7 @@ from monitor.addresses import Address, parse_http
 from monitor.assets.durations import parse_duration
 from monitor.cli import alerting, options
 from monitor.cli.broker_options import broker_options, take_broker
+from monitor.cli.json_logs import start_json_logging
 from monitor.cli.options import option
 from monitor.cli.terminal import start_logging
 from monitor.mqtt.topics import readings_topic
@@ -35,6 +36,12 @@ def _parse_refresh(text: str) -> float:
     if (seconds := parse_duration(text)) <= 0:
         raise ValueError("it must be longer than 0")
     return seconds
+
+
+def _start_log(context: click.Context, parameter: click.Parameter, log_format: str) -> None:
+    start_logging(timestamps=True)
+    if log_format == "json":
+        start_json_logging()
 
 
 @click.command()
@@ -63,13 +70,22 @@ def _parse_refresh(text: str) -> float:
     help='How often limit states at days = "now" are updated without readings.',
 )
 @options.seed
+@option(
+    "--log-format",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    show_default=True,
+    is_eager=True,  # so that a complaint about another option is in that format too
+    expose_value=False,
+    callback=_start_log,
+    help="With json, the log is one object a line.",
+)
 def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
     """Run the daemon: readings in over MQTT, results and alerts out."""
     if settings["broker"] and settings["broker_port"] is not None:
         raise click.UsageError("--broker-port is for the embedded broker, which --broker replaces")
     if settings["public_url"] and not settings["http"]:
         raise click.UsageError("--public-url is the address of the pages, which only --http serves")
-    start_logging(timestamps=True)
     settings["broker"], settings["access"] = take_broker(settings)
     try:
         settings["token"] = take_token(settings.pop("token_file"), settings["http"])

@@ -56,6 +56,12 @@ def start_logging(timestamps: bool = False, level: int = logging.INFO) -> None:
             reconfigure(errors="backslashreplace")  # for terminals that cannot show a user's names
 
 
+def send_logs_to(handler: logging.Handler) -> None:
+    """In place of the plain lines."""
+    logging.getLogger().removeHandler(_handler)
+    logging.getLogger().addHandler(handler)
+
+
 def say(text: str = "", **style: Any) -> None:
     click.secho(plain(text), **style)
 
