@@ -12,7 +12,7 @@ from monitor.assets.asset import Asset
 from monitor.backoff import Backoff
 from monitor.daemon.routing import Router
 from monitor.ingestion.storing import store_entries, store_rejections
-from monitor.mqtt.connection import Delivery
+from monitor.mqtt.connection import Delivery, acknowledge
 from monitor.readings.entries import Accepted, Entry, Rejected
 from storage.database import Database
 from storage.errors import StorageError
@@ -71,8 +71,7 @@ class Intake:
                 if stopping.wait(backoff.next()):
                     return
         self.problem = None
-        for delivery in batch:
-            delivery.acknowledge()
+        acknowledge(batch)
 
     def _warn_of_stamping(self, asset: str, entries: list[Entry]) -> None:
         for entry in entries:

@@ -12,16 +12,18 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import groupby
 from typing import Any
 
 from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.addresses import Address
 from monitor.mqtt.access import Access, explain_refusal, explain_silence
+from monitor.mqtt.client import Client
 from monitor.mqtt.subscriptions import Subscriptions
 
 log = logging.getLogger(__name__)
@@ -38,22 +40,15 @@ class Delivery:
     payload: bytes
     retained: bool
     arrival: datetime
-    acknowledge: Callable[[], None]
+    connection: "Connection"
+    mid: int
+    qos: int
 
 
-class _Client(paho.Client):
-    """Tells when its network thread has ended. Paho still claims to be connected after an exception there."""
-
-    on_end: Callable[[Exception | None], None]
-
-    def loop_forever(self, *args: Any, **kwargs: Any) -> MQTTErrorCode:
-        try:
-            code = super().loop_forever(*args, **kwargs)
-        except Exception as error:
-            self.on_end(error)
-            return MQTTErrorCode.MQTT_ERR_UNKNOWN
-        self.on_end(None)
-        return code
+def acknowledge(deliveries: Sequence[Delivery]) -> None:
+    """In order, and each on the connection that it came by."""
+    for connection, own in groupby(deliveries, lambda delivery: delivery.connection):
+        connection.acknowledge(list(own))
 
 
 class Connection:
@@ -77,7 +72,7 @@ class Connection:
         self._unacknowledged: set[int] = set()
         self._refusals: dict[int, str] = {}
         self._version5 = version == paho.MQTTv5
-        self._client = _Client(
+        self._client = Client(
             CallbackAPIVersion.VERSION2,
             client_id,
             clean_session=None if self._version5 else False,
@@ -136,6 +131,15 @@ class Connection:
             answers.append(self._refusals.pop(receipt.mid, None))
         return answers
 
+    def acknowledge(self, deliveries: Sequence[Delivery]) -> None:
+        self._unacknowledged.difference_update([delivery.mid for delivery in deliveries])
+        if self.ended.is_set():
+            return
+        self._client.ack_together(delivery.mid for delivery in deliveries if delivery.qos == 1)
+        for delivery in deliveries:
+            if delivery.qos == 2:  # from a session that another client subscribed
+                self._client.ack(delivery.mid, 2)
+
     def _fail(self, problem: str) -> None:
         self.problem = problem
         self._client.disconnect()
@@ -170,18 +174,12 @@ class Connection:
             if message.dup and mid in self._unacknowledged:
                 return  # the broker grew impatient; the first copy is on its way to the database
             self._unacknowledged.add(mid)
-
-        def acknowledge() -> None:
-            self._unacknowledged.discard(mid)
-            if not self.ended.is_set():
-                client.ack(mid, qos)
-
         try:
             topic = message.topic
         except UnicodeDecodeError:
             topic = "(a topic that is not UTF-8)"
         self._deliver(
-            Delivery(topic, bytes(message.payload), bool(message.retain), datetime.now(UTC), acknowledge)
+            Delivery(topic, bytes(message.payload), bool(message.retain), datetime.now(UTC), self, mid, qos)
         )
 
     def _on_publish(self, client: paho.Client, _: Any, mid: int, reason: ReasonCode, *rest: Any) -> None:

@@ -8,6 +8,7 @@ from monitor.addresses import Address, parse_broker, parse_http
 from monitor.errors import RelwatchError
 from monitor.mqtt.access import Access
 from monitor.mqtt.embedded import EmbeddedBroker
+from monitor.mqtt.connection import acknowledge
 from monitor.mqtt.link import Link
 from monitor.mqtt.subscriptions import Subscriptions
 from monitor.mqtt.topics import readings_filter
@@ -56,7 +57,7 @@ def test_an_acknowledgement_from_an_earlier_connection_discards_nothing(mosquitt
         until(lambda: link.connection not in (None, first))
         connect(mosquitto.address).publish(b"new")
         assert deliveries.get(timeout=PATIENCE).payload == b"new"
-        old.acknowledge()
+        acknowledge([old])
     with linked(mosquitto.address, deliveries.put):
         assert deliveries.get(timeout=PATIENCE).payload == b"new"
 
