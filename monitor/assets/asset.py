@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     from estimators.dynamics.filters import Filter
     from estimators.priors.prior import Prior
+    from monitor.assets.edition import Edition
     from monitor.assets.files import FileSettings
     from monitor.assets.model import ModelFunction
     from monitor.assets.streams import Stream
@@ -224,6 +225,7 @@ class Asset:
     estimator: EstimatorSettings
     alerts: tuple[AlertRule, ...]
     fingerprint: str  # of all that a fitted state depends on: not of alerts or estimator settings
+    edition: Edition
     runners: tuple[Runner, ...] = ()  # of the solvers, and the functions that take one row a call
     timezone: tzinfo = UTC  # of times that name no zone
     channels: Mapping[str, Channel] = field(default_factory=dict)
@@ -237,6 +239,10 @@ class Asset:
     def inputs(self) -> tuple[str, ...]:
         """Whatever a reading's `sensor` may be."""
         return (*self.sensors, *self.channels)
+
+    @property
+    def follows_clock(self) -> bool:
+        return any(limit_state.follows_clock for limit_state in self.limit_states.values())
 
     def input(self, name: str) -> Sensor | Channel:
         return self.sensors.get(name) or self.channels[name]

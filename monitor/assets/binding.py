@@ -12,11 +12,12 @@ import numpy as np
 from estimators.priors.fields import Field
 from monitor.assets.asset import STAGE_MARK, Output
 from monitor.assets.declarations import Declarations
+from monitor.assets.edition import Edition
 from monitor.assets.faults import describe_fault
 from monitor.assets.fields import RandomField, coefficient_names
 from monitor.assets.fingerprint import digest
 from monitor.assets.importing import import_model
-from monitor.assets.listed_files import digest_of, listed_files
+from monitor.assets.listed_files import digest_of, listed_files, listed_folders
 from monitor.assets.model import ModelFunction
 from monitor.assets.quiet import stdout_to_stderr
 from monitor.assets.run_settings import read_run_settings
@@ -40,13 +41,17 @@ class ModelFile:
         declared: Declarations,
         fields: Mapping[str, Field],
         medians: Mapping[str, float],
+        edition: Edition | None,
     ) -> None:
+        """With an `edition`, the model and the solvers' files come from that and not from the disk."""
         self.declared = declared
         self.fields = fields
-        self.solvers = read_solvers(document)
-        self.data_files = {
-            name: digest_of(path) for name, path in listed_files(document, "model_files").items()
-        }
+        self.solvers = read_solvers(document, edition)
+        data_files = listed_files(document, "model_files")
+        self.data_files = {name: digest_of(path) for name, path in data_files.items()}
+        listed = [*data_files.values(), *listed_folders(document, "model_files")]
+        listed += [path for solver in self.solvers.values() for path in solver.paths]
+        self.listed = tuple(path.absolute() for path in listed)
         self._variables = document.table("variables")
         self._medians = medians
         self._vectorized = document.flag("vectorized", True)
@@ -59,7 +64,11 @@ class ModelFile:
         self.path = (document.path.parent / written.replace("\\", "/")).resolve()
         self.sources: dict[Path, str] = {}
         self._members: dict[str, Any] = {}
-        if self.path.is_file():
+        if edition and edition.sources:
+            self.path, self.sources = next(iter(edition.sources)), dict(edition.sources)
+            self._import()
+        elif not edition and self.path.is_file():
+            self.sources = read_sources(self.path)
             self._import()
         elif "model" in document or not self.solvers:
             beside = sorted(path.name for path in document.path.parent.glob("*.py"))
@@ -127,7 +136,6 @@ class ModelFile:
                 raise declared.table.error(f'no sensor or limit state has `function = "{name}"`')
 
     def _import(self) -> None:
-        self.sources = read_sources(self.path)
         try:
             with stdout_to_stderr, np.errstate(all="ignore"):
                 self._members = vars(import_model(self.path, self.sources))

@@ -18,11 +18,16 @@ from types import ModuleType
 from typing import Any
 
 from monitor.assets.text import read_text
+from monitor.runs import stopwatch
 
 
 def import_model(path: Path, sources: Mapping[Path, str]) -> ModuleType:
     """Run the model afresh. Whatever it raises passes through."""
-    return _ModelPackage(path.parent, sources).load(path)
+    stopwatch.start()
+    try:
+        return _ModelPackage(path.parent, sources).load(path)
+    finally:
+        stopwatch.stop()
 
 
 class _ModelPackage(MetaPathFinder, Loader):
@@ -50,6 +55,11 @@ class _ModelPackage(MetaPathFinder, Loader):
     ) -> ModuleSpec | None:
         if not fullname.startswith(f"{self.name}."):
             return None
+        if kept := self._kept(fullname.removeprefix(f"{self.name}.")):
+            inside = [str(kept.parent)] if kept.name == "__init__.py" else None
+            return importlib.util.spec_from_file_location(
+                fullname, kept, loader=self, submodule_search_locations=inside
+            )
         spec = PathFinder.find_spec(fullname, path)
         if spec and isinstance(spec.loader, SourceFileLoader):
             spec.loader = self
@@ -60,6 +70,11 @@ class _ModelPackage(MetaPathFinder, Loader):
         text = self._sources[path] if path in self._sources else read_text(path)
         vars(module)["__builtins__"] = self._builtins
         exec(compile(text, str(path), "exec", dont_inherit=True), vars(module))
+
+    def _kept(self, dotted_name: str) -> Path | None:
+        """The module's file among the sources, which need no longer be on the disk."""
+        stem = self._folder.joinpath(*dotted_name.split("."))
+        return next((p for p in (stem / "__init__.py", Path(f"{stem}.py")) if p in self._sources), None)
 
     def _replace_earlier_load(self) -> None:
         for name in [name for name in list(sys.modules) if name.startswith(self.name)]:
@@ -81,6 +96,8 @@ class _ModelPackage(MetaPathFinder, Loader):
 
     def _lies_in_folder(self, name: str) -> bool:
         """As for a script: a file in the folder hides an installed module, but a bare directory does not."""
+        if self._kept(name) and name not in sys.builtin_module_names:
+            return True
         spec = PathFinder.find_spec(name, [str(self._folder)])
         if spec is None or name in sys.builtin_module_names:
             return False

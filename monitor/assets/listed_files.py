@@ -25,6 +25,12 @@ def listed_files(table: Table, key: str) -> dict[str, Path]:
     return files
 
 
+def listed_folders(table: Table, key: str) -> list[Path]:
+    """A file that is added to one of them changes the list."""
+    paths = (table.path.parent / written.replace("\\", "/") for written in table.names(key))
+    return [path for path in paths if path.is_dir()]
+
+
 def digest_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

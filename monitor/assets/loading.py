@@ -9,6 +9,7 @@ from monitor.assets.asset import Asset
 from monitor.assets.binding import ModelFile
 from monitor.assets.declarations import TOP_LEVEL_SETTINGS, check_topic_level, read_declarations
 from monitor.assets.destinations import read_destinations
+from monitor.assets.edition import Edition
 from monitor.assets.estimator_settings import read_estimator_settings
 from monitor.assets.files import read_files
 from monitor.assets.fingerprint import fingerprint
@@ -18,6 +19,7 @@ from monitor.assets.signals import read_channels
 from monitor.assets.spelling import quoted
 from monitor.assets.streams import read_streams
 from monitor.assets.table import Table
+from monitor.assets.text import read_text
 from monitor.assets.variables import read_prior
 from monitor.assets.watchdog import read_watchdog
 from monitor.errors import AssetError
@@ -45,7 +47,20 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
 
     `method` replaces the file's. The model file is run, but none of its functions is called.
     """
-    document = Table.read(_find_asset_file(Path(path).expanduser()))
+    path = _find_asset_file(Path(path).expanduser())
+    return _load(path, read_text(path), method, None)
+
+
+def load_edition(edition: Edition) -> Asset:
+    """Load an asset as it was, in this process or another."""
+    asset = _load(edition.path, edition.text, None, edition)
+    if asset.fingerprint != edition.fingerprint:
+        raise AssetError(f"{edition.path}: its `model_files` are no longer those of the version in force")
+    return asset
+
+
+def _load(path: Path, text: str, method: str | None, edition: Edition | None) -> Asset:
+    document = Table.parse(text, path)
     document.allow_only(*TOP_LEVEL_SETTINGS, *_SECTIONS)
     name = document.text("name")
     check_topic_level(name, document, "name")
@@ -54,7 +69,7 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
     estimator = read_estimator_settings(document, method)
 
     medians = prior.to_physical(np.zeros((1, prior.dimension)))[0].tolist()
-    model = ModelFile(document, declared, fields, dict(zip(prior.names, medians, strict=True)))
+    model = ModelFile(document, declared, fields, dict(zip(prior.names, medians, strict=True)), edition)
     sensors = read_sensors(document, model, prior)
     channels = read_channels(document, declared, sensors)
     inputs = (*sensors, *channels)
@@ -63,6 +78,8 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
     model.check_solvers_used()
     destinations = read_destinations(document)
     others = [{name: solver.identity for name, solver in model.solvers.items()}, model.data_files]
+    digest = fingerprint(document, declared, model.sources.values(), others)
+    solvers = {name: (each.solver, each.identity) for name, each in model.solvers.items()}
     return Asset(
         name=name,
         path=document.path.absolute(),
@@ -74,7 +91,8 @@ def load_asset(path: str | Path, *, method: str | None = None) -> Asset:
         limit_states=limit_states,
         estimator=estimator,
         alerts=read_alert_rules(document, limit_states, estimator.floor, destinations),
-        fingerprint=fingerprint(document, declared, model.sources.values(), others),
+        fingerprint=digest,
+        edition=edition or Edition(path.absolute(), text, model.sources, solvers, model.listed, digest),
         runners=model.runners,
         timezone=declared.timezone,
         channels=channels,

@@ -5,7 +5,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from monitor.assets.listed_files import digest_of, listed_files
+from monitor.assets.edition import Edition
+from monitor.assets.listed_files import digest_of, listed_files, listed_folders
 from monitor.assets.table import Table
 from monitor.runs.solver import INPUTS, OUTPUTS, Solver, SolverFile
 
@@ -16,10 +17,16 @@ class DeclaredSolver:
     inputs: tuple[str, ...]
     table: Table
     identity: object  # as JSON, all that its answers depend on besides its inputs
+    paths: tuple[Path, ...] = ()  # that it was read from
 
 
-def read_solvers(document: Table) -> dict[str, DeclaredSolver]:
+def read_solvers(document: Table, edition: Edition | None) -> dict[str, DeclaredSolver]:
     solvers = document.table("solvers")
+    if edition:
+        return {
+            name: DeclaredSolver(solver, solvers.table(name).names("inputs"), solvers.table(name), identity)
+            for name, (solver, identity) in edition.solvers.items()
+        }
     return {name: _read_solver(solvers.table(name)) for name in solvers}
 
 
@@ -58,7 +65,8 @@ def _read_solver(table: Table) -> DeclaredSolver:
         "files": {name: hashlib.sha256(file.content).hexdigest() for name, file in files.items()} | elsewhere,
         "version": table.text("version") if "version" in table else None,
     }
-    return DeclaredSolver(Solver(command, files), table.names("inputs"), table, identity)
+    read = (*paths.values(), *map(Path, elsewhere), *listed_folders(table, "files"))
+    return DeclaredSolver(Solver(command, files), table.names("inputs"), table, identity, read)
 
 
 def _read_command(table: Table) -> tuple[str, ...]:

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from monitor.assets.spelling import suggestion
-from monitor.assets.text import read_text
 from monitor.assets.zones import parse_zone
 from monitor.errors import AssetError, ReadingError
 
@@ -30,8 +29,7 @@ class Table:
     place: str = ""  # the dotted keys that lead here
 
     @classmethod
-    def read(cls, path: Path) -> Table:
-        text = read_text(path)
+    def parse(cls, text: str, path: Path) -> Table:
         try:
             return cls(tomllib.loads(text), path)
         except tomllib.TOMLDecodeError as error:

@@ -145,10 +145,11 @@ def _time(connection: Connection, asset: str, text: str | None) -> datetime | No
 
 def _recompute(database: Database, name: str, path: str | None, show: bool) -> None:
     from monitor.assets.loading import load_asset
+    from monitor.daemon.presence import has_daemon
     from monitor.recording.recorder import Recorder
     from storage.errors import Overtaken
 
-    if _has_daemon(database):
+    if has_daemon(database, name):
         log.info("the daemon that is running on this database recomputes the result")
         return
     try:
@@ -168,19 +169,6 @@ def _recompute(database: Database, name: str, path: str | None, show: bool) -> N
             tables.print_results([result.to_dict() for result in last.results], posterior=False)
 
 
-def _has_daemon(database: Database) -> bool:
-    """Only a SQLite file tells. On a server, whichever process finishes the update first stores it."""
-    from filelock import FileLock, Timeout
-
-    if database.path is None:
-        return False
-    try:
-        with FileLock(f"{database.path}.lock", timeout=0):
-            return False
-    except Timeout:
-        return True
-
-
 @click.command()
 @options.asset
 @options.db
@@ -188,7 +176,7 @@ def _has_daemon(database: Database) -> bool:
 def retry(asset_path: Path, db: str, as_json: bool) -> None:
     """Try an asset's rejected messages and rows again, once its asset file is mended.
 
-    Restart a running daemon first, so that it has the mended file too.
+    Let a running daemon reload the mended file first; its log says when it has.
     """
     from monitor.assets.loading import load_asset
     from monitor.cli.files import report_rejected

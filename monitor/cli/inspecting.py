@@ -48,6 +48,7 @@ def status(name: str | None, db: str, as_json: bool, check: bool) -> None:
 
     with _viewing(db, name) as connection:
         names = [name] if name else assets.names(connection)
+        refused = assets.refused_edits(connection)
         for asset in names:
             if as_json:
                 print_json(results.latest(connection, asset))
@@ -55,6 +56,8 @@ def status(name: str | None, db: str, as_json: bool, check: bool) -> None:
                 _print_status(connection, asset, detailed=len(names) == 1)
             if failure := assets.progress(connection, asset).failure:
                 log.warning(f"{asset}: the last attempt at an update failed: {failure}")
+            if reason := refused.get(asset):
+                log.warning(f"{asset}: an edit was refused, and the earlier version stays in force: {reason}")
         if not names:
             log.info("no assets yet")
         if check and any(alerts.firing(connection, asset) for asset in names):

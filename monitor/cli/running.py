@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def _parse_refresh(text: str) -> float:
+def _parse_period(text: str) -> float:
     if (seconds := parse_duration(text)) <= 0:
         raise ValueError("it must be longer than 0")
     return seconds
@@ -42,6 +42,12 @@ def _start_log(context: click.Context, parameter: click.Parameter, log_format: s
     start_logging(timestamps=True)
     if log_format == "json":
         start_json_logging()
+
+
+def _parse_lease(text: str) -> float:
+    if not 1 <= (seconds := parse_duration(text)) <= 86400:
+        raise ValueError("it must be between 1s and 1d")
+    return seconds
 
 
 @click.command()
@@ -59,15 +65,32 @@ def _start_log(context: click.Context, parameter: click.Parameter, log_format: s
 @option("--token-file", type=Path, metavar="FILE", help="Holds the token for HTTP; or set RELWATCH_TOKEN.")
 @alerting.public_url
 @option(
-    "--workers", type=click.IntRange(min=1), metavar="N", help="The most worker processes.  [default: cores]"
+    "--workers",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Updates at once, besides slow ones.  [default: cores]",
 )
 @option(
     "--refresh",
-    type=_parse_refresh,
+    type=_parse_period,
     default="1h",
     show_default=True,
     metavar="DURATION",
     help='How often limit states at days = "now" are updated without readings.',
+)
+@option(
+    "--time-limit",
+    type=_parse_period,
+    default="5min",
+    show_default=True,
+    metavar="DURATION",
+    help="The longest that one call of a vectorized model, or a worker's import of a model, may take.",
+)
+@option(
+    "--lease",
+    type=_parse_lease,
+    metavar="DURATION",
+    help="On PostgreSQL, how long a daemon may be silent before others take over.  [default: 15s]",
 )
 @options.seed
 @option(
@@ -86,6 +109,10 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
         raise click.UsageError("--broker-port is for the embedded broker, which --broker replaces")
     if settings["public_url"] and not settings["http"]:
         raise click.UsageError("--public-url is the address of the pages, which only --http serves")
+    if settings["lease"] is None:
+        del settings["lease"]
+    elif "://" not in db or db.startswith("sqlite"):
+        raise click.UsageError("--lease is for daemons that share a PostgreSQL database, not for SQLite")
     settings["broker"], settings["access"] = take_broker(settings)
     try:
         settings["token"] = take_token(settings.pop("token_file"), settings["http"])

@@ -15,7 +15,7 @@ from monitor.ingestion.storing import store_entries, store_rejections
 from monitor.mqtt.connection import Delivery, acknowledge
 from monitor.readings.entries import Accepted, Entry, Rejected
 from storage.database import Database
-from storage.errors import StorageError
+from storage.errors import LeaseLost, StorageError
 
 log = logging.getLogger(__name__)
 
@@ -24,14 +24,11 @@ _MOST_LOGGED = 10  # rejections of one batch
 
 
 class Intake:
-    def __init__(
-        self, database: Database, assets: Mapping[str, Asset], router: Router, on_new: Callable[[str], None]
-    ) -> None:
+    def __init__(self, database: Database, router: Router, on_new: Callable[[str], None]) -> None:
         """`on_new` is told the name of each asset that has new readings."""
         self.problem: str | None = None
         self._database = database
-        self._assets = assets
-        self._router = router
+        self.router = router  # replaced when an asset is edited
         self._on_new = on_new
         self._queue: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
         self._stamped_sensors: set[tuple[str, str]] = set()
@@ -55,16 +52,19 @@ class Intake:
         return batch + [self._queue.get() for _ in range(min(self._queue.qsize(), _LARGEST_BATCH - 1))]
 
     def _take(self, batch: list[Delivery], stopping: threading.Event) -> None:
+        router = self.router  # a batch is stored under the assets that it was read with
         entries = defaultdict[str, list[Entry]](list)
         for delivery in batch:
-            for asset, found in self._router.route(delivery).items():
+            for asset, found in router.route(delivery).items():
                 entries[asset] += found
                 self._warn_of_stamping(asset, found)
         backoff = Backoff(0.1, 5)
         while True:
             try:
-                self._store(entries)
+                self._store(router.assets, entries)
                 break
+            except LeaseLost:
+                return  # unacknowledged, so the broker gives it to the daemon that leads now
             except StorageError as error:
                 self.problem = f"readings cannot be stored: {error}"
                 log.error(f"{self.problem}; they stay unacknowledged until they can")
@@ -85,14 +85,14 @@ class Intake:
                 "and one that is delivered twice counts twice"
             )
 
-    def _store(self, entries: Mapping[str, list[Entry]]) -> None:
+    def _store(self, assets: Mapping[str, Asset], entries: Mapping[str, list[Entry]]) -> None:
         received = datetime.now(UTC)
         with_new = []
         rejected: list[Rejected] = []
         with self._database.writing() as connection:
             for asset in sorted(entries):  # one order of locking, so that two writers cannot deadlock
-                if asset in self._assets:
-                    tally = store_entries(connection, self._assets[asset], entries[asset], received)
+                if asset in assets:
+                    tally = store_entries(connection, assets[asset], entries[asset], received)
                     with_new += [asset] if tally.new else []
                     rejected += tally.rejected
                 else:

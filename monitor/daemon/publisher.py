@@ -14,7 +14,7 @@ from storage.queries import outbox, results
 log = logging.getLogger(__name__)
 
 _BATCH = 100
-_POLL = 1.0  # seconds; other processes fill the outbox too
+_POLL = 0.25  # seconds; other daemons and commands fill the outbox too
 
 
 class _Refused(Exception):

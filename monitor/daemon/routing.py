@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 class Router:
     def __init__(self, assets: Mapping[str, Asset], shared: Sequence[str] = ()) -> None:
         """`shared` are filters that may bring other people's messages too."""
-        self._assets = assets
+        self.assets = assets
         self._shared = shared
         self._with_streams = [asset for asset in assets.values() if asset.streams]
 
@@ -25,8 +25,8 @@ class Router:
         """The entries by asset name."""
         topic = delivery.topic
         name, _ = split_readings_topic(topic)
-        if name in self._assets:
-            return {name: _decode(self._assets[name], delivery)}
+        if name in self.assets:
+            return {name: _decode(self.assets[name], delivery)}
         if name:
             return {name: [Rejected(f"this daemon runs no asset named {name!r}", delivery.payload, topic)]}
         assets = [asset for asset in self._with_streams if streams_for(asset, topic)]
@@ -34,7 +34,7 @@ class Router:
             if is_own_topic(topic) or any(matches(filter, topic) for filter in self._shared):
                 return {}
             # Queued for a stream that is gone, or sent to the embedded broker under a topic that none has.
-            assets = self._with_streams or list(self._assets.values())
+            assets = self._with_streams or list(self.assets.values())
         entries = {asset.name: _decode(asset, delivery) for asset in assets}
         claimed = {name: found for name, found in entries.items() if not isinstance(found[0], Unclaimed)}
         return claimed or entries

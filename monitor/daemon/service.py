@@ -4,41 +4,35 @@
                                                  Sentry → alerts, outbox → Dispatcher → people
 
 Each part is a thread, and they pass only wake-up calls to each other. The data go through the database.
+`Membership` says which assets this daemon's workers update, and whether it runs the rest, as the `Lead`.
 """
 
-import json
 import logging
 import os
 import socket
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
-from pathlib import Path
-
-from filelock import FileLock, Timeout
+from functools import partial
 
 from monitor.addresses import Address
 from monitor.assets.asset import Asset
-from monitor.daemon.folders import Folders
-from monitor.daemon.intake import Intake
-from monitor.daemon.publisher import Publisher
-from monitor.daemon.routing import Router
+from monitor.daemon.crew import Crew
+from monitor.daemon.lead import Broker, Lead
+from monitor.daemon.membership import Membership
+from monitor.daemon.presence import beside, sole_use
+from monitor.daemon.reloader import Reloader
 from monitor.daemon.schedule import Schedule
-from monitor.daemon.sentry import Sentry
 from monitor.daemon.ticker import Ticker
 from monitor.daemon.worker import Worker
-from monitor.delivery.dispatcher import Dispatcher
+from monitor.daemon.worker_process import Setup
 from monitor.delivery.sending import check_destinations
 from monitor.delivery.wording import Whereabouts
 from monitor.errors import AssetError, RelwatchError
 from monitor.mqtt.access import Access
 from monitor.mqtt.embedded import EmbeddedBroker
-from monitor.mqtt.link import Link
-from monitor.mqtt.subscriptions import Subscriptions, plan_subscriptions
-from monitor.mqtt.topics import readings_filter
 from storage.database import Database
-from storage.queries import properties, stages
+from storage.queries import stages
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +50,8 @@ class Settings:
     access: Access = field(default_factory=Access)
     token: str | None = field(default=None, repr=False)  # for HTTP
     public_url: str | None = None  # of the pages, for the link in an alert
+    time_limit: float = 300.0  # seconds for one call of a vectorized model, or for its import
+    lease: float = 15.0  # seconds
 
 
 class Daemon:
@@ -68,9 +64,9 @@ class Daemon:
                 raise AssetError(f"{other.path} and {asset.path} both name their asset `{asset.name}`")
             check_destinations(asset)
         self._settings = settings
-        self._schedule = Schedule(self._assets)
+        self._schedule = Schedule(self._assets, settings.workers or os.cpu_count() or 1)
         self._running = ExitStack()
-        self._crash: str | None = None
+        self._crew = Crew()
         self.http: Address | None = None  # with the real port, once it is served
 
     def __enter__(self) -> "Daemon":
@@ -84,147 +80,73 @@ class Daemon:
 
     @property
     def broker(self) -> Address:
-        return self._link.address
+        return self._broker.address
 
     @property
     def subscribed(self) -> bool:
-        return self._link.connection is not None
+        return self._lead.subscribed
 
     def problems(self) -> list[str]:
         """Why readings are not turning into published results, if they are not."""
-        broker = self._link.problem and f"broker at {self.broker}: {self._link.problem}"
         failures = [f"{asset}: {failure}" for asset, failure in self._schedule.failures().items()]
-        parts = (self._intake.problem, self._folders.problem, self._publisher.problem)
-        return [problem for problem in (self._crash, broker, *parts, *failures) if problem]
+        found = (self._crew.crash, self._membership.problem, *self._lead.problems(), *failures)
+        return [problem for problem in found if problem]
 
     def check(self) -> None:
         """Raises `RelwatchError` if one of the parts has crashed. The daemon should then be restarted."""
-        if self._crash:
-            raise RelwatchError(self._crash)
+        if self._crew.crash:
+            raise RelwatchError(self._crew.crash)
 
     def _start(self, stack: ExitStack) -> None:
-        settings = self._settings
+        settings, assets, schedule, crew = self._settings, self._assets, self._schedule, self._crew
         database = stack.enter_context(Database(settings.database))
         if database.path or not settings.broker:
-            stack.enter_context(_sole_use(database))
+            stack.enter_context(sole_use(database))
+        self._broker = self._find_broker(stack, database)
+        membership = Membership(database, assets, schedule, settings.lease, self._broker.embedded)
+        self._membership = membership
+        if not database.path:
+            stack.enter_context(crew.running("membership", [membership.run]))
+        database = database.fenced(membership.writer)
         with database.writing() as connection:
-            for name in sorted(self._assets):
-                stages.declare(connection, name, self._assets[name].stages)
+            for name in sorted(assets):
+                stages.declare(connection, name, assets[name].stages)
 
-        subscriptions = self._plan_subscriptions(database)
-        router = Router(self._assets, subscriptions.current if settings.broker else ())
-        self._intake = Intake(database, self._assets, router, self._schedule.request)
-        self._folders = Folders(database, self._assets.values(), self._schedule.request)
-        self._link = self._make_link(stack, database, subscriptions)
-        self._publisher = Publisher(database, self._link, self._assets)
-        self._link.on_ready = self._publisher.wake
+        setup = Setup(database.location, membership.writer, settings.seed, settings.time_limit)
+        reloader = Reloader(database, membership, assets, setup, self._take_edit)
+        self._lead = Lead(membership, assets, self._broker, crew, schedule.request)
         if settings.http:
             from monitor.web.context import Context
             from monitor.web.server import serving  # FastAPI is slow to load
 
-            context = Context(database, self._assets, self.problems, self._schedule.request)
+            context = Context(database, assets, self.problems, schedule.request, reloader.refusals)
             self.http = stack.enter_context(serving(settings.http, context, settings.token))
-            log.info(f"health at http://{self.http}/healthz")
+            log.info(f"dashboard at http://{_reachable(self.http)}/ and health at http://{self.http}/healthz")
+        url = settings.public_url or (self.http and f"http://{_reachable(self.http)}")
 
-        # They stop in the reverse order, so the link stays up for the last acknowledgements and results.
-        stack.enter_context(self._threads("link", [self._link.run]))
-        stack.enter_context(self._threads("publisher", [self._publisher.run], self._publisher.wake))
-        if any(asset.destinations for asset in self._assets.values()):
-            url = settings.public_url or (self.http and f"http://{_reachable(self.http)}")
-            dispatcher = Dispatcher(database, self._assets, Whereabouts(database.path, url))
-            stack.enter_context(self._threads("dispatcher", [dispatcher.run]))
-        sentry = Sentry(database, self._assets, lambda: self._link.problem)
-        stack.enter_context(self._threads("sentry", [sentry.run]))
-        n_workers = min(len(self._assets), settings.workers or os.cpu_count() or 1)
+        # They stop in the reverse order, so the lead can still publish the workers' last results.
+        stack.enter_context(crew.running("lead", [partial(self._lead.run, Whereabouts(database.path, url))]))
         workers = [
-            Worker(number, self._schedule, database, self._assets, settings.seed, self._publisher.wake).run
-            for number in range(n_workers)
+            Worker(number, schedule, membership, assets, setup, self._lead.wake_publisher).run
+            for number in range(schedule.n_workers)
         ]
-        stack.enter_context(self._threads("worker", workers, self._schedule.close))
-        ticker = Ticker(database, self._assets, self._schedule, settings.refresh)
-        stack.enter_context(self._threads("ticker", [ticker.run]))
-        stack.enter_context(self._threads("intake", [self._intake.run]))
-        if self._folders.assets:
-            stack.enter_context(self._threads("folders", [self._folders.run]))
+        stack.enter_context(crew.running("worker", workers, schedule.close))
+        ticker = Ticker(database, assets, schedule, settings.refresh)
+        stack.enter_context(crew.running("ticker", [ticker.run]))
+        stack.enter_context(crew.running("reloader", [reloader.run]))
 
-    def _plan_subscriptions(self, database: Database) -> Subscriptions:
-        """A broker cannot be asked what a session holds, so the database remembers every filter used."""
-        wanted = [stream.filter for asset in self._assets.values() for stream in asset.streams]
-        if self._settings.broker:
-            wanted += [readings_filter(name) for name in self._assets]
-        else:
-            # This broker is ours alone, so a message for a misspelt asset or topic is ours to keep too.
-            wanted.append("#" if wanted else readings_filter())
-        with database.writing() as connection:
-            earlier = json.loads(properties.get(connection, "filters") or "[]")
-            subscriptions = plan_subscriptions(wanted, earlier)
-            properties.put(connection, "filters", json.dumps(sorted({*earlier, *subscriptions.current})))
-        return subscriptions
-
-    def _make_link(self, stack: ExitStack, database: Database, subscriptions: Subscriptions) -> Link:
+    def _find_broker(self, stack: ExitStack, database: Database) -> Broker:
         settings = self._settings
-        # The session belongs to the database: it is where the broker's queue must end up.
-        with database.writing() as connection:
-            client_id = settings.client_id or f"relwatch{properties.get(connection, 'token')}"
-            returning = properties.get(connection, "client_id") == client_id
-            properties.put(connection, "client_id", client_id)
         if settings.broker:
-            address, access = settings.broker, settings.access
-        else:
-            embedded = EmbeddedBroker(_beside(database, "broker"), settings.broker_port)
-            address, access = stack.enter_context(embedded).address, Access(version="3.1.1")
-        return Link(address, access, client_id, subscriptions, self._intake.deliver, expect_session=returning)
+            return Broker(settings.broker, settings.access, settings.client_id, embedded=False)
+        embedded = stack.enter_context(EmbeddedBroker(beside(database, "broker"), settings.broker_port))
+        return Broker(embedded.address, Access(version="3.1.1"), settings.client_id, embedded=True)
 
-    @contextmanager
-    def _threads(
-        self,
-        name: str,
-        parts: Sequence[Callable[[threading.Event], None]],
-        wake: Callable[[], None] = lambda: None,
-    ) -> Iterator[None]:
-        stopping = threading.Event()
-
-        def run(part: Callable[[threading.Event], None]) -> None:
-            try:
-                part(stopping)
-            except Exception as error:
-                log.exception(f"the daemon's {name} crashed")
-                self._crash = f"the daemon's {name} crashed: {error!r}"
-            finally:
-                if not stopping.is_set():
-                    self._crash = self._crash or f"the daemon's {name} has stopped"
-
-        threads = [threading.Thread(target=run, args=(part,), name=name, daemon=True) for part in parts]
-        for thread in threads:
-            thread.start()
-        try:
-            yield
-        finally:
-            stopping.set()
-            wake()
-            for thread in threads:
-                thread.join()
+    def _take_edit(self, asset: Asset) -> None:
+        self._lead.note_edit()
+        self._schedule.start_afresh(asset.name, asset.follows_clock)
 
 
 def _reachable(address: Address) -> Address:
     """An address that stands for every interface is none to link to."""
     return address._replace(host=socket.gethostname()) if address.host in ("0.0.0.0", "::") else address
-
-
-def _beside(database: Database, suffix: str) -> Path:
-    """Beside a SQLite file; for a database on a server, in the working folder."""
-    return Path(f"{database.path or Path('relwatch.db').resolve()}.{suffix}")
-
-
-@contextmanager
-def _sole_use(database: Database) -> Iterator[None]:
-    """Two daemons would take the broker's session from each other, or corrupt the embedded one's files."""
-    lock = FileLock(_beside(database, "lock"))
-    try:
-        lock.acquire(timeout=1)
-    except Timeout:
-        raise RelwatchError(f"another daemon is running on {database.name}") from None
-    try:
-        yield
-    finally:
-        lock.release()

@@ -12,9 +12,7 @@ from storage.database import Database
 from storage.errors import StorageError
 from storage.queries import loose_ends, readings, stages
 
-_POLL = (
-    0.5  # seconds between looks for readings or a stage that another process has stored, and for due windows
-)
+_POLL = 0.5  # seconds between looks for what another process has stored, and for due windows
 
 
 class Ticker:
@@ -28,22 +26,15 @@ class Ticker:
         self._refresh = refresh
 
     def run(self, stopping: threading.Event) -> None:
-        for name, asset in self._assets.items():
-            self._schedule.request(
-                name, _follows_clock(asset)
-            )  # gives a new or edited asset its first result
         refreshed = time.monotonic()
         while not stopping.wait(min(_POLL, self._refresh)):
             if time.monotonic() - refreshed >= self._refresh:
                 refreshed = time.monotonic()
-                for asset in filter(_follows_clock, self._assets.values()):
-                    self._schedule.request(asset.name, even_if_current=True)
+                for asset in self._assets.values():
+                    if asset.follows_clock:
+                        self._schedule.request(asset.name, even_if_current=True)
             with suppress(StorageError), self._database.reading() as connection:  # the publisher reports it
                 waiting = {*readings.assets_with_waiting(connection), *stages.assets_with_waiting(connection)}
                 waiting.update(loose_ends.assets_with_due(connection, datetime.now(UTC)))
                 for name in self._assets.keys() & waiting:
                     self._schedule.request(name)
-
-
-def _follows_clock(asset: Asset) -> bool:
-    return any(limit_state.follows_clock for limit_state in asset.limit_states.values())

@@ -8,47 +8,54 @@ import os
 import signal
 import threading
 import traceback
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import MutableSequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.assets.asset import AlertPolicy, AlertRule, Asset, Destination, EstimatorSettings
-from monitor.errors import AssetError, RelwatchError
+from monitor.assets.edition import Edition
+from monitor.errors import RelwatchError
 from monitor.lifetime import die_with_parent
+from monitor.runs import stopwatch
 from monitor.runs.settings import THREAD_COUNTS
+from storage.database import Database
 from storage.errors import StorageError
+from storage.queries.leases import Lease, Writer
 
 if TYPE_CHECKING:
     from monitor.recording.outcome import Outcome
+    from monitor.recording.recorder import Recorder
+
+STARTED = "started"  # sent once, when the process has loaded its libraries
 
 
 @dataclass(frozen=True)
-class AssetReference:
-    """What a worker needs to load the very asset that the daemon runs. An `Asset` cannot be pickled."""
+class Setup:
+    location: str  # of the database
+    writer: Writer
+    seed: int | None
+    time_limit: float  # seconds for one call of a vectorized model, or for its import
 
-    name: str
+
+@dataclass(frozen=True)
+class UpdateRequest:
+    """Answered with an `Outcome`, or `None` if the results were current."""
+
+    asset: str
+    edition: Edition
+    lease: Lease
+    even_if_current: bool
+
+
+@dataclass(frozen=True)
+class TrialRequest:
+    """Answered with the `Edition` that is now at `path`, if it may replace the asset."""
+
+    asset: str
     path: Path
-    fingerprint: str
-    estimator: EstimatorSettings
-    alerts: tuple[AlertRule, ...]
-    destinations: Mapping[str, Destination]
-    watchdog: Mapping[str, AlertPolicy]
-
-    @classmethod
-    def to(cls, asset: Asset) -> AssetReference:
-        return cls(**{field.name: getattr(asset, field.name) for field in fields(cls)})
-
-    def load(self) -> Asset:
-        from monitor.assets.loading import load_asset
-
-        asset = load_asset(self.path)
-        if asset.fingerprint != self.fingerprint:
-            raise AssetError(f"{self.path}: it or its model has changed since the daemon started; restart it")
-        return replace(asset, **vars(self))
 
 
 @dataclass(frozen=True)
@@ -68,41 +75,61 @@ class _LogToDaemon(QueueHandler):
         self._pipe.send(record)
 
 
-def serve(pipe: Connection, location: str, seed: int | None) -> None:
-    """Answers each asset and flag that comes through `pipe` with an `Outcome`, `None` or a `Failure`.
+class _Desk:
+    """Keeps each asset loaded from one request to the next."""
 
-    Log records may go ahead of the answer.
-    """
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self.database: Database | None = None
+        self._recorders: dict[str, tuple[tuple[Edition, Lease], Recorder]] = {}
+
+    def answer(self, request: UpdateRequest | TrialRequest) -> Outcome | Edition | None:
+        from monitor.assets.loading import load_edition
+        from monitor.daemon.edits import try_edit
+        from monitor.recording.recorder import Recorder
+
+        setup = self._setup
+        self.database = self.database or Database(setup.location, create=False)
+        if isinstance(request, TrialRequest):
+            return try_edit(request.asset, request.path, self.database.fenced(setup.writer))
+        terms, kept = (request.edition, request.lease), self._recorders.get(request.asset)
+        if kept is None or kept[0] != terms:
+            fenced = self.database.fenced(setup.writer, request.lease)
+            kept = terms, Recorder(fenced, load_edition(request.edition), setup.seed)
+            self._recorders[request.asset] = kept
+        return kept[1].catch_up(datetime.now(UTC), request.even_if_current)
+
+
+def serve(pipe: Connection, dial: MutableSequence[float], setup: Setup) -> None:
+    """Answers each request that comes through `pipe`, or sends a `Failure`. Log records may go ahead."""
     _bind_to_daemon()
+    stopwatch.show_on(dial)
     to_daemon = _LogToDaemon(pipe)
     logging.getLogger("monitor").addHandler(to_daemon)
     logging.getLogger("monitor").propagate = False
     os.environ.update(dict.fromkeys(THREAD_COUNTS, "1"))  # the workers already share the cores
 
-    from monitor.recording.recorder import Recorder
-    from storage.database import Database
+    import monitor.assets.loading
+    import monitor.recording.recorder  # noqa: F401
 
-    database: Database | None = None
-    recorders: dict[str, Recorder] = {}
+    pipe.send(STARTED)
+    desk = _Desk(setup)
     while True:
         try:
-            reference, even_if_current = pipe.recv()
+            request = pipe.recv()
         except EOFError:
             break
-        to_daemon.asset = reference.name
-        answer: Outcome | Failure | None
+        to_daemon.asset = request.asset
+        answer: Outcome | Edition | Failure | None
         try:
-            database = database or Database(location, create=False)
-            if reference.name not in recorders:
-                recorders[reference.name] = Recorder(database, reference.load(), seed)
-            answer = recorders[reference.name].catch_up(datetime.now(UTC), even_if_current)
+            answer = desk.answer(request)
         except (RelwatchError, StorageError) as error:
             answer = Failure(str(error))
         except Exception as error:
             answer = Failure(repr(error), traceback.format_exc())
         pipe.send(answer)
-    if database:
-        database.close()
+    if desk.database:
+        desk.database.close()
 
 
 def _bind_to_daemon() -> None:

@@ -8,6 +8,7 @@ import logging
 import socket
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -66,8 +67,8 @@ class Connection:
         self.ended = threading.Event()
         self.problem = explain_silence(access)
         self._access = access
-        self._filters = subscriptions.current
-        self._retired = subscriptions.retired
+        self.subscriptions = subscriptions
+        self._unanswered: deque[Sequence[str]] = deque()  # the filters of each request to subscribe
         self._deliver = deliver
         self._unacknowledged: set[int] = set()
         self._refusals: dict[int, str] = {}
@@ -112,6 +113,13 @@ class Connection:
         if wire := self._client.socket():
             wire.close()
 
+    def subscribe(self, subscriptions: Subscriptions, retire: bool = True) -> None:
+        self.subscriptions = subscriptions
+        self._unanswered.append(subscriptions.current)
+        self._client.subscribe([(topic, 1) for topic in subscriptions.current])
+        if subscriptions.retired and retire:  # second, so that nothing falls between old and new
+            self._client.unsubscribe(list(subscriptions.retired))
+
     def publish(
         self, messages: Sequence[tuple[str, str, bool]], give_up: threading.Event
     ) -> list[str | None]:
@@ -153,14 +161,13 @@ class Connection:
         self.accepted = True
         self.problem = "the connection was closed"
         self.session_present = flags.session_present
-        client.subscribe([(topic, 1) for topic in self._filters])
-        if self._retired and flags.session_present:  # second, so that nothing falls between old and new
-            client.unsubscribe(list(self._retired))
+        self.subscribe(self.subscriptions, retire=flags.session_present)
 
     def _on_subscribe(
         self, client: paho.Client, _: Any, mid: int, reasons: list[ReasonCode], *rest: Any
     ) -> None:
-        refused = [topic for topic, reason in zip(self._filters, reasons, strict=True) if reason.is_failure]
+        filters = self._unanswered.popleft()
+        refused = [topic for topic, reason in zip(filters, reasons, strict=True) if reason.is_failure]
         if refused:
             self._fail(f"the broker refused the subscription to {', '.join(refused)}")
             return

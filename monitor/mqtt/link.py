@@ -34,9 +34,11 @@ class Link:
         self.problem: str | None = "not connected yet"
         self.connection: Connection | None = None  # while there is one that is subscribed
         self.on_ready: Callable[[], None] = lambda: None
+        # Connecting throws off whoever else has the client id.
+        self.may_connect: Callable[[], bool] = lambda: True
         self._client_id = client_id
         self._access = access
-        self._subscriptions = subscriptions
+        self.subscriptions = subscriptions  # may be replaced at any time
         self._deliver = deliver
         self._expect_session = expect_session
         self._versions = _VERSIONS[access.version]
@@ -46,9 +48,10 @@ class Link:
         versions = cycle(self._versions)
         version = next(versions)
         while not stopping.is_set():
-            connection = Connection(
-                self._client_id, version, self._access, self._subscriptions, self._deliver
-            )
+            if not self.may_connect():
+                stopping.wait(0.1)
+                continue
+            connection = Connection(self._client_id, version, self._access, self.subscriptions, self._deliver)
             try:
                 connection.open(self.address)
             except OSError as error:
@@ -71,6 +74,8 @@ class Link:
             while not stopping.is_set() and not connection.ended.wait(0.1 if self.connection else 0.005):
                 if self.connection is None and connection.ready.is_set():
                     self._announce(connection)
+                if self.connection and connection.subscriptions != self.subscriptions:
+                    connection.subscribe(self.subscriptions)
         finally:
             self.connection = None
             connection.close()

@@ -14,7 +14,9 @@ import numpy as np
 from monitor.assets.faults import describe_fault
 from monitor.assets.importing import import_model
 from monitor.errors import AssetError
+from monitor.runs import stopwatch
 from monitor.runs.run import Inputs
+from monitor.runs.settings import DEFAULT_TIME_LIMIT
 from monitor.runs.solver import Solver, SolverFault
 
 if TYPE_CHECKING:
@@ -56,7 +58,7 @@ class Procedure:
             given[name] = field.build(np.array(inputs.values[start : start + len(field.coefficients)]))
             start += len(field.coefficients)
         try:
-            return self._call(function, given, inputs.stage)
+            return self._call(function, given, inputs.stage, DEFAULT_TIME_LIMIT)
         except SolverFault as fault:
             raise AssetError(self.complaint(inputs, str(fault))) from None
         except (Exception, SystemExit) as error:
@@ -82,11 +84,21 @@ class Procedure:
     def complaint(self, inputs: Inputs, what: str) -> str:
         return f"{self.place}: {self.shown(inputs)} {what}"
 
-    def _call(self, function: Callable[..., Any], given: Mapping[str, object], stage: str | None) -> object:
+    def _call(
+        self,
+        function: Callable[..., Any],
+        given: Mapping[str, object],
+        stage: str | None,
+        allowance: float = 0.0,
+    ) -> object:
         fixed = pickle.loads(self.constants)
         if self.takes_stage:
             fixed["stage"] = stage
-        return function(**given, **fixed)
+        stopwatch.start(allowance)
+        try:
+            return function(**given, **fixed)
+        finally:
+            stopwatch.stop()
 
 
 @lru_cache(maxsize=8)

@@ -28,6 +28,8 @@ def router(context: Context, health: Health) -> APIRouter:
         """Whether readings are turning into published results."""
         problems = health.problems()
         details = {"problems": problems} if request.state.trusted else {}
+        if request.state.trusted and (warnings := context.warnings()):
+            details["warnings"] = warnings
         return StrictJSON({"status": "unhealthy" if problems else "ok"} | details, 503 if problems else 200)
 
     @routes.get("/metrics", response_class=PlainTextResponse)

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import Connection, delete, func, select, text, update
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, text, update
 
 from storage.errors import LeaseLost
 from storage.schema import daemons, leases
@@ -52,8 +51,11 @@ def check(connection: Connection, lease: Lease) -> None:
 
 
 def add(connection: Connection, names: Collection[str]) -> None:
+    from sqlalchemy.dialects import postgresql  # slow to load, and every command loads this module
+
     if new := sorted(set(names) - set(connection.scalars(select(leases.c.name)))):
-        connection.execute(insert(leases).on_conflict_do_nothing(), [{"name": n, "token": 0} for n in new])
+        rows = [{"name": name, "token": 0} for name in new]
+        connection.execute(postgresql.insert(leases).on_conflict_do_nothing(), rows)
 
 
 def renew(connection: Connection, writer: Writer, details: dict[str, Any]) -> None:
@@ -101,7 +103,7 @@ def release(connection: Connection, names: Collection[str], daemon: str) -> None
     _hand_over(connection, leases.c.name.in_(names) & (leases.c.holder == daemon), None)
 
 
-def _hand_over(connection: Connection, which: Any, holder: str | None) -> None:
+def _hand_over(connection: Connection, which: ColumnElement[bool], holder: str | None) -> None:
     names = connection.scalars(select(leases.c.name).where(which).with_for_update(skip_locked=True)).all()
     change = update(leases).values(holder=holder, token=leases.c.token + 1)
     connection.execute(change.where(leases.c.name.in_(names)))

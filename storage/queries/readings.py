@@ -44,6 +44,11 @@ def count_waiting(connection: Connection, asset: str) -> int:
     return connection.execute(select(func.count()).where(readings.c.asset == asset, _WAITING)).scalar_one()
 
 
+def any_counting(connection: Connection, asset: str, sensor: str) -> bool:
+    own = (readings.c.asset == asset) & (readings.c.sensor == sensor) & readings.c.standing.in_(COUNTING)
+    return connection.scalar(select(readings.c.id).where(own).limit(1)) is not None
+
+
 def count_by_sensor(
     connection: Connection, asset: str, standing: Standing, before: datetime | None = None
 ) -> list[tuple[str, int, str | None]]:

@@ -158,6 +158,7 @@ class Asset(BaseModel):
 class Health(BaseModel):
     status: Literal["ok", "unhealthy"]
     problems: list[str] = Field([], description="Left out unless the request has the token, where one is set")
+    warnings: list[str] = Field([], description="Refused edits. Left out likewise, and when there are none")
 
 
 class Error(BaseModel):

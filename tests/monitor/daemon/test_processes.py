@@ -6,8 +6,6 @@ import signal
 import pytest
 
 from monitor.addresses import LOOPBACK
-from monitor.daemon.worker_process import AssetReference
-from monitor.errors import AssetError
 from tests.harness.daemons import is_running
 from tests.harness.mast import assert_exact, sway, tilt, write_mast
 from tests.harness.waiting import PATIENCE, until
@@ -85,12 +83,3 @@ def test_no_child_outlives_the_daemon(connect, start_daemon, mast_folder, cli_js
     getattr(daemon, ending)()
     until(lambda: not any(map(is_running, children)), lambda: children)
     assert [reading["used"] for reading in cli_json("readings", "mast")] == [False]
-
-
-def test_a_new_worker_runs_the_daemons_asset_or_none(mast, mast_folder):
-    reference = AssetReference.to(mast)
-    write_mast(mast_folder, {"beta_below = 2.0": "beta_below = 5"})
-    assert reference.load().alerts == mast.alerts
-    write_mast(mast_folder, model="toppling = lambda lean, wind: 9 - lean - wind\n")
-    with pytest.raises(AssetError, match="changed since the daemon started"):
-        reference.load()
