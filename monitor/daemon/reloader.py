@@ -78,12 +78,8 @@ class Reloader:
 
     def _look(self, name: str, watch: _Watch, stopping: threading.Event) -> None:
         files = self._assets[name].edition.files
-        if watch.refusal:  # the fault may be in a module that only the edit imports
-            files += tuple(new for folder in {file.parent for file in files} for new in folder.glob("*.py"))
-        before, watch.seen = watch.seen, _stamps(files)
-        edited = watch.judged is None or any(watch.judged.get(k, v) != v for k, v in watch.seen.items())
-        if not edited:
-            watch.judged = watch.seen
+        before, watch.seen = watch.seen, _stamps((*files, *(_modules_beside(files) if watch.refusal else ())))
+        edited = watch.judged is None or not watch.seen.items() <= watch.judged.items()
         if before != watch.seen or not (edited or time.monotonic() >= watch.retry_at):
             return
         trials = [each for each in self._watches.values() if each.trial and each.trial.is_alive()]
@@ -99,7 +95,7 @@ class Reloader:
         def unwanted() -> bool:
             return stopping.is_set() or _stamps(watch.seen) != watch.seen
 
-        asset, refusal = None, None
+        asset, refusal, beside = None, None, _stamps(_modules_beside(watch.seen))
         try:
             asset = self._load(self._assets[name], unwanted)
         except Exception as error:  # no edit may bring the daemon down
@@ -107,9 +103,9 @@ class Reloader:
         if unwanted():
             return  # it may have read them half saved; they are tried again once they settle
         if asset is None:
-            if refusal != watch.refusal or watch.judged != watch.seen:
+            if refusal != watch.refusal or time.monotonic() < watch.retry_at:
                 log.error(_refused(name, refusal))
-            watch.judged, watch.refusal = watch.seen, refusal
+            watch.judged, watch.refusal = beside | watch.seen, refusal
             watch.retry_at = time.monotonic() + watch.backoff.next()
             return
         stamps = _stamps(asset.edition.files) | watch.seen
@@ -147,6 +143,11 @@ class Reloader:
 
 def _refused(asset: str, reason: str | None) -> str:
     return f"{asset}: an edit was refused, and the earlier version stays in force: {reason}"
+
+
+def _modules_beside(files: Iterable[Path]) -> list[Path]:
+    """The fault of a refused edit may lie in a module that the version in force does not import."""
+    return [module for folder in {file.parent for file in files} for module in folder.glob("*.py")]
 
 
 def _stamps(files: Iterable[Path]) -> _Stamps:

@@ -40,23 +40,35 @@ def test_a_lease_fences_its_earlier_holder_out(database):
     first, second = Writer("first", 600), Writer("second", 600)
     [old] = join(database, first)
     assert join(database, second) == []
-    with pytest.raises(LeaseLost), database.fenced(None, old).writing() as connection:
-        properties.put(connection, "author", "first")
-        join(database, Writer("first", -1))  # it runs out
-        until(lambda: join(database, second))
+
+    def write_while_overtaken():
+        with database.fenced(None, old).writing() as connection:
+            properties.put(connection, "author", "first")
+            join(database, Writer("first", -1))  # it runs out
+            assert join(database, second)
+
+    with pytest.raises(LeaseLost):
+        write_while_overtaken()
     with database.reading() as connection:
         assert properties.get(connection, "author") is None
 
 
-@pytest.mark.parametrize("idle_limit", [0.2, 600])
+@pytest.mark.parametrize("idle_limit", [0.5, 600])
 def test_a_frozen_transaction_loses_its_locks(database, idle_limit):
     """To the server's timeout, or else to the daemon that finds it expired."""
-    with pytest.raises(StorageError), database.fenced(Writer("frozen", idle_limit)).writing() as frozen:
-        assets.lock(frozen, "mast")
-        if idle_limit > 1:
-            join(database, Writer("frozen", -1))
-        with database.writing() as connection:
-            assets.lock(connection, "mast")
+
+    def freeze_while_another_writes():
+        with database.fenced(Writer("frozen", idle_limit)).writing() as frozen:
+            assets.lock(frozen, "mast")
+            if idle_limit > 1:
+                join(database, Writer("frozen", -1))
+            with database.writing() as connection:
+                assets.lock(connection, "mast")
+
+    with pytest.raises(StorageError):
+        freeze_while_another_writes()
+    with database.reading() as connection:
+        assert assets.names(connection) == ["mast"]
 
 
 def test_daemons_share_the_assets_and_take_over_from_the_frozen_and_the_dead(
