@@ -14,7 +14,7 @@ from sqlalchemy import URL, Connection, Engine, create_engine, inspect, make_url
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
 from storage import postgresql, schema
-from storage.errors import StorageError, UnusableDatabase
+from storage.errors import NoDatabase, StorageError, UnusableDatabase
 from storage.queries import leases
 from storage.queries.leases import Lease, Writer
 
@@ -110,6 +110,8 @@ class Database:
             if self.path and create:
                 self._use_write_ahead_log()  # a backup that was copied into place has none
             return
+        if not tables and not create:
+            raise NoDatabase(f"{self.name} is empty, and not a relwatch database")
         if revision is None and (not create or tables & set(schema.metadata.tables)):
             raise UnusableDatabase(f"{self.name} is not a relwatch database")
 
@@ -167,7 +169,7 @@ def _sqlite_path(url: URL, create: bool) -> Path:
     if path.is_dir():
         raise UnusableDatabase(f"{path} is a folder, not a database")
     if not create and not path.exists():
-        raise UnusableDatabase(f"there is no database at {path}: name one with --db")
+        raise NoDatabase(f"there is no database at {path}: name one with --db")
     if not path.parent.is_dir():
         raise UnusableDatabase(f"{path} cannot be made: there is no folder {path.parent}")
     return path

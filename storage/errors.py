@@ -9,6 +9,10 @@ class UnusableDatabase(StorageError):
     """What the user named is not a database that this release can open."""
 
 
+class NoDatabase(UnusableDatabase):
+    """There is no file, or no table: a database could be made here, but has not been."""
+
+
 class Overtaken(StorageError):
     """Another process stored an update of the same asset first."""
 

@@ -27,6 +27,7 @@ def engine(url: URL) -> Engine:
         made = create_engine(
             url.set(drivername="postgresql+psycopg"),
             connect_args=defaults | {"client_encoding": "utf8"},
+            isolation_level="READ COMMITTED",  # a writer that waited for a lock must see what came before
             json_serializer=json_text,
             pool_pre_ping=True,
         )
@@ -48,8 +49,6 @@ def _set_up_session(connection: Any, record: object) -> None:
     # A reading is acknowledged once it is committed, so the commit must wait for the disk.
     if connection.execute("SHOW synchronous_commit").fetchone() == ("off",):
         connection.execute("SET synchronous_commit = on")
-    # Writers lock an asset and then read it, and must see what the writer before them stored.
-    connection.execute("SET default_transaction_isolation = 'read committed'")
     connection.commit()
 
 

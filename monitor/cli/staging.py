@@ -41,7 +41,7 @@ def stage(name: str, new_stage: str | None, db: str, as_json: bool) -> None:
         raise click.BadParameter(message, param_hint="STAGE")
 
     current = names[0]
-    if new_stage is not None or _may_exist(db):
+    if new_stage is not None or _exists(db):
         with Database(db, create=new_stage is not None) as database:
             if new_stage is not None:
                 _set(database, name, names, new_stage)
@@ -70,7 +70,7 @@ def _find_stages(name: str, db: str) -> tuple[str, Sequence[str]]:
     from storage.queries import assets, stages
 
     known: list[str] = []
-    if _may_exist(db) or not os.path.exists(name):
+    if _exists(db) or not os.path.exists(name):
         with Database(db, create=False) as database, database.reading() as connection:
             known = assets.names(connection)
             names = stages.get(connection, name).names
@@ -86,5 +86,12 @@ def _find_stages(name: str, db: str) -> tuple[str, Sequence[str]]:
     return asset.name, asset.stages
 
 
-def _may_exist(db: str) -> bool:
-    return "://" in db or os.path.exists(os.path.expanduser(db))
+def _exists(db: str) -> bool:
+    from storage.database import Database
+    from storage.errors import NoDatabase
+
+    try:
+        Database(db, create=False).close()
+    except NoDatabase:
+        return False
+    return True

@@ -1,6 +1,7 @@
 """Facts about the database itself. `token` is random text that tells it from every other."""
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, select
+from sqlalchemy.dialects import postgresql, sqlite
 
 from storage.schema import properties
 
@@ -10,5 +11,7 @@ def get(connection: Connection, name: str) -> str | None:
 
 
 def put(connection: Connection, name: str, value: str) -> None:
-    connection.execute(delete(properties).where(properties.c.name == name))
-    connection.execute(insert(properties), {"name": name, "value": value})
+    """In one statement, since two daemons may put the same name at once."""
+    insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(properties)
+    change = insert.on_conflict_do_update(index_elements=["name"], set_={"value": insert.excluded.value})
+    connection.execute(change, {"name": name, "value": value})
