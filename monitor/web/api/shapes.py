@@ -123,6 +123,26 @@ class Receipt(BaseModel):
     rejections: list[Refusal] = Field(description="The first 100, with payloads cut to 1,000 bytes")
 
 
+class Previous(BaseModel):
+    """The result before an alert's change."""
+
+    time: datetime | None
+    stage: str | None
+    pf: float | None
+    beta: float | None
+    status: str
+
+
+class TellingReading(BaseModel):
+    """One of the new readings that lay furthest from their prediction."""
+
+    sensor: str
+    relation: str
+    value: float
+    time: datetime | None
+    surprise: float | None
+
+
 class Alert(BaseModel):
     """A notice of an alert's state."""
 
@@ -134,6 +154,10 @@ class Alert(BaseModel):
     time: datetime
     message: str
     result: Result | None
+    previous: Previous | None
+    readings: list[TellingReading]
+    n_new_readings: int
+    repeat: bool
 
 
 class Problem(BaseModel):
