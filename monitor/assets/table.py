@@ -118,6 +118,8 @@ class Table:
         for index, name in enumerate(names):
             if not isinstance(name, str) or not name.strip():
                 raise self.error(f"must hold names in quotes, not {describe(name)}", key)
+            if "\0" in name:  # PostgreSQL could not store it
+                raise self.error("a name cannot hold a NUL character", key)
             if name in names[:index]:
                 raise self.error(f"lists `{name}` twice", key)
         return tuple(names)
