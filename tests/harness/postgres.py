@@ -8,10 +8,12 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import threading
 from importlib.util import find_spec
 from pathlib import Path
 
 from monitor.addresses import LOOPBACK, Address, free_port
+from monitor.lifetime import die_with_parent
 from tests.harness.waiting import PATIENCE, until
 
 _SETTINGS = {
@@ -68,7 +70,11 @@ class Postgres:
         settings = [f"--{name}={value}" for name, value in (_SETTINGS | {"port": self.address.port}).items()]
         with (self._folder / "log").open("a") as log:
             command = [_programs() / "postgres", "-D", "data", *settings]
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, **self._as_owner)
+            # The kernel would end the server with the thread that starts it.
+            bind = die_with_parent if threading.current_thread() is threading.main_thread() else None
+            self.process = subprocess.Popen(
+                command, stdout=log, stderr=log, preexec_fn=bind, **self._as_owner
+            )
         until(self._answers, lambda: self.log)
 
     def stop(self):

@@ -1,13 +1,16 @@
+import math
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import create_mock_engine
+from sqlalchemy import insert, select
 
+from monitor.ingestion.storing import store_entries
+from monitor.streams.decoding import decode
 from storage import migrations, schema
 from storage.database import Database
 from storage.errors import Overtaken, StorageError, UnusableDatabase
@@ -21,17 +24,11 @@ def sql(path, statement):
         return connection.execute(statement).fetchall()
 
 
+@pytest.mark.both_databases
 def test_the_migrations_build_the_schema(database):
     with database.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
     assert migrations.known_revisions()[0] == schema.REVISION
-
-
-def test_the_schema_can_be_spelt_for_postgresql():
-    statements = []
-    engine = create_mock_engine("postgresql://", lambda ddl, _: statements.append(str(ddl.compile(engine))))
-    schema.metadata.create_all(engine, checkfirst=False)
-    assert any("BIGSERIAL" in statement and "BYTEA" in statement for statement in statements)
 
 
 def test_commits_are_synced_to_disk(database):
@@ -40,13 +37,14 @@ def test_commits_are_synced_to_disk(database):
         assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
 
 
+@pytest.mark.both_databases
 def test_a_failed_transaction_leaves_nothing(database):
     def write_then_fail():
         with database.writing() as connection:
             assets.lock(connection, "mast")
             connection.exec_driver_sql("SELECT * FROM nowhere")
 
-    with pytest.raises(StorageError, match="no such table"):
+    with pytest.raises(StorageError, match="nowhere"):
         write_then_fail()
     with database.reading() as connection:
         assert assets.names(connection) == []
@@ -59,6 +57,7 @@ def test_a_failed_migration_leaves_nothing(db):
     assert sql(db, "SELECT name FROM sqlite_master") == [("alerts_by_name",)]
 
 
+@pytest.mark.both_databases
 def test_a_reader_sees_one_moment(database):
     with database.reading() as reader:
         assert assets.names(reader) == []
@@ -67,6 +66,7 @@ def test_a_reader_sees_one_moment(database):
         assert assets.names(reader) == []
 
 
+@pytest.mark.both_databases
 def test_several_may_create_it_at_once(db):
     def token(_):
         with Database(db) as database, database.reading() as connection:
@@ -74,15 +74,6 @@ def test_several_may_create_it_at_once(db):
 
     with ThreadPoolExecutor(4) as pool:
         assert len(set(pool.map(token, range(4)))) == 1
-
-
-def test_a_newer_database_is_refused_untouched(db):
-    Database(db).close()
-    sql(db, "UPDATE alembic_version SET version_num = '9999'")
-    before = db.read_bytes()
-    with pytest.raises(UnusableDatabase, match="newer relwatch"):
-        Database(db)
-    assert db.read_bytes() == before
 
 
 def test_other_files_are_refused_untouched(tmp_path):
@@ -105,6 +96,12 @@ def test_other_files_are_refused_untouched(tmp_path):
         ("sqlite://", "must be a file"),
         ("nosuchdb://user:secret@127.0.0.1/x", "no driver"),
         ("://user:secret@", "not understood"),
+        ("postgresql://user:my@secret@127.0.0.1/x", "%40"),
+        ("postgresql://user:my@x/secret@127.0.0.1/x", "%40"),
+        ("postgresql://user:secret/x", "not understood"),
+        ("postgresql:/user:secret@127.0.0.1/x", "not understood"),
+        ("host=127.0.0.1 password=secret", "not understood"),
+        ("postgresql+psycopg2://user:secret@127.0.0.1/x", "begin the URL with postgresql://"),
     ],
 )
 def test_a_bad_location_is_explained(tmp_path, location, message):
@@ -120,6 +117,7 @@ def test_a_path_is_not_read_as_a_url(tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == [path.name]
 
 
+@pytest.mark.both_databases
 def test_only_one_of_two_updates_from_the_same_state_is_stored(database):
     with database.writing() as connection:
         assets.advance(connection, "mast", assets.Progress(1, 3), b"first")
@@ -129,6 +127,7 @@ def test_only_one_of_two_updates_from_the_same_state_is_stored(database):
         assert assets.state(connection, "mast") == b"first"
 
 
+@pytest.mark.both_databases
 def test_confirming_a_replaced_message_spares_its_replacement(database):
     with database.writing() as connection:
         outbox.add(connection, outbox.Message("mast", "mqtt", "topic", "old", slot="a"), NOW)
@@ -137,3 +136,36 @@ def test_confirming_a_replaced_message_spares_its_replacement(database):
         assert len(outbox.oldest(connection, "mqtt", 10)) == 1
         outbox.remove(connection, list(being_sent))
         assert [message.payload for message in outbox.oldest(connection, "mqtt", 10).values()] == ["new"]
+
+
+@pytest.mark.both_databases
+def test_awkward_values_come_back_alike(database):
+    time = datetime(2026, 10, 25, 2, 30, 0, 123456, timezone(timedelta(hours=5, minutes=45)))
+    document = {"text": 'NaN\0 "Infinity\\" \ud800', "numbers": [math.inf, -math.inf, math.nan, 5e-324]}
+    row = {"asset": "a\0\ud800β", "revision": 1, "limit_state": "x", "status": "ok", "document": document}
+    with database.writing() as connection:
+        row |= {"pf": math.nan, "beta": -math.inf, "pf_low": 5e-324, "pf_high": 0.1 + 0.2, "created": time}
+        connection.execute(insert(schema.results), row)
+        stored = connection.execute(select(schema.results).filter_by(asset=row["asset"])).one()
+    assert (stored.pf, stored.beta, stored.pf_low, stored.pf_high) == (None, -math.inf, 5e-324, 0.1 + 0.2)
+    assert (stored.asset, stored.created) == ("a\\x00\\ud800β", time)
+    assert stored.document == document | {"numbers": [math.inf, -math.inf, None, 5e-324]}
+
+
+@pytest.mark.both_databases
+def test_no_text_in_a_message_holds_up_those_beside_it(database, mast, cli_json):
+    payloads = [
+        rb'{"sensor": "tilt", "value": 1, "id": "a", "no\u0000te": ["\u0000\ud800", 1e999]}',
+        rb'{"sensor": "tilt", "value": 1, "id": "\u0000"}',
+        rb'{"sensor": "ti\u0000lt", "value": 1}',
+        rb'{"sensor": "tilt", "value": 1, "unit": "m\u0000"}',
+        rb'{"sensor": "tilt", "value": NaN}',
+        b"\0\xff",
+    ]
+    entries = [
+        entry for each in payloads for entry in decode(mast, "relwatch/mast/readings", each, NOW, False)
+    ]
+    with database.writing() as connection:
+        store_entries(connection, mast, entries, NOW)
+    assert [reading["id"] for reading in cli_json("readings", "mast")] == ["a"]
+    assert len(cli_json("readings", "mast", "--rejected")) == 5

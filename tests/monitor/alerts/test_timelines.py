@@ -23,6 +23,8 @@ from storage.queries import assets, outbox
 from tests.harness.mast import write_mast
 from tests.harness.receivers import destination
 
+pytestmark = pytest.mark.both_databases
+
 CALM = "\n[watchdog.surprising]\nenabled = false\n"
 
 

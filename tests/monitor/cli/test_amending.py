@@ -11,6 +11,7 @@ from tests.harness.waiting import until
 WINDOW = {"[sensors.tilt]": '[sensors.tilt]\nwindow = { every = "10min" }'}
 
 
+@pytest.mark.both_databases
 def test_a_retraction_is_recomputed_kept_and_undone(cli, cli_json, database, mast):
     send(database, mast, tilt(1, 0.5), tilt(2, 3.0))
     Recorder(database, mast, 1).catch_up(LATER)
@@ -23,6 +24,7 @@ def test_a_retraction_is_recomputed_kept_and_undone(cli, cli_json, database, mas
     assert [bool(each["undone"]) for each in cli_json("retract", "mast", "--list")] == [True]
 
 
+@pytest.mark.both_databases
 def test_periods_cover_late_readings_and_may_overlap(cli_json, database, mast_folder):
     asset = load_asset(write_mast(mast_folder, {"conditions": 'timezone = "+01:00"\nconditions'}))
     send(database, asset, *(tilt(count, count / 10) for count in (1, 2, 4, 6)))
@@ -35,6 +37,7 @@ def test_periods_cover_late_readings_and_may_overlap(cli_json, database, mast_fo
     assert_exact(cli_json("status")[0], [0.1, 0.2, 0.3])
 
 
+@pytest.mark.both_databases
 def test_windows_and_joins_follow_a_retraction(cli, cli_json, database, mast_folder):
     asset = load_asset(write_mast(mast_folder, WINDOW | CHANNEL))
     others = [tilt(c, v) | {"sensor": s} for s, c, v in [("sway", 1, 0.3), ("load", 1, 9), ("load", 3, 1)]]
@@ -45,6 +48,7 @@ def test_windows_and_joins_follow_a_retraction(cli, cli_json, database, mast_fol
     assert_exact(cli_json("status")[0], [1.0, 0.3])
 
 
+@pytest.mark.both_databases
 def test_a_retraction_during_an_update_is_not_lost(database, mast):
     send(database, mast, tilt(1, 0.5), tilt(2, 3.0))
     with database.writing() as connection:
@@ -90,6 +94,7 @@ def test_a_mistaken_retraction_changes_nothing(cli, database, mast, arguments, c
     assert (len(counting(database)), cli("retract", "mast", "--list").stdout) == (1, "")
 
 
+@pytest.mark.both_databases
 def test_rejections_are_retried_once_the_file_is_mended(cli, cli_json, database, mast_folder, tmp_path):
     narrow = load_asset(write_mast(mast_folder, {'unit = "mm"': "valid_range = [0, 1]"}))
     send(

@@ -42,10 +42,11 @@ def restart(folder, database, cli_json):
     return catch_up
 
 
+@pytest.mark.both_databases
 def test_before_there_is_a_database(folder, db, cli):
     assert cli("stage", folder).stdout == "* base\n  shaft\n  top\n"
     assert "did you mean `shaft`" in cli("stage", folder, "shft", status=2).stderr
-    assert not db.exists()
+    assert "database" in cli("status", status=2).stderr  # none has been made
     cli("stage", folder, "shaft")
     assert cli("stage", "mast").stdout == "  base\n* shaft\n  top\n"
     assert "did you mean `mast`" in cli("stage", "mats", status=2).stderr
@@ -55,6 +56,7 @@ def test_an_asset_without_stages(mast_folder, cli):
     assert "lists no `stages`" in cli("stage", mast_folder, "top", status=2).stderr
 
 
+@pytest.mark.both_databases
 def test_the_stage_goes_back_survives_refits_and_moves_on(folder, cli, survey, restart, database):
     survey(1, "top")
     assert restart() == "top"
@@ -71,6 +73,7 @@ def test_the_stage_goes_back_survives_refits_and_moves_on(folder, cli, survey, r
     assert restart() == "shaft"
 
 
+@pytest.mark.both_databases
 def test_a_reading_that_comes_before_the_update_still_moves_it_on(folder, cli, survey, restart):
     cli("stage", folder, "shaft")
     survey(1, "top")

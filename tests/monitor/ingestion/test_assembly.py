@@ -14,6 +14,8 @@ from monitor.recording.recorder import Recorder
 from tests.harness.ingestion import CHANNEL, LATER, counting, entries, send, stored
 from tests.harness.mast import assert_exact, minute, tilt, write_mast
 
+pytestmark = pytest.mark.both_databases
+
 
 def windowed(statistic="mean", sensor="tilt"):
     table = f"[sensors.{sensor}]"

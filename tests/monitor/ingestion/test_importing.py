@@ -14,6 +14,8 @@ from monitor.ingestion.storing import store_entries
 from monitor.streams.messages import read_message
 from tests.harness.mast import minute, tilt
 
+pytestmark = pytest.mark.both_databases
+
 
 @pytest.fixture
 def load(mast, database, tmp_path):

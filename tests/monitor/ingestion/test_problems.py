@@ -9,6 +9,8 @@ from monitor.recording.recorder import Recorder
 from tests.harness.ingestion import LATER, send, stored
 from tests.harness.mast import minute, tilt, write_mast
 
+pytestmark = pytest.mark.both_databases
+
 
 @pytest.fixture
 def watched(mast_folder):

@@ -20,6 +20,8 @@ from storage.errors import StorageError
 from storage.queries import files
 from tests.harness.mast import minute, write_mast
 
+pytestmark = pytest.mark.both_databases
+
 ENTRY = '[[files]]\nwatch = "in"\nmatch = "*.csv"\n'
 
 

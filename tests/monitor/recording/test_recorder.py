@@ -15,6 +15,8 @@ from storage.errors import Overtaken, StorageError
 from storage.queries import alerts, assets, outbox, readings, results
 from tests.harness.mast import assert_exact, sway, tilt, write_mast
 
+pytestmark = pytest.mark.both_databases
+
 NOW = datetime(2026, 4, 1, tzinfo=UTC)
 
 
@@ -62,17 +64,20 @@ def test_a_failed_commit_stores_nothing_and_counts_nothing_twice(database, mast)
     recorder = Recorder(database, mast, 1)
     recorder.catch_up(NOW)
     store(database, mast, tilt(1, 3.0))
+    if database.path:
+        block = "CREATE TRIGGER no_room BEFORE INSERT ON outbox WHEN NEW.retain "
+        block, clear = block + "BEGIN SELECT RAISE(FAIL, 'no_room'); END", "DROP TRIGGER no_room"
+    else:
+        block = "ALTER TABLE outbox ADD CONSTRAINT no_room CHECK (NOT retain) NOT VALID"
+        clear = "ALTER TABLE outbox DROP CONSTRAINT no_room"
     with database.writing() as connection:
-        connection.exec_driver_sql(
-            "CREATE TRIGGER no_room BEFORE INSERT ON outbox WHEN NEW.retain "
-            "BEGIN SELECT RAISE(FAIL, 'full'); END"
-        )
+        connection.exec_driver_sql(block)
     before = everything(database)
-    with pytest.raises(StorageError, match="full"):
+    with pytest.raises(StorageError, match="no_room"):
         recorder.catch_up(NOW)
     assert everything(database) == before
     with database.writing() as connection:
-        connection.exec_driver_sql("DROP TRIGGER no_room")
+        connection.exec_driver_sql(clear)
     outcome = recorder.catch_up(NOW)
     assert_exact(latest(outcome), [3.0])
     assert (latest(outcome)["start"], len(outcome.alerts)) == ("warm", 1)

@@ -57,6 +57,7 @@ def test_a_restart_repeats_runs_only_if_the_model_has_changed(tmp_path, database
     assert len(calls(tmp_path)) == (4 if kept else 8)
 
 
+@pytest.mark.both_databases
 def test_each_stage_has_its_own_runs(tmp_path, database):
     model = "import time\ndef sliding(x, stage):\n    time.sleep(0.012)\n    return x + len(stage)\n"
     write_pier(tmp_path, {"vectorized": 'stages = ["a", "bb"]\nvectorized'}, model=model)
@@ -66,6 +67,7 @@ def test_each_stage_has_its_own_runs(tmp_path, database):
     assert [run["stage"] for run in stored(database)] == ["a", "bb"]
 
 
+@pytest.mark.both_databases
 def test_failed_runs_are_listed_and_get_another_try_after_a_restart(tmp_path, database, cli, cli_json):
     folder = write_pier(tmp_path / "pier", model=MODEL.replace("residual", "\\x1b[2Jresidual"))
     for _ in range(2):

@@ -12,6 +12,8 @@ from monitor.streams.messages import read_message
 from monitor.streams.payloads import LARGEST_MESSAGE
 from tests.harness.mast import tilt
 
+pytestmark = pytest.mark.both_databases
+
 ARRIVAL = datetime(2026, 5, 1, tzinfo=UTC)
 
 

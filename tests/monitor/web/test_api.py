@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.addresses import LOOPBACK, Address
@@ -16,6 +17,7 @@ from tests.harness.mast import assert_exact, sway, tilt
 from tests.harness.waiting import until
 
 
+@pytest.mark.both_databases
 def test_a_daemon_with_a_token(start_daemon, mast_folder, tmp_path, connect, cli_json):
     (tmp_path / "token").write_text(TOKEN + "\n")
     daemon = start_daemon(mast_folder, "--broker-port", 0, "--token-file", tmp_path / "token")
@@ -63,6 +65,7 @@ def test_a_daemon_with_a_token(start_daemon, mast_folder, tmp_path, connect, cli
     assert "these-tests" not in daemon.log
 
 
+@pytest.mark.both_databases
 def test_pages_hold_while_rows_are_added(database, mast, cli_json):
     woken = []
     with served(Context(database, {"mast": mast}, wake=woken.append)) as client:
@@ -86,6 +89,7 @@ def test_pages_hold_while_rows_are_added(database, mast, cli_json):
         assert len(client.get(READINGS, params={"rejected": True}).json()) == 3
 
 
+@pytest.mark.both_databases
 def test_readings_that_wait_too_long_are_a_problem(database, mast):
     now = 0.0
     health = Health(Context(database, {"mast": mast}), lambda: now)

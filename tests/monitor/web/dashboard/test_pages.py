@@ -52,6 +52,7 @@ def test_each_kind_of_result_has_its_verdict(database, mast, fields, verdict, fi
     assert set(browser.get("/dashboard/charts/mast").json()) == {"history:toppling", "sensor:tilt"}
 
 
+@pytest.mark.both_databases
 def test_a_stale_result_never_looks_safe(database, tmp_path):
     mast = load_asset(write_mast(tmp_path / "mast", {'unit = "mm"': 'unit = "mm"\nexpected_every = "1h"'}))
     store_history(database, mast, 2)
@@ -79,6 +80,7 @@ def test_a_forecast_counts_towards_the_verdict(database, mast):
     assert browser.get("/dashboard/charts/mast").json()["forecast:toppling"]["data"][0]["y"][1] == 1.5
 
 
+@pytest.mark.both_databases
 def test_the_fleet_puts_the_worst_first(database, tmp_path):
     latest = {"a": at_beta(5), "b": at_beta(3), "c": None, "d": UNRELIABLE, "e": at_beta(1)}
     fleet = [load_asset(write_mast(tmp_path / name, {'"mast"': f'"{name}"'})) for name in latest]
@@ -92,6 +94,7 @@ def test_the_fleet_puts_the_worst_first(database, tmp_path):
     assert browser.get("/assets/z").status_code == 404
 
 
+@pytest.mark.both_databases
 def test_thinning_keeps_what_matters(database, mast):
     changes = {index: {"stage": "late"} for index in range(777, 1000)}
     changes |= {123: at_beta(-0.5), 124: at_beta(0.5), 411: at_beta(6) | UNRELIABLE}
