@@ -1,0 +1,163 @@
+"""Makes this release's fixture, which every later release must open.
+
+Run `python tests/storage/releases/make.py` just before a release, and commit the folder that it names.
+It replaces the folder of this version, so never run it once the version is out.
+"""
+
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parents[2]
+ELSEWHERE = "/srv/relwatch"  # stands for the folder that the database was made in
+
+FILES = {
+    "mast/asset.toml": """\
+name = "mast"
+stages = ["erected", "guyed", "loaded"]
+
+[variables]
+lean = { dist = "normal", mean = 0, sd = 1 }
+wind = { dist = "normal", mean = 0, sd = 1 }
+
+[sensors.tilt]
+variable = "lean"
+unit = "mm"
+error = { kind = "normal", sd = 0.5 }
+
+[sensors.plumb]
+variable = "lean"
+unit = "mm"
+error = { kind = "normal", sd = 0.5 }
+window = { every = "10min" }
+
+[limit_states.toppling]
+
+[estimator]
+target_cov = 0.1
+
+[[alerts]]
+name = "leaning"
+limit_state = "toppling"
+beta_below = 2.5
+""",
+    "mast/model.py": "def toppling(lean, wind):\n    return 4 - lean - wind\n",
+    "pier/asset.toml": """\
+name = "pier"
+vectorized = false
+
+[variables]
+scour = { dist = "normal", mean = 0, sd = 1 }
+
+[sensors.sonar]
+variable = "scour"
+error = { kind = "normal", sd = 1 }
+
+[limit_states.sliding]
+
+[estimator]
+method = "buak-ais"
+target_cov = 0.1
+
+[runs]
+workers = 1
+""",
+    "pier/model.py": "import time\n\n\ndef sliding(scour):\n    time.sleep(0.011)\n    return 3 - scour\n",
+    "survey.csv": """\
+time,sensor,value,id
+2026-03-01T08:00:00Z,tilt,0.9,first
+2026-03-01T09:00:00Z,tilt,4.0,knocked
+2026-03-01T10:01:00Z,plumb,1.0,
+2026-03-01T10:02:00Z,plumb,1.2,
+2026-03-01T11:00:00Z,tilt,1.1,
+""",
+    "faulty.csv": "time,sensor,value\n2026-03-01T12:00:00Z,tilt,1.0\n2026-03-01T13:00:00Z,tilt,1 März\n",
+    "sonar.csv": "sensor,value\nsonar,0.5\n",
+}
+COMMANDS = [
+    "replay mast survey.csv --seed 1",
+    "import mast faulty.csv",
+    "stage mast guyed",
+    "retract mast --sensor tilt --id knocked --reason knocked",
+    "silence mast leaning --for 2h --reason repairs",
+    "replay pier sonar.csv --seed 1",
+]
+LISTINGS = [
+    "status",
+    "history mast",
+    "readings mast",
+    "readings mast --rejected",
+    "retract mast --list",
+    "alerts mast",
+    "stage mast",
+    "silence mast",
+    "history pier",
+    "readings pier",
+    "runs pier",
+]
+
+
+def relwatch(folder, command, db="relwatch.db"):
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("RELWATCH_")}
+    return subprocess.run(
+        [sys.executable, "-m", "relwatch", *command.split(), "--db", db],
+        cwd=folder,
+        env=environment | {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": "1"},
+        stdout=subprocess.PIPE,
+        encoding="utf-8",
+        check=True,
+    ).stdout
+
+
+def forget_folder(database, folder):
+    with closing(sqlite3.connect(database, isolation_level=None)) as connection:
+        columns = (
+            "SELECT t.name, c.name FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table'"
+        )
+        for table, column in connection.execute(columns).fetchall():
+            connection.execute(
+                f'UPDATE "{table}" SET "{column}" = replace("{column}", :old, :new) '
+                f"""WHERE typeof("{column}") = 'text' AND instr("{column}", :old)""",
+                {"old": str(folder), "new": ELSEWHERE},
+            )
+        connection.execute("VACUUM")
+    for path in (folder, ROOT, Path(sys.prefix)):
+        assert os.fsencode(path) not in database.read_bytes(), f"the database still names {path}"
+
+
+def make(work):
+    for name, text in FILES.items():
+        (work / name).parent.mkdir(exist_ok=True)
+        (work / name).write_text(text, encoding="utf-8")
+    for command in COMMANDS:
+        relwatch(work, command)
+
+    made = work / "fixture"
+    (made / "listings").mkdir(parents=True)
+    for asset in ("mast", "pier"):
+        shutil.copytree(work / asset, made / asset)
+    for name in ("survey.csv", "sonar.csv"):
+        shutil.copy(work / name, made)
+    relwatch(work, "backup fixture/database.sqlite")
+    forget_folder(made / "database.sqlite", work)
+    for command in LISTINGS:
+        listing = relwatch(work, f"{command} --json", db="fixture/database.sqlite")
+        assert listing, f"`{command}` lists nothing"
+        (made / "listings" / f"{command.replace(' ', '_')}.jsonl").write_text(listing, encoding="utf-8")
+    return made
+
+
+if __name__ == "__main__":
+    sys.path.insert(0, str(ROOT))
+    from monitor.version import __version__
+
+    with TemporaryDirectory() as temporary:
+        fixture = make(Path(temporary).resolve())
+        shutil.rmtree(HERE / __version__, ignore_errors=True)
+        print(shutil.copytree(fixture, HERE / __version__))

@@ -1,0 +1,112 @@
+"""Databases that other releases made: earlier ones open whole, and later ones are left alone."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+from monitor.cli import main
+from monitor.version import __version__
+from storage import schema
+from storage.database import Database
+from storage.queries import silences
+from tests.harness.mast import assert_exact
+
+RELEASES = sorted(path.parent for path in Path(__file__).with_name("releases").glob("*/database.sqlite"))
+
+
+def test_there_is_a_fixture():
+    assert RELEASES, f"run tests/storage/releases/make.py for {__version__}"
+
+
+def saved(listing):
+    return [json.loads(line) for line in listing.read_text(encoding="utf-8").splitlines()]
+
+
+def cut_to(found, wanted):
+    """Without the keys that later releases have added."""
+    if isinstance(found, dict) and isinstance(wanted, dict):
+        return {key: cut_to(found[key], wanted[key]) for key in wanted if key in found}
+    if isinstance(found, list) and isinstance(wanted, list) and len(found) == len(wanted):
+        return list(map(cut_to, found, wanted))
+    return found
+
+
+@pytest.mark.both_databases
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_an_earlier_database_opens_whole_and_goes_on(release, tmp_path, db, cli, cli_json):
+    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
+    if isinstance(db, Path):
+        shutil.copy("database.sqlite", db)
+    else:
+        cli("restore", "database.sqlite")
+    assert Path("database.sqlite").read_bytes() == (release / "database.sqlite").read_bytes()
+
+    for listing in sorted(Path("listings").iterdir()):
+        command, wanted = listing.stem.split("_"), saved(listing)
+        if command[0] == "silence":  # it has long ended, so the command no longer lists it
+            before_its_end = datetime.fromisoformat(wanted[0]["until"]) - timedelta(seconds=1)
+            with Database(db) as database, database.reading() as connection:
+                rows = silences.in_force(connection, "mast", before_its_end)
+            assert [row["reason"] for row in rows] == [each["reason"] for each in wanted]
+        else:
+            assert cut_to(cli_json(*command), wanted) == wanted, command
+
+    with Path("survey.csv").open("a") as file:
+        file.write("2026-03-02T08:00:00Z,tilt,0.8,\n")
+    [result] = cli_json("replay", "mast", "survey.csv", "--db", db)
+    assert_exact(result, [0.9, 1.1, 1.1, 1.0, 0.8])  # the second is a window's mean
+    assert result["stage"] == "guyed"
+    assert [report["new"] for report in cli_json("import", "pier", "sonar.csv")] == [0]
+
+
+OPENING = {
+    "replay": "mast readings.csv",
+    "run": "mast --broker-port 0",
+    "import": "mast readings.csv",
+    "retry": "mast",
+    "retract": "mast --reading 1 --reason loose",
+    "stage": "mast",
+    "silence": "mast --for 1h",
+    "test-alert": "mast",
+    "status": "",
+    "history": "mast",
+    "readings": "mast",
+    "alerts": "mast",
+    "runs": "mast",
+    "report": "mast",
+    "backup": "another.db",
+    "restore": "backup.db --overwrite",
+}
+
+
+@pytest.mark.both_databases
+def test_every_command_refuses_a_newer_database_untouched(request, mast_folder, db, cli):
+    assert set(OPENING) == {n for n, each in main.commands.items() if "db" in [p.name for p in each.params]}
+    Path("readings.csv").write_text("sensor,value\ntilt,1\n")
+    cli("import", "mast", "readings.csv")
+    cli("backup", "backup.db")
+    newer = "UPDATE alembic_version SET version_num = '9999'"
+    if isinstance(db, Path):
+        with closing(sqlite3.connect(db)) as connection, connection:
+            connection.execute(newer)
+    else:
+        request.getfixturevalue("postgres").sql(newer, db)
+
+    def fingerprint():
+        if isinstance(db, Path):
+            return {path.name: path.read_bytes() for path in db.parent.glob(f"{db.name}*")}
+        # Any write gives a row a new `xmin`, and any change to a table gives one to its row in the catalogue.
+        tables = [*schema.metadata.tables, "alembic_version", "pg_class"]
+        versions = " UNION ALL ".join(f"SELECT '{table}', xmin::text FROM {table}" for table in tables)
+        return sorted(request.getfixturevalue("postgres").sql(versions, db))
+
+    before = fingerprint()
+    for command, arguments in OPENING.items():
+        refusal = cli(command, *arguments.split(), "--db", db, status=2)
+        assert "newer relwatch" in refusal.stderr, command
+        assert fingerprint() == before, command
