@@ -14,8 +14,11 @@ from tests.harness.waiting import until
 ADDITIONS = """
 [[streams]]
 topic = "site/{sensor}"
+format = "json"
+time = "time"
 
 [[files]]
+match = "*.csv"
 watch = "incoming"
 """
 
