@@ -90,7 +90,7 @@ def _parse_lease(text: str) -> float:
     "--lease",
     type=_parse_lease,
     metavar="DURATION",
-    help="On PostgreSQL, how long a daemon may be silent before others take over.  [default: 15s]",
+    help="On PostgreSQL, how long a daemon may be silent before others take over.  [default: 10s]",
 )
 @options.seed
 @option(

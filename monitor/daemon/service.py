@@ -51,7 +51,7 @@ class Settings:
     token: str | None = field(default=None, repr=False)  # for HTTP
     public_url: str | None = None  # of the pages, for the link in an alert
     time_limit: float = 300.0  # seconds for one call of a vectorized model, or for its import
-    lease: float = 15.0  # seconds
+    lease: float = 10.0  # seconds
 
 
 class Daemon:
