@@ -1,6 +1,7 @@
 """Drawing where the pool is thin, until every failure probability is as precise as asked."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,16 +22,20 @@ _PILOT = 200  # samples from the modes of a target, before anything is fitted to
 _MANY_MODES = 8
 _FEWEST_AT_A_MODE = 12
 _FAILURE_SIZE = 100  # effective samples, for an error estimate that can be trusted
+_STEADY_VARIANCE = 30  # effective samples behind the variance itself
 _POSTERIOR_SHARE = 0.3  # of the variance
 # Of the variance allowed. Creeping up on the target would favour the runs that have not yet met a large
 # weight, and those are low.
 _AIM = 0.7
 _FITTED_SAMPLES = 1500
+_HARD = 10  # samples × target_cov²; a target that takes more has a shape that mixtures fit badly
 _MOST_ROUNDS = 40
 _MOST_EMPTY_ROUNDS = 12  # for a target that no sample has hit
 
 
-def shortfalls(pool: Pool, watch: Watch, limit_states: Sequence[str], settings: Settings) -> dict[str, float]:
+def shortfalls(
+    pool: Pool, watch: Watch, limit_states: Sequence[str], settings: Settings, hard: Collection[str] = ()
+) -> dict[str, float]:
     """For each target that needs more samples, the relative variance to bring its integral down to."""
     allowed = settings.target_cov**2
     posterior = pool.integral(POSTERIOR)
@@ -40,14 +45,15 @@ def shortfalls(pool: Pool, watch: Watch, limit_states: Sequence[str], settings: 
     for name in limit_states:
         if is_out_of_reach(pool, watch, name, settings):
             continue
-        precise = measure(pool, name).cov <= settings.target_cov
+        wanted = allowed * _caution(pool.integral(name)) if name in hard else allowed
+        precise = measure(pool, name).cov ** 2 <= wanted
         if (precise and pool.integral(name).effective_size >= _FAILURE_SIZE) or is_below_floor(
             pool, name, settings
         ):
             continue
-        if posterior.relative_variance > _POSTERIOR_SHARE * allowed:
-            goals[POSTERIOR] = _AIM * _POSTERIOR_SHARE * allowed
-        goals[name] = _AIM * (allowed - min(posterior.relative_variance, _POSTERIOR_SHARE * allowed))
+        if posterior.relative_variance > _POSTERIOR_SHARE * wanted:
+            goals[POSTERIOR] = _AIM * _POSTERIOR_SHARE * wanted
+        goals[name] = _AIM * (wanted - min(posterior.relative_variance, _POSTERIOR_SHARE * wanted))
     return goals
 
 
@@ -75,8 +81,10 @@ def cover(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
 def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
     """Fits a mixture to each target that falls short and draws from it, round after round."""
     latest: dict[tuple[str, int], GaussianMixture] = {}
+    drawn: Counter[str] = Counter()
     for round_number in range(_MOST_ROUNDS):
-        goals = shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings)
+        hard = [target for target, n in drawn.items() if n * sampler.settings.target_cov**2 > _HARD]
+        goals = shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings, hard)
         if round_number >= _MOST_EMPTY_ROUNDS:
             goals = {target: goal for target, goal in goals.items() if pool.integral(target).effective_size}
         if not goals:
@@ -93,8 +101,17 @@ def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
                 _draw_size(pool.integral(target), least, goal, variance, round_number),
                 sampler.remaining / len(goals) + 2,
             )
+            drawn[target] += int(n)
             pool = pool.joined(sampler.draw(n, fits[1][0], fits[0][0]))
     return pool
+
+
+def _caution(integral: Integral) -> float:
+    """The share of the allowed variance to ask for. If a few weights make it, larger ones are unseen."""
+    squares = integral.weights**2
+    if integral.blind_spot or not squares.any():
+        return 1.0
+    return float(np.clip(squares.sum() ** 2 / (squares @ squares) / _STEADY_VARIANCE, 0.3, 1))
 
 
 def _look_beyond_the_planes(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:

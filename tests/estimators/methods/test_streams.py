@@ -4,6 +4,7 @@ import pytest
 from estimators.methods import auto
 from estimators.modes.watch import Watch
 from tests.cases import traps
+from tests.cases.case import readings
 from tests.cases.checks import assert_agrees
 from tests.cases.linear import linear_stream, plane
 from tests.cases.virkler import DATA, EXACT, virkler
@@ -66,6 +67,13 @@ def test_any_probability_without_readings(tmp_path, pf):
     assert runs.covered.mean() > 0.82
     assert abs(runs.ratios.mean() - 1) < 0.03
     assert (runs.field("interval") <= 1).all()
+
+
+def test_a_long_thin_curved_ridge_is_sampled_beyond_the_target(tmp_path):
+    case = traps.trap("ridge", {"A": ("x * y", 0.1)}, readings("A", [2, 2]), "5.5 + x + y - w", "5.5 + x + y")
+    runs = case.at_once().run(tmp_path, range(3))
+    assert runs.right.all()
+    assert runs.field("cov").mean() < 0.04
 
 
 def test_a_tighter_target_is_met(tmp_path):
