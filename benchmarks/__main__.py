@@ -23,6 +23,10 @@ NAMES = [
     "runs",
     "files",
     "dashboard",
+    "ingestion",
+    "fleet",
+    "soak",
+    "history",
     "faults",
 ]
 

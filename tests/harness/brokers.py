@@ -34,13 +34,14 @@ class Mosquitto:
         self._process = None
 
     def start(self, anonymous=True, access="topic readwrite #", more=""):
-        """`more` is further lines of configuration."""
-        rules = self._configuration.with_suffix(".acl")
-        rules.write_text(f"{access}\n")
+        """`access` is the rules for topics, if any. `more` is further lines of configuration."""
+        if access:
+            rules = self._configuration.with_suffix(".acl")
+            rules.write_text(f"{access}\n")
+            more += f"\nacl_file {rules}"
         self._configuration.write_text(
             f"listener {self.address.port} {LOOPBACK}\n"
             f"allow_anonymous {str(anonymous).lower()}\n"
-            f"acl_file {rules}\n"
             f"user {getpass.getuser()}\n"  # under root it would change to a user who cannot read the rules
             f"{more}\n"
         )
@@ -52,6 +53,7 @@ class Mosquitto:
         """With the settings of docs/daemon.md, which keep sessions across a restart."""
         folder = self._configuration.parent
         self.start(
+            access=None,
             more=f"max_queued_messages 1000000\npersistence true\npersistence_location {folder}/\n"
             "autosave_interval 10"
         )
@@ -99,6 +101,10 @@ class Peer:
             for message in list(self._messages)
             if message.topic.startswith(f"relwatch/{asset}/results/") and retained in (None, message.retain)
         ]
+
+    def arrivals(self):
+        """Of every asset's results: when each came, by `time.monotonic`, and the result."""
+        return [(m.timestamp, json.loads(m.payload)) for m in list(self._messages) if "/results/" in m.topic]
 
     def alerts(self, asset="mast"):
         return [json.loads(m.payload) for m in list(self._messages) if m.topic == f"relwatch/{asset}/alerts"]

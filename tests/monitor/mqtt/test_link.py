@@ -7,8 +7,8 @@ import pytest
 from monitor.addresses import Address, parse_broker, parse_http
 from monitor.errors import RelwatchError
 from monitor.mqtt.access import Access
-from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.connection import acknowledge
+from monitor.mqtt.embedded import EmbeddedBroker
 from monitor.mqtt.link import Link
 from monitor.mqtt.subscriptions import Subscriptions
 from monitor.mqtt.topics import readings_filter
