@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from sqlalchemy import Connection
 
 from monitor.alerts.alert import THRESHOLD, Finding
+from monitor.assets.alerting.watchdog import RESERVED
 from monitor.assets.asset import AlertPolicy, Asset
-from monitor.assets.watchdog import RESERVED
 from monitor.ingestion.problems import data_problems
 from monitor.readings.reading import Reading
 from monitor.readings.values import time_text

@@ -7,9 +7,9 @@ from datetime import datetime
 from scipy.special import ndtri
 
 from monitor.alerts.alert import THRESHOLD, Alert, Finding
+from monitor.assets.alerting.watchdog import RESERVED
 from monitor.assets.asset import AlertPolicy, AlertRule, Asset, LimitState
-from monitor.assets.watchdog import RESERVED
-from monitor.updating.crossings import Point, still_to_come
+from monitor.updating.questions.crossings import Point, still_to_come
 from monitor.updating.result import Result
 
 _LEAST_HYSTERESIS = 0.1  # in β

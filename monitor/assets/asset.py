@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from estimators.dynamics.filters import Filter
     from estimators.priors.prior import Prior
     from monitor.assets.edition import Edition
-    from monitor.assets.files import FileSettings
-    from monitor.assets.model import ModelFunction
-    from monitor.assets.streams import Stream
+    from monitor.assets.models.model import ModelFunction
+    from monitor.assets.sections.files import FileSettings
+    from monitor.assets.sections.streams import Stream
     from monitor.runs.runner import Runner
 
 STAGE_MARK = "{stage}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.assets.text import read_text
+from monitor.assets.document.text import read_text
 from monitor.errors import AssetError
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from monitor.assets.declarations import Declarations
-from monitor.assets.signals import WATCH_KEYS
-from monitor.assets.table import Table
+from monitor.assets.document.table import Table
+from monitor.assets.sections.declarations import Declarations
+from monitor.assets.sections.signals import WATCH_KEYS
 
 _NO_BEARING = (*WATCH_KEYS, "reference_period")  # on any result
 

@@ -4,24 +4,24 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.assets.alert_rules import read_alert_rules
+from monitor.assets.alerting.alert_rules import read_alert_rules
+from monitor.assets.alerting.destinations import read_destinations
+from monitor.assets.alerting.watchdog import read_watchdog
 from monitor.assets.asset import Asset
-from monitor.assets.binding import ModelFile
-from monitor.assets.declarations import TOP_LEVEL_SETTINGS, check_topic_level, read_declarations
-from monitor.assets.destinations import read_destinations
+from monitor.assets.document.spelling import quoted
+from monitor.assets.document.table import Table
+from monitor.assets.document.text import read_text
 from monitor.assets.edition import Edition
-from monitor.assets.estimator_settings import read_estimator_settings
-from monitor.assets.files import read_files
 from monitor.assets.fingerprint import fingerprint
-from monitor.assets.limit_states import read_limit_states
-from monitor.assets.sensors import read_sensors
-from monitor.assets.signals import read_channels
-from monitor.assets.spelling import quoted
-from monitor.assets.streams import read_streams
-from monitor.assets.table import Table
-from monitor.assets.text import read_text
-from monitor.assets.variables import read_prior
-from monitor.assets.watchdog import read_watchdog
+from monitor.assets.models.binding import ModelFile
+from monitor.assets.sections.declarations import TOP_LEVEL_SETTINGS, check_topic_level, read_declarations
+from monitor.assets.sections.estimator_settings import read_estimator_settings
+from monitor.assets.sections.files import read_files
+from monitor.assets.sections.limit_states import read_limit_states
+from monitor.assets.sections.sensors import read_sensors
+from monitor.assets.sections.signals import read_channels
+from monitor.assets.sections.streams import read_streams
+from monitor.assets.sections.variables import read_prior
 from monitor.errors import AssetError
 
 _SECTIONS = (

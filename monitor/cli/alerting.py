@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 
 import click
 
-from monitor.assets.durations import parse_duration
-from monitor.assets.spelling import suggestion
+from monitor.assets.document.durations import parse_duration
+from monitor.assets.document.spelling import suggestion
 from monitor.cli import options
 from monitor.cli.terminal import print_json, print_table, say
 from monitor.readings.values import time_text

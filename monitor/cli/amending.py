@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from monitor.assets.spelling import suggestion
+from monitor.assets.document.spelling import suggestion
 from monitor.cli import options, tables
 from monitor.cli.terminal import print_json, progress, say
 from monitor.errors import AssetError
@@ -135,7 +135,7 @@ def _with_id(connection: Connection, asset: str, sensor: str, given_id: str) -> 
 
 
 def _time(connection: Connection, asset: str, text: str | None) -> datetime | None:
-    from monitor.assets.zones import parse_zone
+    from monitor.assets.document.zones import parse_zone
     from monitor.readings.values import to_time
     from storage.queries import assets
 

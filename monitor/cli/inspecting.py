@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from monitor.assets.spelling import suggestion
+from monitor.assets.document.spelling import suggestion
 from monitor.cli import options, tables
 from monitor.cli.tables import Document
 from monitor.cli.terminal import plain, print_json, say

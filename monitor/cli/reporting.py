@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from monitor.assets.spelling import suggestion
+from monitor.assets.document.spelling import suggestion
 from monitor.cli import options
 from monitor.cli.terminal import say
 

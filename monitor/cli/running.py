@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from monitor.addresses import Address, parse_http
-from monitor.assets.durations import parse_duration
+from monitor.assets.document.durations import parse_duration
 from monitor.cli import alerting, options
 from monitor.cli.broker_options import broker_options, take_broker
 from monitor.cli.json_logs import start_json_logging

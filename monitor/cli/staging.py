@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from monitor.assets.spelling import suggestion
+from monitor.assets.document.spelling import suggestion
 from monitor.cli import options
 from monitor.cli.terminal import print_json, say
 

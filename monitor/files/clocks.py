@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
 from monitor.assets.asset import Asset
-from monitor.assets.files import SECONDS_IN, FileSettings
-from monitor.assets.zones import parse_zone
+from monitor.assets.document.zones import parse_zone
+from monitor.assets.sections.files import SECONDS_IN, FileSettings
 from monitor.errors import ReadingError
 from monitor.files.titles import Title, folded
 from monitor.readings.values import shown, time_text, to_number, to_time

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from monitor.assets.asset import Asset
-from monitor.assets.files import ColumnName, FileSettings
+from monitor.assets.sections.files import ColumnName, FileSettings
 from monitor.errors import ReadingError
 from monitor.files.clocks import Clock, find_clocks
 from monitor.files.headers import Header, expected_unit, no_such_column

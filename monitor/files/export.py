@@ -9,7 +9,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from monitor.assets.files import FileSettings, MappedColumn
+from monitor.assets.sections.files import FileSettings, MappedColumn
 from monitor.files.cells import guarded
 from monitor.files.source import Source
 from monitor.ingestion.listings import list_readings

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from monitor.assets.asset import Asset
-from monitor.assets.files import FileSettings
+from monitor.assets.sections.files import FileSettings
 from monitor.errors import ReadingError
 from monitor.files.cells import split_line, split_rows, to_cell
 from monitor.files.columns import Layout, lay_out

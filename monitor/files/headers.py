@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from monitor.assets.asset import Asset
-from monitor.assets.files import ColumnName, FileSettings
-from monitor.assets.spelling import suggestion
+from monitor.assets.document.spelling import suggestion
+from monitor.assets.sections.files import ColumnName, FileSettings
 from monitor.errors import ReadingError
 from monitor.files.cells import is_number
 from monitor.files.titles import Title, folded, read_title, spelt_for_pint

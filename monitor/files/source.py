@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from monitor.assets.text import marked_encoding
+from monitor.assets.document.text import marked_encoding
 from monitor.errors import ReadingError
 
 LONGEST_LINE = 2**20  # characters

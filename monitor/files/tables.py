@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from monitor.assets.asset import Asset
-from monitor.assets.files import FileSettings
+from monitor.assets.sections.files import FileSettings
 from monitor.errors import ReadingError
 from monitor.files.cells import unguarded
 from monitor.files.clocks import Clock

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from monitor.assets.asset import Asset
-from monitor.assets.files import FileSettings
+from monitor.assets.sections.files import FileSettings
 from monitor.errors import ReadingError
 from monitor.files.formats import Span
 from monitor.files.positions import Position, anchor

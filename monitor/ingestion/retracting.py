@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection, RowMapping
 
-from monitor.assets.spelling import suggestion
+from monitor.assets.document.spelling import suggestion
 from monitor.channels.windows import bounds
 from monitor.errors import ReadingError
 from monitor.readings.clocks import EARLIEST, LATEST

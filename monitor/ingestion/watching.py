@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from monitor.assets.asset import Asset
-from monitor.assets.files import FileSettings
+from monitor.assets.sections.files import FileSettings
 from monitor.errors import ReadingError
 from monitor.files.loggers import Unfinished
 from monitor.files.positions import Position

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import get_args
 
 from monitor.assets.asset import Asset, Channel, Sensor
-from monitor.assets.spelling import nearest, suggestion
+from monitor.assets.document.spelling import nearest, suggestion
 from monitor.errors import ReadingError
 from monitor.readings.calibration import calibrated
 from monitor.readings.clocks import CLOCK_RESET, CLOCK_SET

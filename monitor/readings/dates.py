@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
-from monitor.assets.zones import parse_offset
+from monitor.assets.document.zones import parse_offset
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 

@@ -28,11 +28,6 @@ def _quoted(name: str | None) -> str:
     return json.dumps(name)
 
 
-def agree(first: Reading, second: Reading) -> bool:
-    """Whether `second`, which has the identity of `first`, repeats it. If not, the two are in conflict."""
-    return disagreement(first, second) is None
-
-
 def disagreement(first: Reading, second: Reading) -> str | None:
     """How `second` differs from `first`, in words, or `None` if it only repeats it."""
     # The tolerance covers the rounding of a unit conversion, and nothing that a sensor could resolve.

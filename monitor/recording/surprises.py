@@ -2,7 +2,7 @@
 
 import math
 
-from monitor.updating.surprise import SURPRISING
+from monitor.updating.likelihood.surprise import SURPRISING
 
 _LARGEST = 1e300
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from monitor.assets.faults import describe_fault
-from monitor.assets.importing import import_model
+from monitor.assets.models.faults import describe_fault
+from monitor.assets.models.importing import import_model
 from monitor.errors import AssetError
 from monitor.runs import stopwatch
 from monitor.runs.run import Inputs

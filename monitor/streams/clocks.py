@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from monitor.assets.streams import TIME_UNITS, Stream
+from monitor.assets.sections.streams import TIME_UNITS, Stream
 from monitor.errors import ReadingError
 from monitor.readings.values import shown
 

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from monitor.assets.asset import Asset
-from monitor.assets.spelling import suggestion
-from monitor.assets.streams import Stream
+from monitor.assets.document.spelling import suggestion
+from monitor.assets.sections.streams import Stream
 from monitor.errors import ReadingError
 from monitor.mqtt.filters import matches
 from monitor.mqtt.topics import is_own_topic, split_readings_topic

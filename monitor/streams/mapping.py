@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from monitor.assets.asset import Asset
-from monitor.assets.streams import Stream
+from monitor.assets.sections.streams import Stream
 from monitor.errors import ReadingError
 from monitor.readings.checking import is_absent
 from monitor.readings.values import shown, to_label

@@ -9,7 +9,7 @@ import numpy as np
 from estimators.arrays import Floats, Integers, Mask
 from estimators.evidence.record import distinct_rows
 from monitor.assets.asset import STAGE_MARK, Asset, Output
-from monitor.assets.model import ModelFunction
+from monitor.assets.models.model import ModelFunction
 
 STAGE = "stage"  # the column that holds a stage's number
 

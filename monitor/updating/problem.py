@@ -10,11 +10,11 @@ from estimators.arrays import Floats
 from estimators.evidence.likelihood import Comparison, Past, add_log_likelihoods
 from estimators.evidence.record import Record
 from estimators.problem import POSTERIOR, Evaluations, Probe
-from monitor.updating.comparing import compare
-from monitor.updating.memo import Remembered, bias_column, prediction_column
+from monitor.updating.likelihood.comparing import compare
+from monitor.updating.likelihood.memo import Remembered, bias_column, prediction_column
+from monitor.updating.likelihood.sites import request_for
 from monitor.updating.predictions import Plan
-from monitor.updating.sites import request_for
-from monitor.updating.verdicts import Judge, Verdicts
+from monitor.updating.questions.verdicts import Judge, Verdicts
 
 
 class AssetProblem:

@@ -13,11 +13,11 @@ from estimators.state import State
 from estimators.summary import Coordinates
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
-from monitor.updating.agenda import Agenda, Item
-from monitor.updating.crossings import crossings
-from monitor.updating.present import Present
+from monitor.updating.likelihood.surprise import SURPRISING
 from monitor.updating.problem import AssetProblem
-from monitor.updating.surprise import SURPRISING
+from monitor.updating.questions.agenda import Agenda, Item
+from monitor.updating.questions.crossings import crossings
+from monitor.updating.questions.present import Present
 
 _VARIABLES_NAMED = 30
 

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
 
+from monitor.assets.document.spelling import suggestion
 from monitor.assets.loading import load_asset
-from monitor.assets.spelling import suggestion
 from monitor.channels.joins import lacks_conditions
 from monitor.errors import ReadingError
 from monitor.readings.checking import check_reading

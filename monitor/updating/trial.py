@@ -8,11 +8,11 @@ from estimators.evidence.likelihood import Past
 from estimators.evidence.record import record_of
 from monitor.assets.asset import Asset, Latest, Now
 from monitor.readings.reading import Reading
-from monitor.updating.agenda import Question
-from monitor.updating.comparing import compare
+from monitor.updating.likelihood.comparing import compare
+from monitor.updating.likelihood.sites import DAYS, law_of, observations_of, request_for
 from monitor.updating.predictions import Meter, Plan
-from monitor.updating.sites import DAYS, law_of, observations_of, request_for
-from monitor.updating.verdicts import Judge
+from monitor.updating.questions.agenda import Question
+from monitor.updating.questions.verdicts import Judge
 
 _ROWS = 3
 

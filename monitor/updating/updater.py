@@ -19,20 +19,20 @@ from estimators.state import State
 from estimators.summary import Coordinates
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
-from monitor.updating.agenda import agenda_of
-from monitor.updating.archive import Archive, History
-from monitor.updating.checkpoint import Checkpoint, StaleState
 from monitor.updating.emulation.laboratory import Laboratory
-from monitor.updating.evidence import Increment
-from monitor.updating.memo import remember
+from monitor.updating.likelihood.archive import Archive, History
+from monitor.updating.likelihood.evidence import Increment
+from monitor.updating.likelihood.memo import remember
+from monitor.updating.likelihood.revision import Revision
+from monitor.updating.likelihood.sites import observations_by_sensor, rows_by_sensor
+from monitor.updating.likelihood.surprise import Band, expectations
 from monitor.updating.predictions import Meter
 from monitor.updating.problem import AssetProblem
+from monitor.updating.questions.agenda import agenda_of
+from monitor.updating.questions.verdicts import Judge
 from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
-from monitor.updating.revision import Revision
-from monitor.updating.sites import observations_by_sensor, rows_by_sensor
-from monitor.updating.surprise import Band, expectations
-from monitor.updating.verdicts import Judge
+from monitor.updating.state.checkpoint import Checkpoint, StaleState
 
 __all__ = ["StaleState", "Update", "Updater"]
 

@@ -10,10 +10,10 @@ from estimators.densities.gaussian import GaussianMixture
 from estimators.problem import Settings
 from estimators.sampling.sampler import Sampler
 from monitor.assets.loading import load_asset
-from monitor.updating.agenda import Question
 from monitor.updating.predictions import Meter
 from monitor.updating.problem import AssetProblem
-from monitor.updating.verdicts import Judge
+from monitor.updating.questions.agenda import Question
+from monitor.updating.questions.verdicts import Judge
 from tests.cases.case import Case, standard_normals
 from tests.cases.linear import plane
 

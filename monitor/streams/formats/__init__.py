@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from monitor.assets.streams import Stream
+from monitor.assets.sections.streams import Stream
 from monitor.streams.formats import gateways, influx, senml
 from monitor.streams.payloads import parse_json, to_text
 from monitor.streams.record import Record, Unreadable

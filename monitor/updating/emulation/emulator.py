@@ -13,7 +13,7 @@ from estimators.priors.marginal import Marginal
 from estimators.priors.prior import Prior
 from estimators.surrogates.design import Design, Guess
 from monitor.assets.asset import Asset, Output
-from monitor.assets.model import ModelFunction
+from monitor.assets.models.model import ModelFunction
 
 
 @dataclass(frozen=True)

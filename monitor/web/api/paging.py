@@ -6,7 +6,7 @@ from urllib.parse import quote, urlencode
 from fastapi import HTTPException, Request
 from pydantic import BaseModel, Field
 
-from monitor.assets.spelling import suggestion
+from monitor.assets.document.spelling import suggestion
 from monitor.ingestion.listings import Document
 from monitor.web.responses import StrictJSON
 from storage.queries.pages import Span

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, RowMapping, Table
 from starlette.concurrency import run_in_threadpool
 
 from monitor.assets.asset import Asset
-from monitor.assets.spelling import suggestion
+from monitor.assets.document.spelling import suggestion
 from monitor.ingestion.listings import Document, describe_readings
 from monitor.web.api import documents, shapes
 from monitor.web.api.paging import HEADERS, AssetPaging, Paging, ReadingPaging, page_response, refuse_unknown

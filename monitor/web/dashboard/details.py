@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.ingestion.listings import list_rejections
-from monitor.updating.surprise import SURPRISING
+from monitor.updating.likelihood.surprise import SURPRISING
 from monitor.web.dashboard.beta_charts import forecast_chart, history_chart
 from monitor.web.dashboard.plotting import Figure
 from monitor.web.dashboard.sensor_chart import sensor_chart

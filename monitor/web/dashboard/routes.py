@@ -8,7 +8,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 from sqlalchemy import Connection
 
-from monitor.assets.spelling import suggestion
+from monitor.assets.document.spelling import suggestion
 from monitor.web.context import Context
 from monitor.web.dashboard.details import charts, details
 from monitor.web.dashboard.rendering import STATIC_FILES, static_file, templates

@@ -7,7 +7,7 @@ import pytest
 from monitor.assets.asset import ErrorModel
 from monitor.errors import ReadingError
 from monitor.readings.checking import check_reading
-from monitor.readings.identity import agree, identity
+from monitor.readings.identity import disagreement, identity
 from monitor.readings.reading import Reading
 
 SWAY = {"sensor": "sway", "value": 1.5, "load": 2}
@@ -147,7 +147,7 @@ def test_repeating_a_fixed_condition_does_not_change_the_identity(mast):
 def test_agreement(mast):
     def agrees(**change):
         first = SWAY | {"id": 1, "time": EIGHT, "value": 7.62}
-        return agree(check_reading(mast, first), check_reading(mast, first | change))
+        return not disagreement(check_reading(mast, first), check_reading(mast, first | change))
 
     assert agrees(value=0.3, unit="inch", rssi=-3)
     assert agrees(time=None)

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from monitor.assets.loading import load_asset
-from monitor.assets.streams import FORMATS
+from monitor.assets.sections.streams import FORMATS
 from monitor.errors import AssetError
 from monitor.readings.entries import Accepted, Rejected
 from monitor.streams.decoding import decode

@@ -1,0 +1,1 @@
+"""The sections that say when to alert, and whom."""

@@ -1,0 +1,1 @@
+"""The model file: importing it, matching its arguments, calling it and explaining its faults."""

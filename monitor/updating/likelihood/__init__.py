@@ -1,0 +1,1 @@
+"""From readings to the likelihood of samples, new and stored."""

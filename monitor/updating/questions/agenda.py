@@ -1,0 +1,82 @@
+"""The questions that one update must answer: each limit state now, and in its forecast.
+
+A question's name says which stage it is about. So when a stage begins, its question was already asked as a
+forecast, and has its samples and modes.
+"""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from monitor.assets.asset import Asset, LimitState
+from monitor.assets.sections.at import follows_present
+from monitor.updating.questions.present import Present
+
+_SURVIVED = " survived"
+
+
+@dataclass(frozen=True)
+class Question:
+    """A limit state under definite conditions."""
+
+    limit_state: str
+    at: dict[str, float]
+    stage: int
+    survived: bool = False  # then it is evidence: the structure is known not to have failed there
+    since: dict[str, float] | None = None  # for a probability: the conditions that it survived in this stage
+
+
+@dataclass(frozen=True)
+class Item:
+    """One figure of a result."""
+
+    stage: str | None
+    at: dict[str, float]
+    question: str | None  # none in a stage where the limit state does not apply
+
+
+@dataclass
+class Agenda:
+    questions: dict[str, Question] = field(default_factory=dict)
+    current: dict[str, Item] = field(default_factory=dict)  # by limit state, unless it awaits a condition
+    forecasts: dict[str, list[Item]] = field(default_factory=dict)
+
+
+def agenda_of(asset: Asset, present: Present, now: datetime) -> Agenda:
+    agenda = Agenda()
+
+    def ask(limit_state: LimitState, at: dict[str, float], stage: int, label: str = "") -> Item:
+        stage_name = asset.stages[stage] if asset.stages else None
+        if not limit_state.applies_in(stage_name):
+            return Item(stage_name, at, None)
+        staged = limit_state.source.staged
+        name = f"{limit_state.name}{f' in {stage_name}' * staged}{label}"
+        number, is_evidence = stage * staged, label == _SURVIVED
+        survival = agenda.questions.get(name.removesuffix(label) + _SURVIVED)
+        since = survival.at if survival and not is_evidence and limit_state.kind == "probability" else None
+        agenda.questions[name] = Question(limit_state.name, at, number, is_evidence, since)
+        return Item(stage_name, at, name)
+
+    for name, limit_state in asset.limit_states.items():
+        if limit_state.survived is not None and not present.awaited(limit_state.survived):
+            at = present.resolve(asset, limit_state.survived, now)
+            for stage in _stages_survived(limit_state, present.stage):
+                ask(limit_state, at, stage, _SURVIVED)
+        if present.awaited(limit_state.at):
+            continue
+        at = present.resolve(asset, limit_state.at, now)
+        agenda.current[name] = ask(limit_state, at, present.stage)
+        if limit_state.forecast is None:
+            ahead = [ask(limit_state, at, stage) for stage in range(present.stage + 1, len(asset.stages))]
+        else:
+            condition, settings = limit_state.forecast
+            points = [at | present.resolve(asset, {condition: setting}, now) for setting in settings]
+            ahead = [ask(limit_state, point, present.stage, f" ahead {k}") for k, point in enumerate(points)]
+        agenda.forecasts[name] = ahead
+    return agenda
+
+
+def _stages_survived(limit_state: LimitState, current: int) -> range:
+    """The stages that `survived` speaks of. Today's conditions say nothing of a stage that is over."""
+    if follows_present(limit_state.survived or {}):
+        return range(current, current + 1)
+    return range(current if limit_state.source.staged else current + 1)

@@ -1,0 +1,1 @@
+"""What one update hands to the next, and its form as bytes."""

@@ -1,0 +1,77 @@
+"""Everything that one update hands to the next. It is a cache: the readings are the truth."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+from estimators.densities.density import Blend
+from estimators.densities.gaussian import GaussianMixture
+from estimators.densities.vmfn import VmfnMixture
+from estimators.evidence.equations import Equations
+from estimators.evidence.record import Points, Record, Tip
+from estimators.modes.control import Control
+from estimators.modes.mode import Mode
+from estimators.modes.watch import Watch
+from estimators.problem import Evaluations
+from estimators.sampling.pool import Batch, Pool
+from estimators.state import State
+from estimators.surrogates.design import Design
+from monitor.assets.asset import Asset
+from monitor.errors import RelwatchError
+from monitor.updating.likelihood.evidence import Evidence
+from monitor.updating.likelihood.memo import Remembered
+from monitor.updating.questions.agenda import Question
+from monitor.updating.questions.present import Present
+from monitor.updating.state.snapshot import pack, unpack
+
+FORMAT = 1  # raise it with any change to the fields of the classes below, or to what they mean
+
+
+class StaleState(RelwatchError):
+    """Stored state that cannot be used, and why. The asset must be fitted again from its readings."""
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    random_state: dict[str, Any]
+    fitted: State | None = None
+    evidence: Evidence = field(default_factory=Evidence)
+    present: Present = field(default_factory=Present)
+    questions: dict[str, Question] = field(default_factory=dict)  # that the samples' margins answer
+    remembered: Remembered = ()
+    doubted_at: int = 0  # the number of readings when a search for modes was last asked for
+    standing_note: str = ""  # of a reading so far off that every result which rests on it should say so
+    designs: dict[str, Design] = field(default_factory=dict)  # the runs of `buak-ais`, by analysis
+
+    def to_bytes(self, asset: Asset) -> bytes:
+        return json.dumps(_label(asset)).encode() + b"\n" + pack(self)
+
+    @staticmethod
+    def from_bytes(asset: Asset, data: bytes) -> Checkpoint:
+        line, _, body = data.partition(b"\n")
+        try:
+            label = json.loads(line)
+            for key, expected in _label(asset).items():
+                if label[key] != expected:
+                    raise StaleState(_REASONS[key])
+            return unpack(body, _CLASSES)
+        except (ValueError, KeyError, TypeError) as error:
+            raise StaleState(f"the stored state is corrupt: {error}") from error
+
+
+_CLASSES = (
+    *(Checkpoint, Evidence, Present, Question, Equations, Points, Record, Tip),
+    *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control, VmfnMixture, Blend, Design),
+)
+_REASONS = {
+    "format": "the stored state has another release's format",
+    "fingerprint": "the model, the priors, the sensors or the limit states have changed",
+    "method": "the estimator's method or family has changed",
+}
+
+
+def _label(asset: Asset) -> dict[str, object]:
+    method = [asset.estimator.method, asset.estimator.family]
+    return {"format": FORMAT, "fingerprint": asset.fingerprint, "method": method}
