@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from benchmarks.table import header, load, row
 from tests.harness.faults import scenarios
 from tests.harness.faults.rig import Rig
+from tests.harness.postgres import Postgres, why_absent
 
 
 def run(bench):
@@ -18,17 +19,30 @@ def run(bench):
     print(f"\n{dose}")
     header("fault", "readings sent", "stored", "alerts", "seconds", "load", "verdict")
     with ThreadPoolExecutor(3) as pool:  # much of a scenario is waiting
-        passed = list(pool.map(lambda scenario: _trial(bench, scenario, dose), scenarios.ON_SQLITE))
-    if not all(passed):
+        trials = [pool.submit(_trial, bench, scenario, dose) for scenario in scenarios.ON_SQLITE]
+        trials.append(pool.submit(_trial_on_postgres, bench, dose))
+    if not all(trial.result() for trial in trials):
         raise SystemExit("the promise was broken")
 
 
-def _trial(bench, scenario, dose):
+def _trial_on_postgres(bench, dose):
+    if reason := why_absent():
+        row("database away", "", "", "", "", "", f"not run: {reason}")
+        return True
+    server = Postgres()
+    try:
+        server.start()
+        return _trial(bench, scenarios.database_away, dose, server, db=server.new_database())
+    finally:
+        server.remove()
+
+
+def _trial(bench, scenario, dose, *more, db=None):
     name, start = scenario.__name__, time.monotonic()
     (bench.folder / name).mkdir()
     try:
-        with Rig(bench.folder / name) as rig:
-            scenario(rig, dose)
+        with Rig(bench.folder / name, db) as rig:
+            scenario(rig, dose, *more)
             counts, verdict = rig.check(), "passed"
     except AssertionError:
         traceback.print_exc()

@@ -123,6 +123,24 @@ def model_crashes_its_process(rig, dose):
     (rig.asset / "exit").unlink()
 
 
+def model_hangs(rig, dose):
+    rig.start("--time-limit", "2s")
+    (rig.asset / "hang").touch()
+    rig.await_problem("did not return")
+    time.sleep(dose.outage)
+    (rig.asset / "hang").unlink()
+
+
+def model_edited(rig, dose):
+    """Each edit calls for a refit, and leaves the exact value as it was."""
+    rig.start()
+    model = rig.asset / "model.py"
+    for count in range(1, dose.repeats + 1):
+        model.write_text(model.read_text().replace("- gust", "- 0 - gust"))
+        until(lambda count=count: rig.daemon.log.count("refitted") >= count, lambda: rig.daemon.log)
+        rig.await_alert()
+
+
 def _limit_file_size(rig, size):
     for process in [psutil.Process(rig.daemon.process.pid), *rig.daemon.descendants()]:
         with suppress(psutil.NoSuchProcess):
@@ -140,4 +158,6 @@ ON_SQLITE = [
     database_full,
     state_corrupt,
     model_crashes_its_process,
+    model_hangs,
+    model_edited,
 ]

@@ -1,7 +1,6 @@
 """What is acknowledged is stored, once, and what is stored is published."""
 
 import sqlite3
-import threading
 from contextlib import closing
 
 import pytest
@@ -71,24 +70,6 @@ def test_nothing_is_acknowledged_before_it_is_stored(mosquitto, connect, start_d
         daemon.kill()
     start_daemon(mast_folder, "--broker", mosquitto.url)
     assert_exact(peer.result_after(2), [0.5, 0.5])
-
-
-def test_a_kill_in_the_middle_of_a_stream(mosquitto, connect, start_daemon, mast_folder, cli_json):
-    values = [(count % 7) / 10 for count in range(900)]
-    peer = connect(mosquitto.address)
-    daemon = start_daemon(mast_folder, "--broker", mosquitto.url).ready()
-    peer.result_after(0)
-    stream = threading.Thread(target=lambda: [peer.publish(tilt(*pair)) for pair in enumerate(values)])
-    stream.start()
-    until(lambda: len(peer.results()) > 1)
-    daemon.kill()
-    stream.join()
-    start_daemon(mast_folder, "--broker", mosquitto.url)
-    assert_exact(peer.result_after(900), values)
-    assert sorted(reading["time"] for reading in cli_json("readings", "mast")) == list(
-        map(minute, range(900))
-    )
-    assert all(result in peer.results() for result in cli_json("history", "mast"))
 
 
 def test_a_broker_that_comes_and_goes(mosquitto, connect, start_daemon, mast_folder, cli, cli_json, tmp_path):

@@ -21,3 +21,9 @@ def test_the_promise_holds(tmp_path, scenario):
     with Rig(tmp_path) as rig:
         scenario(rig, DOSE)
         rig.check()
+
+
+def test_the_promise_holds_when_the_database_server_goes_away(tmp_path, postgres, postgres_url):
+    with Rig(tmp_path, postgres_url) as rig:
+        scenarios.database_away(rig, DOSE, postgres)
+        rig.check()
