@@ -47,6 +47,12 @@ def megabytes(daemon):
     return sum(process.memory_full_info().pss for process in _processes(daemon)) / 1e6
 
 
+def allocated_megabytes(daemon):
+    """Without mapped files, whose proportional share moves as other programs come and go."""
+    usages = [process.memory_info() for process in _processes(daemon)]
+    return sum(usage.rss - usage.shared for usage in usages) / 1e6
+
+
 def cpu_seconds(daemon):
     return sum(sum(process.cpu_times()[:4]) for process in _processes(daemon))
 

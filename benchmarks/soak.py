@@ -4,12 +4,12 @@ import random
 import time
 from datetime import UTC, datetime
 
-from benchmarks.daemons import megabytes, running_fleet
+from benchmarks.daemons import allocated_megabytes, running_fleet
 from benchmarks.table import header, load, row
 
 NAMES = [f"mast{number}" for number in range(4)]
 PARTS = 6
-BATCH = 10  # new readings for each asset and round
+BATCH = 100  # new readings for each asset and round
 
 
 def run(bench):
@@ -26,7 +26,7 @@ def run(bench):
                 for name in NAMES:
                     peer.result_after(n_sent, name)
                 daemon.health()
-            memory = megabytes(daemon)
+            memory = allocated_megabytes(daemon)
             first = first or memory
             counts = f"{n_sent * len(NAMES):,}", f"{len(peer.arrivals()):,}"
             row(f"{time.monotonic() - start:.0f}", *counts, f"{memory:.1f}", f"{memory / first:.3f}", load())

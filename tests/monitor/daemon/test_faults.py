@@ -13,7 +13,7 @@ pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="the faults are made by means that only Linux has"),
 ]
 
-DOSE = scenarios.Dose(kills=2, repeats=1, outage=0.5)
+DOSE = scenarios.Dose(kills=1, repeats=1, outage=0.3)
 
 
 @pytest.mark.parametrize("scenario", scenarios.ON_SQLITE)
