@@ -23,11 +23,16 @@ for _name in [name for name in os.environ if name.startswith("RELWATCH_") and "_
     del os.environ[_name]  # the developer's own settings would point tests at a real database or broker
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _one_thread():
+def pytest_configure():
     """Tests run side by side, and BLAS threads that compete for a core slow each other a hundredfold."""
-    with threadpool_limits(1):
-        yield
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that they start
+    threadpool_limits(1)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since many tests wait for a daemon."""
+    return min((os.cpu_count() or 1) + 1, 8)
 
 
 @pytest.hookimpl(wrapper=True)
