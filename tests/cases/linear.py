@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import solve_triangular
 from scipy.special import ndtr, ndtri
 
 from tests.cases.case import Case, standard_normals
@@ -17,15 +17,13 @@ def linear_function(name, coefficients, constant=0.0):
     return f"def {name}({arguments}):\n    return {float(constant)} + {terms}\n"
 
 
-def exact_answer(design, values, error_covariance, direction, distance):
-    """The failure probability of `distance - direction·u`, and the log evidence."""
-    total = design @ design.T + error_covariance
-    factor = cho_factor(total)
-    gain = cho_solve(factor, design @ direction)
-    variance = direction @ direction - (design @ direction) @ gain
-    pf = ndtr((gain @ values - distance) / np.sqrt(variance))
-    squares = values @ cho_solve(factor, values) + len(values) * np.log(2 * np.pi)
-    return pf, -squares / 2 - np.log(np.diag(factor[0])).sum()
+def exact_answers(design, values, error_covariance, direction, distance):
+    """After each reading: the failure probability of `distance - direction·u`, and the log evidence."""
+    factor = np.linalg.cholesky(design @ design.T + error_covariance)
+    innovations, gains = solve_triangular(factor, np.column_stack([values, design @ direction]), lower=True).T
+    variances = direction @ direction - np.cumsum(gains**2)
+    pf = ndtr((np.cumsum(gains * innovations) - distance) / np.sqrt(variances))
+    return pf, -np.cumsum(innovations**2 / 2 + np.log(np.sqrt(2 * np.pi) * np.diag(factor)))
 
 
 def linear_stream(n=300, draw=0, *, bias_sd=0.0, correlation_hours=None, batch=1):
@@ -58,8 +56,8 @@ def linear_stream(n=300, draw=0, *, bias_sd=0.0, correlation_hours=None, batch=1
         for i, v, t in zip(which, values, times, strict=True)
     ]
     ends = range(batch, n + 1, batch)
-    answers = [exact_answer(design[:k], values[:k], covariance[:k, :k], direction, 3.2) for k in ends]
-    exact, log_evidence = map(list, zip(*answers, strict=True))
+    answers = exact_answers(design, values, covariance, direction, 3.2)
+    exact, log_evidence = (list(each[batch - 1 :: batch]) for each in answers)
     return Case(f"linear-{draw}", asset, model, [rows[k - batch : k] for k in ends], exact, log_evidence)
 
 

@@ -55,7 +55,7 @@ class Mosquitto:
         self.start(
             access=None,
             more=f"max_queued_messages 1000000\npersistence true\npersistence_location {folder}/\n"
-            "autosave_interval 10"
+            "autosave_interval 10",
         )
 
     def forget(self):

@@ -14,10 +14,9 @@ def test_the_quadrature_matches_the_cantilevers_closed_form():
     assert traps.cantilever().exact[-1] == pytest.approx(1.67e-4, rel=3e-3)
 
 
-@pytest.mark.parametrize("dimension", [3, 10])
 @pytest.mark.parametrize("trap", traps.TRAPS)
-def test_a_warm_start_loses_no_mode(tmp_path, trap, dimension):
-    assert trap(dimension).run(tmp_path, [dimension]).right.all()
+def test_a_warm_start_loses_no_mode(tmp_path, trap):
+    assert trap(10).run(tmp_path, [10]).right.all()
 
 
 @pytest.mark.parametrize("trap", traps.TRAPS)

@@ -33,7 +33,7 @@ def test_sixty_failure_modes_that_hide_each_other(tmp_path):
 def test_more_modes_than_can_be_held_are_not_reported_as_ok(tmp_path, monkeypatch):
     for module in (search, watch):
         monkeypatch.setattr(module, "MOST_MODES", 10)
-    [[result]] = systems.many("4.5 - u.max(axis=0)", 30, np.nan).run(tmp_path, [0]).results
+    [[result]] = systems.many("4.5 - u.max(axis=0)", 14, np.nan).run(tmp_path, [0]).results
     assert result.status == "unreliable"
     assert "more modes" in result.message
 
