@@ -23,8 +23,9 @@ for _name in [name for name in os.environ if name.startswith("RELWATCH_") and "_
     del os.environ[_name]  # the developer's own settings would point tests at a real database or broker
 
 
-def pytest_configure():
-    """Tests run side by side, and BLAS threads that compete for a core slow each other a hundredfold."""
+def pytest_configure(config):
+    config.addinivalue_line("markers", "both_databases: run once with `db` on SQLite and once on PostgreSQL")
+    # Tests run side by side, and BLAS threads that compete for a core slow each other a hundredfold.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that they start
     threadpool_limits(1)
 
@@ -85,10 +86,6 @@ def postgres_url(postgres):
     yield url
     if postgres.running:
         postgres.drop_database(url)
-
-
-def pytest_configure(config):
-    config.addinivalue_line("markers", "both_databases: run once with `db` on SQLite and once on PostgreSQL")
 
 
 def pytest_generate_tests(metafunc):
