@@ -17,10 +17,10 @@ _UNSEEN = {"showlegend": False, "hoverinfo": "skip"}
 
 
 def history_chart(state: LimitStateView, rows: Sequence[RowMapping], alerts: Sequence[RowMapping]) -> Figure:
-    """Against time where the readings have one, and else against the number of the update."""
+    """Against time where the results span some, and else against the number of the update."""
     timed = [row for row in rows if row["document"]["time"]]
     xs: list[Any]
-    if timed:
+    if timed and len(set(_times(timed))) > 1:
         rows, xs, axis = timed, _times(timed), plotting.title("Time (UTC)") | {"type": "date"}
     else:
         xs = [row["revision"] for row in rows]
