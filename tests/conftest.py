@@ -1,8 +1,10 @@
 """Fixtures for the whole suite. With RELWATCH_TESTS_MUST_RUN set, a test that would skip fails instead."""
 
+import compileall
 import itertools
 import json
 import os
+import re
 from contextlib import ExitStack
 
 import pytest
@@ -28,6 +30,10 @@ def pytest_configure(config):
     # Tests run side by side, and BLAS threads that compete for a core slow each other a hundredfold.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that they start
     threadpool_limits(1)
+    if not hasattr(config, "workerinput"):
+        # Where Python is told to write no bytecode, each of the many daemons would compile everything anew.
+        for package in ("estimators", "monitor", "storage"):
+            compileall.compile_dir(config.rootpath / package, rx=re.compile(r"examples.\w+[/\\]"), quiet=1)
 
 
 @pytest.hookimpl(optionalhook=True)
