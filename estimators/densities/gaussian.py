@@ -74,6 +74,10 @@ class GaussianMixture:
     def reweighted(self, weights: Floats) -> GaussianMixture:
         return replace(self, weights=weights / weights.sum())
 
+    def scaled(self, factor: float) -> GaussianMixture:
+        """With every standard deviation times `factor`."""
+        return replace(self, variances=self.variances * factor**2)
+
     def merged(self) -> GaussianMixture:
         """One Gaussian with the components' overall mean and covariance."""
         mean = self.weights @ self.means

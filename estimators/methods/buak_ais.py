@@ -134,7 +134,7 @@ def _candidates(sampler: Sampler, state: State) -> tuple[Floats, Floats, Pool]:
     pool, parts = state.pool, [GaussianMixture.centred(sampler.problem.dimension, (1.0, 1.0, 2.0))]
     if modes := weighty(state.watch.modes[POSTERIOR]):
         near = mixture_of(modes)
-        parts += [replace(near, variances=near.variances * scale**2) for scale in (1.5, 2.5)]
+        parts += [near.scaled(scale) for scale in (1.5, 2.5)]
     wide = GaussianMixture.join(parts, np.array([2.0, 1.0, 1.0][: len(parts)]))
     both = pool.joined(
         replace(sampler, settings=replace(sampler.settings, max_samples=_CANDIDATES)).draw(_CANDIDATES, wide)

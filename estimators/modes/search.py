@@ -107,7 +107,7 @@ class Search:
         """Adds to `reached`, and returns how many modes were news."""
         if not self._affords(n):
             return 0
-        wide = replace(parent.density, variances=parent.density.variances * scale**2, halo=False)
+        wide = replace(parent.density.scaled(scale), halo=False)
         scouts = wide.sample(n, self.sampler.rng)
         evaluations = self.sampler.evaluate(scouts)
         self.local_scouts.append((scouts[:_LOCAL_SCOUTS], evaluations.take(slice(_LOCAL_SCOUTS))))

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -126,7 +125,7 @@ def _look_beyond_the_planes(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
     if not doubted or watch.baselines or not watch.modes[POSTERIOR] or sampler.remaining < _PILOT:
         return pool
     near = mixture_of(weighty(watch.modes[POSTERIOR]))
-    wider = [replace(near, variances=near.variances * scale**2) for scale in (1.2, 1.5, 2.0)]
+    wider = [near.scaled(scale) for scale in (1.2, 1.5, 2.0)]
     return pool.joined(sampler.draw(_PILOT / 2, GaussianMixture.join(wider, np.ones(3))))
 
 

@@ -126,15 +126,11 @@ def _may_go_on(result: Message, alerts: list[Message]) -> bool:
 def _print_stage(stage: str, level: str, result: Message, verdict: str, alerts: list[Message]) -> None:
     weight = "{mean:.0f} ({q05:.0f} to {q95:.0f})".format_map(result["posterior"]["weight"])
     worst = max(result["forecast"], key=lambda point: point["pf"] or 0, default=None)
-    ahead = f"{_beta(worst)} at {worst['stage']}" if worst else ""
-    say(_ROW.format(stage, level, weight, _beta(result), ahead, verdict).rstrip())
+    ahead = f"{tables.beta(worst)} at {worst['stage']}" if worst else ""
+    say(_ROW.format(stage, level, weight, tables.beta(result), ahead, verdict).rstrip())
     for alert in alerts:
         say(f"  ALERT {alert['name']} is {alert['state']}", fg="red", bold=True)
         say(f"    {alert['message']}", fg="red")
-
-
-def _beta(point: Message) -> str:
-    return (">" if point["status"] == "below_floor" else "") + tables.number(point["beta"], ".2f")
 
 
 def _conclude(prior: Message, result: Message) -> None:
