@@ -6,8 +6,8 @@ import time
 import httpx
 
 from benchmarks.table import header, row
-from monitor.addresses import LOOPBACK, Address
 from monitor.assets.loading import load_asset
+from monitor.common.addresses import LOOPBACK, Address
 from monitor.web.context import Context
 from monitor.web.server import serving
 from storage.database import Database

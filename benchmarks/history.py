@@ -17,9 +17,9 @@ from sqlalchemy import delete
 from benchmarks.daemons import cpu_seconds, documented_broker, running_daemon
 from benchmarks.table import header, load, row
 from monitor.assets.loading import load_asset
-from monitor.ingestion.storing import store_entries
+from monitor.ingestion.messages.decoding import decode
+from monitor.ingestion.store.storing import store_entries
 from monitor.recording.recorder import Recorder
-from monitor.streams.decoding import decode
 from storage import schema
 from storage.database import Database
 from tests.harness.brokers import Peer

@@ -16,6 +16,7 @@ from scipy.special import log_ndtr
 from estimators.arrays import Floats, Integers, Mask
 
 POSTERIOR = ""
+PART = "/"  # joins a margin's name to that of one of its parts, of which it is the least
 
 
 @dataclass(frozen=True)

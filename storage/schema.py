@@ -53,7 +53,7 @@ def storable_text(text: str) -> str:
     return text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
 
 
-class Estimate(TypeDecorator[float]):
+class ComputedNumber(TypeDecorator[float]):
     """A computed number. NaN is stored as NULL: SQLite does so anyway, and PostgreSQL would sort it last."""
 
     impl = Double
@@ -173,10 +173,10 @@ readings = Table(
     Column("note", AnyText),  # why it is held or excluded
     Column("retraction", BigInteger),  # the one that withdrew it
     Column("ordinal", BigInteger),  # its place among the readings used; NULL unless it is one of them
-    Column("surprise", Estimate),
-    Column("expected_low", Estimate),  # the 95 % band in which the readings before it put this one
-    Column("expected", Estimate),
-    Column("expected_high", Estimate),
+    Column("surprise", ComputedNumber),
+    Column("expected_low", ComputedNumber),  # the 95 % band in which the readings before it put this one
+    Column("expected", ComputedNumber),
+    Column("expected_high", ComputedNumber),
     Index("readings_by_identity", "asset", "identity", unique=True),
     Index("readings_by_standing", "asset", "standing", "ordinal"),
     Index("readings_by_time", "asset", "sensor", "time"),
@@ -198,8 +198,8 @@ retractions = Table(
 )
 
 # Stretches of time whose windows and joins are to be made, or made again, once they are due.
-loose_ends = Table(
-    "loose_ends",
+pending_spans = Table(
+    "loose_ends",  # as released
     metadata,
     Column("asset", AnyText, primary_key=True),
     Column("sensor", Text, primary_key=True),
@@ -242,10 +242,10 @@ results = Table(
     Column("revision", BigInteger, nullable=False),
     Column("limit_state", Text, nullable=False),
     Column("time", Time),
-    Column("pf", Estimate),
-    Column("beta", Estimate),
-    Column("pf_low", Estimate),  # the ends of `interval`
-    Column("pf_high", Estimate),
+    Column("pf", ComputedNumber),
+    Column("beta", ComputedNumber),
+    Column("pf_low", ComputedNumber),  # the ends of `interval`
+    Column("pf_high", ComputedNumber),
     Column("stage", Text),
     Column("status", Text, nullable=False),
     Column("created", Time, nullable=False),

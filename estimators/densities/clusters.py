@@ -7,7 +7,7 @@ section 4.3. The paper leaves the radius open; here it follows from how far apar
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.sampling.weights import effective_size, thin
+from estimators.weights import effective_size, thin
 
 _CLUSTERED_SAMPLES = 400
 _MOST_CLUSTERS = 8

@@ -7,8 +7,8 @@ import numpy as np
 from estimators.modes.control import controls_of
 from estimators.modes.watch import search_afresh
 from estimators.problem import POSTERIOR
+from estimators.refinement import cover, refine, shortfalls
 from estimators.sampling.pool import Pool
-from estimators.sampling.refinement import cover, refine, shortfalls
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
 

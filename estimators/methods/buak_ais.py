@@ -21,8 +21,8 @@ from estimators.modes.mode import mixture_of, weighty
 from estimators.problem import POSTERIOR
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
-from estimators.sampling.weights import normalise, thin
 from estimators.state import State
+from estimators.weights import normalise, thin
 
 _CANDIDATES = 3000  # from the pool, and as many scouts
 _SHORTLIST = 40
@@ -32,7 +32,7 @@ _CHECKED_MODES = 4  # a target
 
 
 @dataclass(frozen=True)
-class Doubts:
+class Uncertainty:
     """How unsure the surrogate is at some points."""
 
     apart: Floats  # draws of the log-likelihood, one row each, with the responses' errors independent
@@ -49,17 +49,17 @@ class Surrogate(Protocol):
     def batch_size(self, excess: float) -> int:
         """How many points to teach it at once, when its error is `excess` times the allowed."""
 
-    def doubts(self, u: Floats) -> Doubts: ...
+    def uncertainty(self, u: Floats) -> Uncertainty: ...
 
     def remoteness(self, u: Floats, target: str) -> Floats:
         """From each point to the nearest run that bears on the target, in prior standard deviations."""
 
-    def learn(self, lessons: list[tuple[Floats, str, bool]]) -> None:
+    def learn(self, runs: list[tuple[Floats, str, bool]]) -> None:
         """Runs the model at each point: for the target's margin, and if flagged for the readings too."""
 
 
 @dataclass(frozen=True)
-class _Error:
+class _SignError:
     """The weight expected to have the wrong sign (Eq. 44), relative to the target's integral."""
 
     size: float
@@ -79,14 +79,14 @@ def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool)
         sampler = replace(sampler, settings=stage, spent=0)
         state = auto.update(sampler, state, in_doubt)  # steps 4 and 5
         candidates, errors = _errors(surrogate, replace(sampler, settings=settings, spent=0), state)  # step 6
-        lessons = _checks(surrogate, sampler, state)
-        if not lessons:
-            lessons = _lessons(surrogate, candidates, errors, sampler.rng, 1.0)
-            if not lessons and unconfirmed:  # an error that has just dipped under its limit gets tested
-                lessons = _lessons(surrogate, candidates, errors, sampler.rng, 0.0)
+        runs = _checks(surrogate, sampler, state)
+        if not runs:
+            runs = _next_runs(surrogate, candidates, errors, sampler.rng, 1.0)
+            if not runs and unconfirmed:  # an error that has just dipped under its limit gets tested
+                runs = _next_runs(surrogate, candidates, errors, sampler.rng, 0.0)
             unconfirmed = any(error.size > error.allowed for error in errors.values())
-        if lessons and surrogate.runs_left > 0:
-            surrogate.learn(lessons[: surrogate.runs_left])  # step 7, and step 3 again
+        if runs and surrogate.runs_left > 0:
+            surrogate.learn(runs[: surrogate.runs_left])  # step 7, and step 3 again
             state, in_doubt, stage = state.revised(lambda u, _, fresh=sampler: fresh.evaluate(u)), True, rough  # type: ignore[misc]
         elif stage is rough:
             stage, in_doubt = fine, False
@@ -96,12 +96,12 @@ def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool)
             )
 
 
-def _errors(surrogate: Surrogate, sampler: Sampler, state: State) -> tuple[Floats, dict[str, _Error]]:
+def _errors(surrogate: Surrogate, sampler: Sampler, state: State) -> tuple[Floats, dict[str, _SignError]]:
     u, log_weights, pool = _candidates(sampler, state)
-    doubts, seen = surrogate.doubts(u), sampler.evaluate(u)
+    uncertainty, seen = surrogate.uncertainty(u), sampler.evaluate(u)
     fitted = seen.log_factor(POSTERIOR)
     log_gap = log_weights + np.maximum(
-        _log_mean_gap(doubts.apart, fitted), _log_mean_gap(doubts.together, fitted)
+        _log_mean_gap(uncertainty.apart, fitted), _log_mean_gap(uncertainty.together, fitted)
     )
     log_evidence = max(pool.integral(POSTERIOR).log_value, -1e300)
 
@@ -110,14 +110,14 @@ def _errors(surrogate: Surrogate, sampler: Sampler, state: State) -> tuple[Float
         of_likelihood, of_margin = log_gap + seen.log_failure(target), np.full(len(u), -np.inf)
         log_integral, allowed = log_evidence, sampler.settings.target_cov
         if target != POSTERIOR:
-            u_function = np.nan_to_num(np.abs(doubts.scores[target]), nan=np.inf)
+            u_function = np.nan_to_num(np.abs(uncertainty.scores[target]), nan=np.inf)
             of_margin = log_weights + fitted + log_ndtr(-np.minimum(u_function, 1e6))
             log_integral = max(pool.integral(target).log_value, log_evidence + np.log(sampler.settings.floor))
             # Far out, the same error in the margin is a much larger one in the probability, and matters less.
             allowed *= 2 * max(1, -ndtri_exp(min(log_integral - log_evidence, 0)) / 4.5) ** 8
         shares, log_size = normalise(np.logaddexp(of_likelihood, of_margin))
         part = float(np.exp(log_sum_exp(of_likelihood) - log_size)) if shares.any() else 0.0
-        errors[target] = _Error(float(np.exp(min(log_size - log_integral, 50))), allowed, shares, part)
+        errors[target] = _SignError(float(np.exp(min(log_size - log_integral, 50))), allowed, shares, part)
     return u, errors
 
 
@@ -150,25 +150,23 @@ def _candidates(sampler: Sampler, state: State) -> tuple[Floats, Floats, Pool]:
 def _checks(surrogate: Surrogate, sampler: Sampler, state: State) -> list[tuple[Floats, str, bool]]:
     """Kriging can be sure and wrong far from its runs, so every mode that counts gets one nearby."""
     assert state.watch is not None
-    lessons: list[tuple[Floats, str, bool]] = []
+    runs: list[tuple[Floats, str, bool]] = []
     near = 0.5 * np.sqrt(sampler.problem.dimension)
     for target in sampler.targets:
         if target != POSTERIOR and is_out_of_reach(state.pool, state.watch, target, sampler.settings):
             continue
         for mode in weighty(state.watch.modes[target])[:_CHECKED_MODES]:
             point = mode.density.means[0]
-            planned = any(
-                same == target and np.linalg.norm(point - other) < near for other, same, _ in lessons
-            )
+            planned = any(same == target and np.linalg.norm(point - other) < near for other, same, _ in runs)
             if not planned and surrogate.remoteness(point[None], target)[0] > near:
-                lessons.append((point, target, target == POSTERIOR))
-    return lessons
+                runs.append((point, target, target == POSTERIOR))
+    return runs
 
 
-def _lessons(
+def _next_runs(
     surrogate: Surrogate,
     candidates: Floats,
-    errors: dict[str, _Error],
+    errors: dict[str, _SignError],
     rng: np.random.Generator,
     strictness: float,
 ) -> list[tuple[Floats, str, bool]]:
@@ -183,14 +181,14 @@ def _lessons(
         if error.size > strictness * error.allowed
     }
     worst = sorted(excess, key=lambda target: -excess[target])
-    lessons: list[tuple[Floats, str, bool]] = []
+    runs: list[tuple[Floats, str, bool]] = []
     for turn in range(surrogate.batch_size(excess[worst[0]]) if worst else 0):
         target = worst[turn % len(worst)]
         error = errors[target]
         shortlist = candidates[thin(error.shares, _SHORTLIST, rng)[0]]
         for_readings = bool(rng.random() < 2 * error.of_likelihood)
         remoteness = surrogate.remoteness(shortlist, POSTERIOR if error.of_likelihood > 0.5 else target)
-        for point, _, _ in lessons:
+        for point, _, _ in runs:
             remoteness = np.minimum(remoteness, np.linalg.norm(shortlist - point, axis=1))
-        lessons.append((shortlist[np.argsort(remoteness)[int(0.8 * len(shortlist))]], target, for_readings))
-    return lessons
+        runs.append((shortlist[np.argsort(remoteness)[int(0.8 * len(shortlist))]], target, for_readings))
+    return runs

@@ -18,8 +18,8 @@ from estimators.methods.levels import Fitted
 from estimators.modes.mode import Mode, mixture_of, weighty
 from estimators.modes.watch import search_afresh
 from estimators.problem import POSTERIOR
+from estimators.refinement import cover, refine
 from estimators.sampling.pool import Pool
-from estimators.sampling.refinement import cover, refine
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
 

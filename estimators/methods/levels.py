@@ -10,7 +10,7 @@ from estimators.densities.density import Density
 from estimators.densities.families import choose_family, fit_family
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
-from estimators.sampling.weights import furthest, normalise, weight_cov
+from estimators.weights import furthest, normalise, weight_cov
 
 MOST_LEVELS = 40
 WEIGHT_COV = 1.5

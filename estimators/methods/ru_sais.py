@@ -19,7 +19,7 @@ from estimators.methods.levels import MOST_LEVELS, STALLED, Fitted, integral_cov
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
 from estimators.sampling.tempering import Level, Path
-from estimators.sampling.weights import normalise, stepping_stone
+from estimators.weights import normalise, stepping_stone
 
 _STEP_COV = 1.0  # of the relative weight from one intermediate density to the next (Appendix 1)
 _FAILING_SHARE = 0.1

@@ -22,7 +22,7 @@ from estimators.methods.levels import (
 )
 from estimators.sampling.sampler import Sampler
 from estimators.sampling.tempering import Level, Path, cov_to_indicator
-from estimators.sampling.weights import normalise
+from estimators.weights import normalise
 
 _CHAIN_LENGTH = 10
 

@@ -12,7 +12,7 @@ from estimators.densities.em import fit_mixture
 from estimators.densities.gaussian import GaussianMixture
 from estimators.modes.mode import Mode
 from estimators.sampling.sampler import Sampler
-from estimators.sampling.weights import stepping_stone
+from estimators.weights import stepping_stone
 
 _MOST_ROUNDS = 14
 

@@ -21,7 +21,7 @@ import numpy as np
 from estimators.arrays import Floats, Mask, log_prior, log_sum_exp, squared_norms
 from estimators.densities.density import Density
 from estimators.problem import Evaluations
-from estimators.sampling.weights import effective_size, normalise
+from estimators.weights import effective_size, normalise
 
 HALVES = (slice(0, None, 2), slice(1, None, 2))
 

@@ -15,7 +15,7 @@ from scipy.special import log_ndtr
 from estimators.arrays import Floats, Integers, log_prior, log_sum_exp
 from estimators.densities.density import Density
 from estimators.sampling.pool import Pool
-from estimators.sampling.weights import furthest, weight_cov
+from estimators.weights import furthest, weight_cov
 
 
 def log_smoothed_failure(margins: Floats, sharpness: float) -> Floats:

@@ -11,16 +11,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from estimators.arrays import Floats, Integers, Mask
+from estimators.problem import PART
 from estimators.surrogates.kriging import Kriging
-
-PART = "/"  # joins a margin's name to that of one of its parts, of which it is the least
 
 _MOST_RUNS = 800  # Kriging's cost grows with their cube
 _FIRST_KEPT = 100  # when there are more: these span the prior
 
 
 @dataclass(frozen=True)
-class Guess:
+class Prediction:
     """A surrogate's prediction of some outputs, one row each."""
 
     _krigings: list[tuple[Kriging, list[int], Integers]]  # with their rows here, and their outputs
@@ -83,7 +82,9 @@ class Design:
             self.margins,
         )
 
-    def guess(self, variables: Floats, conditions: Floats, keys: Sequence[str], with_sds: bool) -> Guess:
+    def predict(
+        self, variables: Floats, conditions: Floats, keys: Sequence[str], with_sds: bool
+    ) -> Prediction:
         x = self._inputs(variables, conditions)
         firsts = np.cumsum([0, *(len(self._parts[key]) for key in keys)])[:-1]
         keys = [part for key in keys for part in self._parts[key]]
@@ -96,7 +97,7 @@ class Design:
                 means[rows], sds[rows] = kriging.predict(x, outputs, with_sds)
                 groups.append((kriging, rows, outputs))
         spoilt = not self._spoilt.isdisjoint(keys)
-        return Guess(
+        return Prediction(
             groups, means, sds, self, keys, firsts, self.distances(variables, conditions) if spoilt else None
         )
 

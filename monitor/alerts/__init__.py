@@ -1,1 +1,1 @@
-"""When an alert fires and resolves."""
+"""When an alert fires and resolves, and how it reaches people."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from monitor.alerts.alert import Document
 from monitor.readings.reading import Reading
+from monitor.readings.surprises import storable
 from monitor.readings.values import time_text
-from monitor.recording.surprises import storable
 
 _MOST_READINGS = 5
 

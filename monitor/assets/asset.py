@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from estimators.dynamics.filters import Filter
     from estimators.priors.prior import Prior
     from monitor.assets.edition import Edition
-    from monitor.assets.models.model import ModelFunction
     from monitor.assets.sections.files import FileSettings
     from monitor.assets.sections.streams import Stream
-    from monitor.runs.runner import Runner
+    from monitor.models.function import ModelFunction
+    from monitor.models.runs.runner import Runner
 
 STAGE_MARK = "{stage}"
 
@@ -169,6 +169,10 @@ class EstimatorSettings:
     max_samples: int = 200_000  # the budget of one update
     samples_per_level: int | None = None  # for the papers' methods, which otherwise choose it
     max_runs: int = 300  # of the model in one update, for `buak-ais`
+
+    @property
+    def uses_surrogates(self) -> bool:
+        return self.method == "buak-ais"
 
 
 @dataclass(frozen=True)

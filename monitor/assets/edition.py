@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.assets.document.text import read_text
+from monitor.common.text_files import read_text
 from monitor.errors import AssetError
 
 if TYPE_CHECKING:
-    from monitor.runs.solver import Solver
+    from monitor.models.runs.solver import Solver
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,10 @@ from monitor.assets.alerting.alert_rules import read_alert_rules
 from monitor.assets.alerting.destinations import read_destinations
 from monitor.assets.alerting.watchdog import read_watchdog
 from monitor.assets.asset import Asset
-from monitor.assets.document.spelling import quoted
+from monitor.assets.binding import ModelFile
 from monitor.assets.document.table import Table
-from monitor.assets.document.text import read_text
 from monitor.assets.edition import Edition
 from monitor.assets.fingerprint import fingerprint
-from monitor.assets.models.binding import ModelFile
 from monitor.assets.sections.declarations import TOP_LEVEL_SETTINGS, check_topic_level, read_declarations
 from monitor.assets.sections.estimator_settings import read_estimator_settings
 from monitor.assets.sections.files import read_files
@@ -22,6 +20,8 @@ from monitor.assets.sections.sensors import read_sensors
 from monitor.assets.sections.signals import read_channels
 from monitor.assets.sections.streams import read_streams
 from monitor.assets.sections.variables import read_prior
+from monitor.common.spelling import quoted
+from monitor.common.text_files import read_text
 from monitor.errors import AssetError
 
 _SECTIONS = (

@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 
 import click
 
-from monitor.assets.document.durations import parse_duration
-from monitor.assets.document.spelling import suggestion
+from monitor.assets.values.durations import parse_duration
 from monitor.cli import options
 from monitor.cli.terminal import print_json, print_table, say
+from monitor.common.spelling import suggestion
 from monitor.readings.values import time_text
 
 if TYPE_CHECKING:
@@ -110,12 +110,12 @@ def _check_alert(connection: Connection, asset: str, alert: str | None) -> None:
 def test_alert(asset_path: Path, names: tuple[str, ...], db: str, public_url: str | None) -> None:
     """Send a test alert to an asset's destinations, or to those named. `mqtt` names the broker."""
     from monitor.alerts.alert import Alert
+    from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
+    from monitor.alerts.delivery.mqtt_messages import alert_message
+    from monitor.alerts.delivery.secrets import Undelivered
+    from monitor.alerts.delivery.sending import send
+    from monitor.alerts.delivery.wording import NoticeLinks
     from monitor.assets.loading import load_asset
-    from monitor.delivery.secrets import Undelivered
-    from monitor.delivery.sending import send
-    from monitor.delivery.wording import Whereabouts
-    from monitor.mqtt.outgoing import DESTINATION as MQTT
-    from monitor.mqtt.outgoing import alert_message
     from storage.database import Database
     from storage.queries import outbox
 
@@ -126,7 +126,7 @@ def test_alert(asset_path: Path, names: tuple[str, ...], db: str, public_url: st
             raise click.BadParameter(message, param_hint="DESTINATION")
     message = "this is only a test, and says nothing about the structure"
     alert = Alert(asset.name, "relwatch:test", "firing", time_text(now), message, "test", "info").to_dict()
-    whereabouts = Whereabouts(None if "://" in db else Path(db).absolute(), public_url)
+    links = NoticeLinks(None if "://" in db else Path(db).absolute(), public_url)
     failed = False
     for name in names or asset.destinations or [MQTT]:
         if name == MQTT:
@@ -136,7 +136,7 @@ def test_alert(asset_path: Path, names: tuple[str, ...], db: str, public_url: st
             continue
         try:
             notice = alert | {"id": uuid.uuid4().hex, "late": False}
-            send(asset.destinations[name], notice, whereabouts)
+            send(asset.destinations[name], notice, links)
             say(f"{name}: delivered")
         except Undelivered as error:
             say(f"{name}: FAILED: {error}", fg="red")

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from monitor.assets.document.spelling import suggestion
 from monitor.cli import options, tables
 from monitor.cli.terminal import print_json, progress, say
+from monitor.common.spelling import suggestion
 from monitor.errors import AssetError
 
 if TYPE_CHECKING:
@@ -63,8 +63,8 @@ def retract(
 
     Earlier results stay on record. NAME may also be an asset file or its folder.
     """
-    from monitor.ingestion import retracting
-    from monitor.ingestion.listings import list_retractions
+    from monitor.ingestion.store import retracting
+    from monitor.ingestion.store.listings import list_retractions
     from storage.database import Database
 
     if sum([reading is not None, sensor is not None, undo is not None, listing]) != 1:
@@ -135,7 +135,7 @@ def _with_id(connection: Connection, asset: str, sensor: str, given_id: str) -> 
 
 
 def _time(connection: Connection, asset: str, text: str | None) -> datetime | None:
-    from monitor.assets.document.zones import parse_zone
+    from monitor.assets.values.zones import parse_zone
     from monitor.readings.values import to_time
     from storage.queries import assets
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
-from monitor.addresses import LOOPBACK, Address, parse_broker
 from monitor.cli.options import Command, option
-from monitor.mqtt.access import Access, take_secret, tls_context
+from monitor.common.addresses import LOOPBACK, Address, parse_broker
+from monitor.common.secrets import take_secret
+from monitor.daemon.mqtt.access import Access, tls_context
 
 log = logging.getLogger(__name__)
 

@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from monitor.addresses import LOOPBACK, Address
 from monitor.cli import options, tables
 from monitor.cli.running import stop_signals
 from monitor.cli.terminal import progress, say, start_logging
+from monitor.common.addresses import LOOPBACK, Address
+from monitor.common.topics import alerts_topic, readings_topic, results_topic
 from monitor.errors import RelwatchError
 from monitor.examples import example_folder
-from monitor.mqtt.topics import alerts_topic, readings_topic, results_topic
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client
@@ -47,7 +47,7 @@ def demo(seed: int, stay: bool) -> None:
 
     from monitor.assets.loading import load_asset
     from monitor.cli.files import distinct_entries, read_file
-    from monitor.daemon.service import Daemon, Settings
+    from monitor.daemon.service import Daemon, DaemonSettings
 
     asset = load_asset(example_folder(_EXAMPLE))
     surveys = [
@@ -55,7 +55,9 @@ def demo(seed: int, stay: bool) -> None:
     ]
     _introduce(asset)
     with stop_signals() as stop_requested, tempfile.TemporaryDirectory(prefix="relwatch-demo-") as folder:
-        settings = Settings(str(Path(folder, "demo.db")), broker_port=0, http=Address(LOOPBACK, 0), seed=seed)
+        settings = DaemonSettings(
+            str(Path(folder, "demo.db")), broker_port=0, http=Address(LOOPBACK, 0), seed=seed
+        )
         with Daemon([asset], settings) as daemon, _gateway(daemon.broker, asset) as (client, received):
             page = f"http://{daemon.http}/assets/{asset.name}"
             say(f"Follow it on the dashboard: {page}")

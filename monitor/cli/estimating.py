@@ -17,7 +17,7 @@ from monitor.cli.terminal import print_json, progress, say
 
 if TYPE_CHECKING:
     from monitor.assets.asset import Asset
-    from monitor.files.tables import Table
+    from monitor.ingestion.files.tables import DataTable
     from monitor.ingestion.untimed_rows import FileIs
     from monitor.recording.replaying import Replay
     from storage.database import Database
@@ -106,7 +106,7 @@ def replay(
 
 
 def _plan_stored(
-    database: Database, asset: Asset, table: Table, seed: int | None, file_is: FileIs | None
+    database: Database, asset: Asset, table: DataTable, seed: int | None, file_is: FileIs | None
 ) -> Replay:
     from monitor.cli.files import report_rejected
     from monitor.ingestion.importing import import_table

@@ -8,10 +8,10 @@ from typing import Any
 from monitor.assets.asset import Asset
 from monitor.cli.terminal import print_json, print_table, progress, say
 from monitor.errors import ReadingError
-from monitor.files.description import describe, describe_columns, passed_over
-from monitor.files.tables import Table, read_table
-from monitor.ingestion.evidence import in_memory
+from monitor.ingestion.files.description import describe, describe_columns, passed_over
+from monitor.ingestion.files.tables import DataTable, read_table
 from monitor.ingestion.importing import Report, import_table
+from monitor.ingestion.in_memory import in_memory
 from monitor.ingestion.untimed_rows import FileIs
 from monitor.readings.entries import Accepted, Entry, Rejected, sift
 from monitor.readings.values import time_text
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _PREVIEWED = 5
 
 
-def read_file(asset: Asset, path: Path) -> Table:
+def read_file(asset: Asset, path: Path) -> DataTable:
     with progress(f"reading {path.name}"):
         table = read_table(asset, path)
     for note in passed_over(table):
@@ -34,7 +34,7 @@ def read_file(asset: Asset, path: Path) -> Table:
     return table
 
 
-def read_sound_file(asset: Asset, path: Path, skip_bad_rows: bool) -> Table:
+def read_sound_file(asset: Asset, path: Path, skip_bad_rows: bool) -> DataTable:
     """Raises `ReadingError` for bad rows, since a result without them is not the one that was asked for."""
     table = read_file(asset, path)
     if not skip_bad_rows:
@@ -47,7 +47,7 @@ def read_sound_file(asset: Asset, path: Path, skip_bad_rows: bool) -> Table:
     return table
 
 
-def distinct_entries(table: Table) -> list[Accepted]:
+def distinct_entries(table: DataTable) -> list[Accepted]:
     """The readings that count, each once. What is left out is reported."""
     entries = list(table.entries())
     counting, rejected = in_memory(table.asset, entries)
@@ -148,7 +148,9 @@ def _previewed(asset: Asset, entry: Accepted) -> dict[str, Any]:
     return {key: value for key, value in fields.items() if value is not None}
 
 
-def _print_counts(table: Table, report: Report, counts: dict[str, int], as_json: bool, **more: Any) -> None:
+def _print_counts(
+    table: DataTable, report: Report, counts: dict[str, int], as_json: bool, **more: Any
+) -> None:
     report_rejected(report)
     counts = counts | {"empty": table.n_empty, "rejected": report.rejected}
     if table.settings.where:

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from monitor.assets.document.spelling import suggestion
 from monitor.cli import options, tables
 from monitor.cli.tables import Document
 from monitor.cli.terminal import plain, print_json, say
+from monitor.common.spelling import suggestion
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -65,7 +65,7 @@ def status(name: str | None, db: str, as_json: bool, check: bool) -> None:
 
 
 def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
-    from monitor.ingestion.listings import problems
+    from monitor.ingestion.store.listings import problems
     from storage.queries import alerts, readings, rejections, results, runs, stages
 
     latest = results.latest(connection, asset)
@@ -115,8 +115,8 @@ def history(name: str, db: str, as_json: bool, as_csv: bool, last: int | None) -
 @options.option("--rejected", is_flag=True, help="List what was not accepted, with the reasons.")
 def readings(name: str, db: str, as_json: bool, as_csv: bool, last: int | None, rejected: bool) -> None:
     """List an asset's readings, in order of arrival."""
-    from monitor.files.export import reading_rows
-    from monitor.ingestion.listings import list_readings, list_rejections
+    from monitor.cli.export import reading_rows
+    from monitor.ingestion.store.listings import list_readings, list_rejections
 
     if as_csv:
         _export(list_rejections if rejected else reading_rows, name, db, as_json, last)
@@ -180,7 +180,7 @@ def _export(
     as_json: bool,
     last: int | None,
 ) -> None:
-    from monitor.files.export import csv_lines
+    from monitor.cli.export import csv_lines
 
     if as_json and click.get_current_context().get_parameter_source("as_json") == ParameterSource.COMMANDLINE:
         raise click.UsageError("give either --csv or --json")

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
-from monitor.assets.document.spelling import suggestion
 from monitor.cli import options
 from monitor.cli.terminal import say
+from monitor.common.spelling import suggestion
 
 
 @click.command()

@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from monitor.addresses import Address, parse_http
-from monitor.assets.document.durations import parse_duration
+from monitor.assets.values.durations import parse_duration
 from monitor.cli import alerting, options
 from monitor.cli.broker_options import broker_options, take_broker
 from monitor.cli.json_logs import start_json_logging
 from monitor.cli.options import option
 from monitor.cli.terminal import start_logging
-from monitor.mqtt.topics import readings_topic
+from monitor.common.addresses import Address, parse_http
+from monitor.common.topics import readings_topic
 from monitor.readings.values import time_text
 from monitor.web.access.tokens import take_token
 
@@ -120,12 +120,12 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
         raise click.UsageError(str(error)) from None
 
     from monitor.assets.loading import load_asset
-    from monitor.daemon.service import Daemon, Settings
+    from monitor.daemon.service import Daemon, DaemonSettings
 
     assets = [load_asset(path) for path in asset_paths]
     for asset in assets:
         _try_model(asset, db)
-    with stop_signals() as stop_requested, Daemon(assets, Settings(db, **settings)) as daemon:
+    with stop_signals() as stop_requested, Daemon(assets, DaemonSettings(db, **settings)) as daemon:
         explained = bool(settings["broker"])
         while not stop_requested():
             daemon.check()
@@ -144,9 +144,9 @@ def _try_model(asset: Asset, db: str) -> None:
         try_model(asset)
         return
 
+    from monitor.models.runs.cluster import disconnect
+    from monitor.models.runs.processes import end_idle_processes
     from monitor.recording.stored_runs import keep_runs
-    from monitor.runs.cluster import disconnect
-    from monitor.runs.processes import end_idle_processes
     from storage.database import Database
 
     with Database(db) as database:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from monitor.assets.document.spelling import suggestion
 from monitor.cli import options
 from monitor.cli.terminal import print_json, say
+from monitor.common.spelling import suggestion
 
 if TYPE_CHECKING:
     from storage.database import Database

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from monitor.alerts.delivery.sending import check_destinations
 from monitor.assets.edition import Edition
 from monitor.assets.loading import load_asset
-from monitor.delivery.sending import check_destinations
 from monitor.errors import AssetError
 from monitor.recording.stored_runs import keep_runs
 from monitor.updating.trial import try_model

@@ -4,9 +4,9 @@ import logging
 import threading
 from collections.abc import Collection, Iterable
 
-from monitor.mqtt.connection import Connection
-from monitor.mqtt.link import Link
-from monitor.mqtt.outgoing import DESTINATION, result_message
+from monitor.alerts.delivery.mqtt_messages import DESTINATION, result_message
+from monitor.daemon.mqtt.connection import Connection
+from monitor.daemon.mqtt.link import Link
 from storage.database import Database
 from storage.errors import StorageError
 from storage.queries import outbox, results

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from monitor.assets.asset import Asset
 from monitor.assets.loading import load_edition
-from monitor.backoff import Backoff
-from monitor.daemon.child import Child
+from monitor.common.backoff import Backoff
 from monitor.daemon.membership import Membership
+from monitor.daemon.worker_handle import WorkerHandle
 from monitor.daemon.worker_process import Failure, Setup, TrialRequest
 from monitor.errors import AssetError
 from storage.database import Database
@@ -31,7 +31,7 @@ _Stamps = dict[Path, tuple[int, ...] | None]
 
 
 @dataclass
-class _Watch:
+class _WatchedFiles:
     seen: _Stamps  # at the last look
     judged: _Stamps | None  # the files as they were last loaded or refused
     refusal: str | None = None
@@ -60,7 +60,7 @@ class Reloader:
         self._importing: dict[Path | None, threading.Lock] = {}  # by model file, which assets may share
         for name, asset in assets.items():
             stamps = _stamps(asset.edition.files)
-            self._watches[name] = _Watch(stamps, stamps if asset.edition.is_on_disk() else None)
+            self._watches[name] = _WatchedFiles(stamps, stamps if asset.edition.is_on_disk() else None)
 
     def refusals(self) -> list[str]:
         return [_refused(name, watch.refusal) for name, watch in self._watches.items() if watch.refusal]
@@ -76,7 +76,7 @@ class Reloader:
             if watch.trial:
                 watch.trial.join(_POLL)
 
-    def _look(self, name: str, watch: _Watch, stopping: threading.Event) -> None:
+    def _look(self, name: str, watch: _WatchedFiles, stopping: threading.Event) -> None:
         files = self._assets[name].edition.files
         before, watch.seen = watch.seen, _stamps((*files, *(_modules_beside(files) if watch.refusal else ())))
         edited = watch.judged is None or not watch.seen.items() <= watch.judged.items()
@@ -91,7 +91,7 @@ class Reloader:
             watch.trial = threading.Thread(target=self._try, args=arguments, name="trial", daemon=True)
             watch.trial.start()
 
-    def _try(self, name: str, watch: _Watch, stopping: threading.Event) -> None:
+    def _try(self, name: str, watch: _WatchedFiles, stopping: threading.Event) -> None:
         def unwanted() -> bool:
             return stopping.is_set() or _stamps(watch.seen) != watch.seen
 
@@ -119,7 +119,7 @@ class Reloader:
             log.info(f"{name}: reloaded from {asset.path}")
 
     def _load(self, old: Asset, unwanted: Callable[[], bool]) -> Asset:
-        child = Child(self._setup)
+        child = WorkerHandle(self._setup)
         try:
             answer = child.ask(TrialRequest(old.name, old.path), unwanted)
         finally:

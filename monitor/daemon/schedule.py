@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from monitor.backoff import Backoff
+from monitor.common.backoff import Backoff
 
 SLOW = 1.0  # seconds after which an update stops counting towards the number of workers
 SPARES = 4  # workers beyond that number, which stand in for those that are on slow updates
@@ -19,7 +19,7 @@ class Job:
 
 
 @dataclass
-class _Standing:
+class _AssetStatus:
     held: bool = True  # by this daemon
     job: Job | None = None
     requested: float = 0.0
@@ -37,8 +37,8 @@ class Schedule:
     def __init__(
         self, assets: Iterable[str], workers: int, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self._standings = {asset: _Standing() for asset in assets}
-        self._running: dict[str, _Standing] = {}
+        self._standings = {asset: _AssetStatus() for asset in assets}
+        self._running: dict[str, _AssetStatus] = {}
         self._regulars = workers
         self.n_workers = min(len(self._standings), workers + SPARES)
         self._clock = clock
@@ -135,16 +135,16 @@ class Schedule:
             self._closed = True
             self._changed.notify_all()
 
-    def _finish(self, job: Job) -> _Standing:
+    def _finish(self, job: Job) -> _AssetStatus:
         standing = self._standings[job.asset]
         self._running.pop(job.asset, None)
         standing.was_slow = self._is_overdue(standing)
         return standing
 
-    def _is_overdue(self, standing: _Standing) -> bool:
+    def _is_overdue(self, standing: _AssetStatus) -> bool:
         return self._clock() - standing.began > SLOW
 
-    def _due(self, worker: int) -> list[_Standing]:
+    def _due(self, worker: int) -> list[_AssetStatus]:
         running, now = self._running.values(), self._clock()
         if sum(not self._is_overdue(s) for s in running) >= self._regulars:
             return []

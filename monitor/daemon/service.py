@@ -1,10 +1,10 @@
 """The daemon: starts its parts, watches over them, and stops them in order.
 
     broker → Link → Intake → readings → Schedule → Worker → results, state, alerts, outbox → Publisher → Link
-                                                 Sentry → alerts, outbox → Dispatcher → people
+                                             AlertTimer → alerts, outbox → Dispatcher → people
 
 Each part is a thread, and they pass only wake-up calls to each other. The data go through the database.
-`Membership` says which assets this daemon's workers update, and whether it runs the rest, as the `Lead`.
+`Membership` says which assets this daemon's workers update, and whether it runs the rest, as the `Leader`.
 """
 
 import logging
@@ -15,22 +15,22 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 
-from monitor.addresses import Address
+from monitor.alerts.delivery.sending import check_destinations
+from monitor.alerts.delivery.wording import NoticeLinks
 from monitor.assets.asset import Asset
-from monitor.daemon.crew import Crew
-from monitor.daemon.lead import Broker, Lead
+from monitor.common.addresses import Address
+from monitor.daemon.leader import Broker, Leader
 from monitor.daemon.membership import Membership
+from monitor.daemon.mqtt.access import Access
+from monitor.daemon.mqtt.embedded import EmbeddedBroker
 from monitor.daemon.presence import beside, sole_use
 from monitor.daemon.reloader import Reloader
 from monitor.daemon.schedule import Schedule
+from monitor.daemon.threads import Threads
 from monitor.daemon.ticker import Ticker
 from monitor.daemon.worker import Worker
 from monitor.daemon.worker_process import Setup
-from monitor.delivery.sending import check_destinations
-from monitor.delivery.wording import Whereabouts
 from monitor.errors import AssetError, RelwatchError
-from monitor.mqtt.access import Access
-from monitor.mqtt.embedded import EmbeddedBroker
 from storage.database import Database
 from storage.queries import stages
 
@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Settings:
+class DaemonSettings:
     database: str
     broker: Address | None = None  # `None` starts the embedded one
     broker_port: int | None = None  # of the embedded one
@@ -57,7 +57,7 @@ class Settings:
 class Daemon:
     """Runs from the start of a `with` block to its end."""
 
-    def __init__(self, assets: Sequence[Asset], settings: Settings) -> None:
+    def __init__(self, assets: Sequence[Asset], settings: DaemonSettings) -> None:
         self._assets: dict[str, Asset] = {}
         for asset in assets:
             if (other := self._assets.setdefault(asset.name, asset)) is not asset:
@@ -66,7 +66,7 @@ class Daemon:
         self._settings = settings
         self._schedule = Schedule(self._assets, settings.workers or os.cpu_count() or 1)
         self._running = ExitStack()
-        self._crew = Crew()
+        self._threads = Threads()
         self.http: Address | None = None  # with the real port, once it is served
 
     def __enter__(self) -> "Daemon":
@@ -84,21 +84,21 @@ class Daemon:
 
     @property
     def subscribed(self) -> bool:
-        return self._lead.subscribed
+        return self._leader.subscribed
 
     def problems(self) -> list[str]:
         """Why readings are not turning into published results, if they are not."""
         failures = [f"{asset}: {failure}" for asset, failure in self._schedule.failures().items()]
-        found = (self._crew.crash, self._membership.problem, *self._lead.problems(), *failures)
+        found = (self._threads.crash, self._membership.problem, *self._leader.problems(), *failures)
         return [problem for problem in found if problem]
 
     def check(self) -> None:
         """Raises `RelwatchError` if one of the parts has crashed. The daemon should then be restarted."""
-        if self._crew.crash:
-            raise RelwatchError(self._crew.crash)
+        if self._threads.crash:
+            raise RelwatchError(self._threads.crash)
 
     def _start(self, stack: ExitStack) -> None:
-        settings, assets, schedule, crew = self._settings, self._assets, self._schedule, self._crew
+        settings, assets, schedule, threads = self._settings, self._assets, self._schedule, self._threads
         database = stack.enter_context(Database(settings.database))
         if database.path or not settings.broker:
             stack.enter_context(sole_use(database))
@@ -106,7 +106,7 @@ class Daemon:
         membership = Membership(database, assets, schedule, settings.lease, self._broker.embedded)
         self._membership = membership
         if not database.path:
-            stack.enter_context(crew.running("membership", [membership.run]))
+            stack.enter_context(threads.running("membership", [membership.run]))
         database = database.fenced(membership.writer)
         with database.writing() as connection:
             for name in sorted(assets):
@@ -114,7 +114,7 @@ class Daemon:
 
         setup = Setup(database.location, membership.writer, settings.seed, settings.time_limit)
         reloader = Reloader(database, membership, assets, setup, self._take_edit)
-        self._lead = Lead(membership, assets, self._broker, crew, schedule.request)
+        self._leader = Leader(membership, assets, self._broker, threads, schedule.request)
         if settings.http:
             from monitor.web.context import Context
             from monitor.web.server import serving  # FastAPI is slow to load
@@ -125,15 +125,17 @@ class Daemon:
         url = settings.public_url or (self.http and f"http://{_reachable(self.http)}")
 
         # They stop in the reverse order, so the lead can still publish the workers' last results.
-        stack.enter_context(crew.running("lead", [partial(self._lead.run, Whereabouts(database.path, url))]))
+        stack.enter_context(
+            threads.running("lead", [partial(self._leader.run, NoticeLinks(database.path, url))])
+        )
         workers = [
-            Worker(number, schedule, membership, assets, setup, self._lead.wake_publisher).run
+            Worker(number, schedule, membership, assets, setup, self._leader.wake_publisher).run
             for number in range(schedule.n_workers)
         ]
-        stack.enter_context(crew.running("worker", workers, schedule.close))
+        stack.enter_context(threads.running("worker", workers, schedule.close))
         ticker = Ticker(database, assets, schedule, settings.refresh)
-        stack.enter_context(crew.running("ticker", [ticker.run]))
-        stack.enter_context(crew.running("reloader", [reloader.run]))
+        stack.enter_context(threads.running("ticker", [ticker.run]))
+        stack.enter_context(threads.running("reloader", [reloader.run]))
 
     def _find_broker(self, stack: ExitStack, database: Database) -> Broker:
         settings = self._settings
@@ -143,7 +145,7 @@ class Daemon:
         return Broker(embedded.address, Access(version="3.1.1"), settings.client_id, embedded=True)
 
     def _take_edit(self, asset: Asset) -> None:
-        self._lead.note_edit()
+        self._leader.note_edit()
         self._schedule.start_afresh(asset.name, asset.follows_clock)
 
 

@@ -10,7 +10,7 @@ from monitor.assets.asset import Asset
 from monitor.daemon.schedule import Schedule
 from storage.database import Database
 from storage.errors import StorageError
-from storage.queries import loose_ends, readings, stages
+from storage.queries import pending_spans, readings, stages
 
 _POLL = 0.5  # seconds between looks for what another process has stored, and for due windows
 
@@ -35,6 +35,6 @@ class Ticker:
                         self._schedule.request(asset.name, even_if_current=True)
             with suppress(StorageError), self._database.reading() as connection:  # the publisher reports it
                 waiting = {*readings.assets_with_waiting(connection), *stages.assets_with_waiting(connection)}
-                waiting.update(loose_ends.assets_with_due(connection, datetime.now(UTC)))
+                waiting.update(pending_spans.assets_with_due(connection, datetime.now(UTC)))
                 for name in self._assets.keys() & waiting:
                     self._schedule.request(name)

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from monitor.assets.asset import Asset
-from monitor.daemon.child import Child
 from monitor.daemon.membership import Membership
 from monitor.daemon.schedule import Job, Schedule
+from monitor.daemon.worker_handle import WorkerHandle
 from monitor.daemon.worker_process import Failure, Setup, UpdateRequest
 from monitor.recording.logs import log_results, log_warnings
 from monitor.recording.outcome import Outcome
@@ -38,7 +38,7 @@ class Worker:
         self._assets = assets
         self._setup = setup
         self._on_outcome = on_outcome
-        self._child: Child | None = None
+        self._child: WorkerHandle | None = None
 
     def run(self, stopping: threading.Event) -> None:
         patience = _SPARE_IDLE if self._schedule.is_spare(self._number) else None
@@ -79,7 +79,7 @@ class Worker:
             log.info("starting a new worker process in place of one that died")
             self._end_child()
         try:
-            self._child = self._child or Child(self._setup)
+            self._child = self._child or WorkerHandle(self._setup)
         except OSError as error:
             return Failure(f"no worker process could be started: {error}")
         answer: Outcome | Failure | None

@@ -17,10 +17,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.assets.edition import Edition
+from monitor.common.lifetime import die_with_parent
 from monitor.errors import RelwatchError
-from monitor.lifetime import die_with_parent
-from monitor.runs import stopwatch
-from monitor.runs.settings import THREAD_COUNTS
+from monitor.models import stopwatch
+from monitor.models.runs.settings import THREAD_COUNTS
 from storage.database import Database
 from storage.errors import StorageError
 from storage.queries.leases import Lease, Writer
@@ -75,7 +75,7 @@ class _LogToDaemon(QueueHandler):
         self._pipe.send(record)
 
 
-class _Desk:
+class _LoadedAssets:
     """Keeps each asset loaded from one request to the next."""
 
     def __init__(self, setup: Setup) -> None:
@@ -113,7 +113,7 @@ def serve(pipe: Connection, dial: MutableSequence[float], setup: Setup) -> None:
     import monitor.recording.recorder  # noqa: F401
 
     pipe.send(STARTED)
-    desk = _Desk(setup)
+    loaded = _LoadedAssets(setup)
     while True:
         try:
             request = pipe.recv()
@@ -122,14 +122,14 @@ def serve(pipe: Connection, dial: MutableSequence[float], setup: Setup) -> None:
         to_daemon.asset = request.asset
         answer: Outcome | Edition | Failure | None
         try:
-            answer = desk.answer(request)
+            answer = loaded.answer(request)
         except (RelwatchError, StorageError) as error:
             answer = Failure(str(error))
         except Exception as error:
             answer = Failure(repr(error), traceback.format_exc())
         pipe.send(answer)
-    if desk.database:
-        desk.database.close()
+    if loaded.database:
+        loaded.database.close()
 
 
 def _bind_to_daemon() -> None:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from monitor.assets.document.spelling import suggestion
+from monitor.common.spelling import suggestion
 from monitor.errors import AssetError
 
 EXAMPLES: dict[str, str] = {

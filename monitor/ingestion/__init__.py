@@ -1,1 +1,4 @@
-"""Putting readings into the database, each exactly once."""
+"""From a message or a file to stored readings.
+
+Each module here is one way in. It reads with `messages` or `files`, and then writes with `store`.
+"""

@@ -9,11 +9,11 @@ from dataclasses import replace
 from monitor.assets.asset import Asset
 from monitor.assets.sections.files import FileSettings
 from monitor.errors import ReadingError
-from monitor.files.formats import Span
-from monitor.files.positions import Position, anchor
-from monitor.files.source import FileChanged, Source
-from monitor.files.tables import Table
-from monitor.files.workbooks import is_workbook
+from monitor.ingestion.files.formats import Span
+from monitor.ingestion.files.positions import Position, anchor
+from monitor.ingestion.files.source import FileChanged, Source
+from monitor.ingestion.files.tables import DataTable
+from monitor.ingestion.files.workbooks import is_workbook
 from monitor.ingestion.importing import Report, import_entries, import_table
 from monitor.ingestion.untimed_rows import (
     FileIs,
@@ -34,7 +34,7 @@ def follow(
     if is_workbook(source):
         if position.offset == source.size:
             return position, Report()
-        report = import_table(database, Table(asset, settings, source))
+        report = import_table(database, DataTable(asset, settings, source))
         return replace(position, offset=source.size, anchor=anchor(source, source.size)), report
 
     start = position.offset
@@ -44,12 +44,12 @@ def follow(
     end = source.end_of_lines(start, min(last, start + BYTES_PER_TURN))
     end = last if end == start else end
     try:
-        table = Table(asset, settings, source, Span(start, end, position.line), position.memory)
+        table = DataTable(asset, settings, source, Span(start, end, position.line), position.memory)
     except ReadingError:
         if end == last:
             raise
         end = last  # later rows may settle what these leave in doubt
-        table = Table(asset, settings, source, Span(start, end, position.line), position.memory)
+        table = DataTable(asset, settings, source, Span(start, end, position.line), position.memory)
     reached = replace(
         position,
         offset=end,
@@ -65,7 +65,7 @@ def follow(
             identified = continue_untimed_rows(database, table, Listed(*position.listed))
         if identified is None:
             if start:
-                table = Table(asset, settings, source, Span(0, end, 0))
+                table = DataTable(asset, settings, source, Span(0, end, 0))
             file_is: FileIs | None = "new" if position.is_new else None
             identified = stack.enter_context(identify_untimed_rows(database, table, file_is))
         report = import_entries(database, asset, identified.entries)

@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from itertools import islice
 
 from monitor.assets.asset import Asset
-from monitor.files.tables import Table
-from monitor.ingestion.storing import store_entries
+from monitor.ingestion.files.tables import DataTable
+from monitor.ingestion.store.storing import store_entries
 from monitor.ingestion.untimed_rows import FileIs, identify_untimed_rows
 from monitor.readings.entries import Entry, Rejected
 from storage.database import Database
@@ -45,7 +45,7 @@ class Report:
 
 def import_table(
     database: Database,
-    table: Table,
+    table: DataTable,
     file_is: FileIs | None = None,
     stored: Callable[[list[Entry]], None] = lambda entries: None,
 ) -> Report:

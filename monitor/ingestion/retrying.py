@@ -8,16 +8,16 @@ from sqlalchemy import Connection, RowMapping
 
 from monitor.assets.asset import Asset
 from monitor.errors import ReadingError
-from monitor.ingestion.assembly import Assembly
 from monitor.ingestion.importing import Report
-from monitor.ingestion.recalibration import follow_asset_file
-from monitor.ingestion.rows import digest
-from monitor.ingestion.storing import Tally, store_entries
+from monitor.ingestion.messages.decoding import decode
+from monitor.ingestion.messages.own_format import replay_identity
+from monitor.ingestion.store.derived_readings import DerivedReadings
+from monitor.ingestion.store.recalibration import follow_asset_file
+from monitor.ingestion.store.rows import digest
+from monitor.ingestion.store.storing import Tally, store_entries
 from monitor.readings.checking import check_reading
 from monitor.readings.entries import Accepted, Entry, Rejected
 from monitor.readings.identity import identity
-from monitor.streams.decoding import decode
-from monitor.streams.messages import replay_identity
 from storage.database import Database
 from storage.queries import assets, rejections
 
@@ -36,7 +36,7 @@ def retry_rejected(database: Database, asset: Asset) -> Report:
             assets.lock(connection, asset.name)
             rows = rejections.invalid(connection, asset.name, done, newest, _PER_TRANSACTION)
             if not rows:
-                Assembly(connection, asset, datetime.now(UTC)).tie_loose_ends()
+                DerivedReadings(connection, asset, datetime.now(UTC)).finish_due()
                 return report
             for received, together in groupby(rows, key=lambda row: row["received"]):
                 tally = _retry(connection, asset, list(together), received)

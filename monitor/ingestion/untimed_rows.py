@@ -18,10 +18,10 @@ from typing import Literal, NamedTuple, TypeGuard
 from sqlalchemy import Connection
 
 from monitor.errors import ReadingError
-from monitor.files.headers import expected_unit
-from monitor.files.tables import Table
+from monitor.ingestion.files.headers import expected_unit
+from monitor.ingestion.files.tables import DataTable
 from monitor.ingestion.row_lists import Overlap, Row, RowLists
-from monitor.ingestion.rows import digest
+from monitor.ingestion.store.rows import digest
 from monitor.readings.entries import Accepted, Entry
 from storage.database import Database
 from storage.queries import assets, files
@@ -47,7 +47,7 @@ class Identified(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Comparison:
+class _ListComparison:
     """An earlier file, set against the one being imported."""
 
     listed: Listed
@@ -69,7 +69,7 @@ class _Comparison:
 
 @contextmanager
 def identify_untimed_rows(
-    database: Database, table: Table, file_is: FileIs | None = None
+    database: Database, table: DataTable, file_is: FileIs | None = None
 ) -> Iterator[Identified]:
     if not table.has_untimed_rows:
         yield Identified(table.entries())
@@ -100,7 +100,7 @@ def identify_untimed_rows(
         yield Identified(_with_places(table, listed.file, lists.places()), listed if at_end else None)
 
 
-def continue_untimed_rows(database: Database, table: Table, listed: Listed) -> Identified | None:
+def continue_untimed_rows(database: Database, table: DataTable, listed: Listed) -> Identified | None:
     """For a table of rows appended to a known file. `None` if another import has changed that file's list."""
     with closing(RowLists(_rows(table))) as lists, database.writing() as connection:
         assets.lock(connection, table.asset.name)
@@ -115,7 +115,7 @@ def _is_untimed(entry: Entry) -> TypeGuard[Accepted]:
     return isinstance(entry, Accepted) and entry.identity is None
 
 
-def _rows(table: Table) -> Iterator[Row]:
+def _rows(table: DataTable) -> Iterator[Row]:
     for entry in filter(_is_untimed, table.entries()):
         reading = entry.reading
         # The raw value, so that a file is still recognised after its sensor has been recalibrated.
@@ -125,7 +125,7 @@ def _rows(table: Table) -> Iterator[Row]:
         yield Row(entry.row, reading.sensor, digest(repr(content))[:8].hex())
 
 
-def _with_places(table: Table, file: int, places: Iterator[int]) -> Iterator[Entry]:
+def _with_places(table: DataTable, file: int, places: Iterator[int]) -> Iterator[Entry]:
     for entry in table.entries():
         if _is_untimed(entry):
             entry = Accepted(entry.reading, f"file {file} reading {next(places)}", entry.source, entry.row)
@@ -153,7 +153,7 @@ def _store(connection: Connection, listed: Listed, paths: list[str], rows: Itera
     return Listed(listed.file, size, listed.revision + 1)
 
 
-def _warn_of_other_name(table: Table, earlier: _Comparison, added_rows: bool) -> None:
+def _warn_of_other_name(table: DataTable, earlier: _ListComparison, added_rows: bool) -> None:
     # Once rows have been added, importing it again as new would count those twice.
     remedy = "" if added_rows else "; if they are new measurements, import it with `--file-is new`"
     log.warning(
@@ -164,10 +164,10 @@ def _warn_of_other_name(table: Table, earlier: _Comparison, added_rows: bool) ->
 
 def _recognise(
     connection: Connection, known: dict[Listed, list[str]], path: str, lists: RowLists, file_is: FileIs | None
-) -> _Comparison | None:
+) -> _ListComparison | None:
     edited = file_is == "edited"
     comparisons = [
-        _Comparison(
+        _ListComparison(
             listed,
             paths,
             path in paths,

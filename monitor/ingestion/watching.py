@@ -14,12 +14,12 @@ from pathlib import Path
 from monitor.assets.asset import Asset
 from monitor.assets.sections.files import FileSettings
 from monitor.errors import ReadingError
-from monitor.files.loggers import Unfinished
-from monitor.files.positions import Position
-from monitor.files.source import FileChanged, Source
-from monitor.files.workbooks import is_workbook
+from monitor.ingestion.files.loggers import Unfinished
+from monitor.ingestion.files.positions import Position
+from monitor.ingestion.files.source import FileChanged, Source
+from monitor.ingestion.files.workbooks import is_workbook
 from monitor.ingestion.following import follow
-from monitor.ingestion.storing import store_rejections
+from monitor.ingestion.store.storing import store_rejections
 from monitor.readings.entries import Rejected
 from storage.database import Database
 from storage.errors import StorageError

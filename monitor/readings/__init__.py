@@ -1,1 +1,1 @@
-"""Readings, and how messages and files become them."""
+"""One reading: its checks, calibration, identity and surprise."""

@@ -3,9 +3,9 @@
 import math
 
 from monitor.assets.asset import Channel, Sensor
+from monitor.assets.values.units import convert
+from monitor.common.spelling import shown
 from monitor.errors import InvalidValue, ReadingError
-from monitor.readings.units import convert
-from monitor.readings.values import shown
 
 
 def calibrated(source: Sensor | Channel, raw: float, unit: str | None) -> float:

@@ -6,12 +6,12 @@ from datetime import datetime
 from typing import get_args
 
 from monitor.assets.asset import Asset, Channel, Sensor
-from monitor.assets.document.spelling import nearest, suggestion
+from monitor.common.spelling import nearest, shown, suggestion
 from monitor.errors import ReadingError
 from monitor.readings.calibration import calibrated
 from monitor.readings.clocks import CLOCK_RESET, CLOCK_SET
 from monitor.readings.reading import Reading, Relation
-from monitor.readings.values import shown, time_text, to_label, to_number, to_time
+from monitor.readings.values import time_text, to_label, to_number, to_time
 
 KEYS = frozenset({"sensor", "value", "time", "id", "stage", "unit", "relation"})
 

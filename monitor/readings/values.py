@@ -5,8 +5,9 @@ import re
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import SupportsFloat
 
+from monitor.assets.values.dates import AmbiguousDate, parse_written
+from monitor.common.spelling import shown
 from monitor.errors import ReadingError
-from monitor.readings.dates import AmbiguousDate, parse_written
 
 LONGEST_LABEL = 200
 
@@ -15,12 +16,6 @@ _NUMERIC = (str, SupportsFloat)
 _COUNT = re.compile(r"[\d.]+")
 _OTHER_COUNTS = ". For another count in a file, give `columns.time` a `unit` and an `origin` under [[files]]"
 _EPOCH_TEXT = re.compile(r"\d{9,}(\.\d+)?", re.ASCII)
-
-
-def shown(value: object) -> str:
-    """A user's value as an error message quotes it: short, and with control characters escaped."""
-    text = repr(value)
-    return text if len(text) <= 60 else text[:59] + "…"
 
 
 def to_number(key: str, given: object) -> float:

@@ -9,7 +9,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtri
 
 from estimators.priors.marginal import Marginal
-from monitor.alerts.blindness import watchdog_names
+from monitor.alerts.watchdog import watchdog_names
 from monitor.assets.asset import Asset
 from monitor.version import __version__
 

@@ -8,7 +8,7 @@ from monitor.alerts.alert import Alert
 from monitor.alerts.thresholds import changed_alerts
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
-from monitor.recording.surprises import is_surprising
+from monitor.readings.surprises import is_surprising
 from monitor.updating.result import Result
 from monitor.updating.updater import Update
 

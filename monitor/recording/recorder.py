@@ -8,26 +8,26 @@ from datetime import UTC, datetime, timedelta
 from sqlalchemy import Connection, RowMapping
 
 from monitor.alerts.alert import Alert, Document
-from monitor.alerts.blindness import result_findings, surprise_findings
 from monitor.alerts.causes import cause
-from monitor.alerts.ledger import Ledger, Pace
+from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
+from monitor.alerts.delivery.mqtt_messages import result_message
+from monitor.alerts.stored import Freshness, StoredAlerts
 from monitor.alerts.thresholds import threshold_findings
+from monitor.alerts.watchdog import result_findings, surprise_findings
 from monitor.assets.asset import Asset
-from monitor.ingestion.assembly import Assembly
-from monitor.ingestion.recalibration import follow_asset_file, is_in_step
-from monitor.ingestion.rows import digest, to_current_reading
-from monitor.mqtt.outgoing import DESTINATION as MQTT
-from monitor.mqtt.outgoing import result_message
+from monitor.ingestion.store.derived_readings import DerivedReadings
+from monitor.ingestion.store.recalibration import follow_asset_file, is_in_step
+from monitor.ingestion.store.rows import digest, to_current_reading
 from monitor.readings.clocks import LATEST
 from monitor.readings.reading import Reading
+from monitor.readings.surprises import storable
 from monitor.recording.description import describe_asset
 from monitor.recording.outcome import Outcome
 from monitor.recording.staging import stage_override
 from monitor.recording.stored_runs import keep_runs
-from monitor.recording.surprises import storable
 from monitor.updating.updater import StaleState, Update, Updater
 from storage.database import Database
-from storage.queries import assets, loose_ends, outbox, properties, readings, results, stages
+from storage.queries import assets, outbox, pending_spans, properties, readings, results, stages
 from storage.queries.assets import Progress
 
 _PAGE = 10_000  # readings
@@ -75,14 +75,14 @@ class Recorder:
         """
         asset, clock = self._asset, LATEST if complete else now
         with self._database.reading() as connection:
-            if is_in_step(connection, asset) and asset.name not in loose_ends.assets_with_due(
+            if is_in_step(connection, asset) and asset.name not in pending_spans.assets_with_due(
                 connection, clock
             ):
                 return
         with self._database.writing() as connection:
             assets.lock(connection, asset.name)
             follow_asset_file(connection, asset, now)
-            Assembly(connection, asset, now, complete=complete).tie_loose_ends()
+            DerivedReadings(connection, asset, now, complete=complete).finish_due()
 
     def update(self, progress: Progress, rows: Sequence[RowMapping], now: datetime) -> Outcome:
         """Use `rows`, which were waiting at `progress`. Raises `Overtaken` if the asset has moved on."""
@@ -170,11 +170,11 @@ class Recorder:
         now: datetime,
     ) -> Outcome:
         asset, outcome = self._asset, Outcome.with_alerts(update, new, [])
-        ledger, pace = Ledger(connection, asset), self._pace(connection, new, now)
-        findings = threshold_findings(asset, update.results, ledger.open)
+        stored_alerts, freshness = StoredAlerts(connection, asset), self._freshness(connection, new, now)
+        findings = threshold_findings(asset, update.results, stored_alerts.open)
         if self._live:
-            findings += result_findings(asset, update.results, ledger.open)
-        if pace is Pace.LIVE:
+            findings += result_findings(asset, update.results, stored_alerts.open)
+        if freshness is Freshness.LIVE:
             findings += surprise_findings(asset, outcome.surprising)
 
         def explain(alert: Alert) -> Document:
@@ -182,19 +182,19 @@ class Recorder:
             scores = update.surprises[len(update.surprises) - len(new) :]
             return cause((alert.result or {})["limit_state"], before, new, scores)
 
-        alerts = ledger.record(findings, now, pace, explain)
-        if self._in_backlog and pace is not Pace.BACKLOG:
+        alerts = stored_alerts.record(findings, now, freshness, explain)
+        if self._in_backlog and freshness is not Freshness.BACKLOG:
             outbox.release(connection, asset.name, MQTT)
-        self._in_backlog = pace is Pace.BACKLOG
+        self._in_backlog = freshness is Freshness.BACKLOG
         return replace(outcome, alerts=alerts)
 
-    def _pace(self, connection: Connection, new: Sequence[Reading], now: datetime) -> Pace:
+    def _freshness(self, connection: Connection, new: Sequence[Reading], now: datetime) -> Freshness:
         if not self._live:
-            return Pace.REPLAY
+            return Freshness.REPLAY
         if len(new) >= _BATCH and readings.waiting(connection, self._asset.name, 1):
-            return Pace.BACKLOG
+            return Freshness.BACKLOG
         is_late = new and all(reading.time and now - reading.time > _FRESH for reading in new)
-        return Pace.LATE if is_late else Pace.LIVE
+        return Freshness.LATE if is_late else Freshness.LIVE
 
     def _store(self, connection: Connection, outcome: Outcome, revision: int) -> None:
         created = datetime.now(UTC)

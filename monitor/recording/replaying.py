@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby
 
-from monitor.alerts.board import Board
+from monitor.alerts.states import AlertStates
 from monitor.alerts.thresholds import threshold_findings
 from monitor.assets.asset import Asset
-from monitor.ingestion.assembly import is_assembled
-from monitor.ingestion.rows import identity_key, to_reading
+from monitor.ingestion.store.derived_readings import is_assembled
+from monitor.ingestion.store.rows import identity_key, to_reading
 from monitor.readings.entries import Accepted
 from monitor.readings.reading import Reading
 from monitor.recording.outcome import Outcome
@@ -37,14 +37,14 @@ def replay_in_memory(asset: Asset, entries: list[Accepted], seed: int | None) ->
 
     def outcomes() -> Iterator[Outcome]:
         given: list[Reading] = []
-        board = Board(asset)
+        states = AlertStates(asset)
         updater = Updater(asset, lambda: given, seed)
         for step in steps:
             new = [entry.reading for entry in step.entries]
             update = updater.update(new, step.now)
             given += new
-            findings = threshold_findings(asset, update.results, board.open)
-            yield Outcome.with_alerts(update, new, board.judge(findings, step.now))
+            findings = threshold_findings(asset, update.results, states.open)
+            yield Outcome.with_alerts(update, new, states.apply(findings, step.now))
 
     return Replay(len(steps), outcomes())
 

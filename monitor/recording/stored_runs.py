@@ -10,9 +10,9 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.assets.asset import Asset
+from monitor.models.runs.run import Inputs, Run
+from monitor.models.runs.runner import Runner
 from monitor.readings.values import time_text
-from monitor.runs.run import Inputs, Run
-from monitor.runs.runner import Runner
 from storage.database import Database
 from storage.queries import assets, runs
 
@@ -41,7 +41,7 @@ def list_runs(
 
 
 class _StoredRuns:
-    """Implements `monitor.runs.archive.RunStore`."""
+    """Implements `monitor.models.runs.cache.RunStore`."""
 
     def __init__(self, database: Database, asset: str, runner: Runner) -> None:
         self._database = database

@@ -9,7 +9,7 @@ import numpy as np
 from estimators.arrays import Floats, Integers, Mask
 from estimators.evidence.record import distinct_rows
 from monitor.assets.asset import STAGE_MARK, Asset, Output
-from monitor.assets.models.model import ModelFunction
+from monitor.models.function import ModelFunction
 
 STAGE = "stage"  # the column that holds a stage's number
 
@@ -33,16 +33,16 @@ class _Call:
 
 
 @dataclass
-class Meter:
+class RowCounter:
     rows: int = 0  # given to model functions
 
 
-class Plan:
+class CallPlan:
     """The calls that answer some requests. Those that share a function and conditions share a row."""
 
-    def __init__(self, asset: Asset, requests: Mapping[Hashable, Request], meter: Meter) -> None:
+    def __init__(self, asset: Asset, requests: Mapping[Hashable, Request], counter: RowCounter) -> None:
         self._requests = requests
-        self._meter = meter
+        self._counter = counter
         self._variables = {name: index for index, name in enumerate(asset.prior.names)}
         by_function: dict[ModelFunction, list[tuple[Hashable, Output, Request]]] = defaultdict(list)
         for name, request in requests.items():
@@ -71,7 +71,7 @@ class Plan:
                     rows[name] = variable if call.size == 1 else np.tile(variable, call.size)
             keys = list(dict.fromkeys(key for _, key, _, _ in call.deliveries))
             outputs = call.function(rows, n * call.size, keys, call.stage)
-            self._meter.rows += n * call.size
+            self._counter.rows += n * call.size
             for request, key, wanted, given in call.deliveries:
                 answers[request][wanted] = outputs[key].reshape(call.size, n)[given]
         return answers

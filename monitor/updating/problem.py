@@ -13,8 +13,8 @@ from estimators.problem import POSTERIOR, Evaluations, Probe
 from monitor.updating.likelihood.comparing import compare
 from monitor.updating.likelihood.memo import Remembered, bias_column, prediction_column
 from monitor.updating.likelihood.sites import request_for
-from monitor.updating.predictions import Plan
-from monitor.updating.questions.verdicts import Judge, Verdicts
+from monitor.updating.predictions import CallPlan
+from monitor.updating.questions.evaluation import LimitStateEvaluator, LimitStateValues
 
 
 class AssetProblem:
@@ -22,25 +22,25 @@ class AssetProblem:
 
     def __init__(
         self,
-        judge: Judge,
+        evaluator: LimitStateEvaluator,
         records: Callable[[], Mapping[str, Record]] | None,
         remembered: Remembered,
         rng: np.random.Generator,
     ) -> None:
-        asset = judge.asset
+        asset = evaluator.asset
         self.dimension = asset.prior.dimension
-        self.limit_states = tuple(name for name, asked in judge.questions.items() if not asked.survived)
+        self.limit_states = tuple(name for name, asked in evaluator.questions.items() if not asked.survived)
         self.soft_limit_states = frozenset(
             name
-            for name, asked in judge.questions.items()
+            for name, asked in evaluator.questions.items()
             if asset.limit_states[asked.limit_state].kind != "margin"
         )
-        self.has_readings = records is not None or len(self.limit_states) < len(judge.questions)
-        self._judge = judge
+        self.has_readings = records is not None or len(self.limit_states) < len(evaluator.questions)
+        self._evaluator = evaluator
         self._get_records = records or dict
         self._remembered = remembered
         self._rng = rng
-        self._plans: dict[tuple[str, ...], tuple[Plan, Judge]] = {}
+        self._plans: dict[tuple[str, ...], tuple[CallPlan, LimitStateEvaluator]] = {}
 
     @cached_property
     def width(self) -> int:
@@ -48,7 +48,7 @@ class AssetProblem:
 
     def evaluate(self, u: Floats) -> Evaluations:
         with np.errstate(all="ignore"):
-            comparisons, verdicts = self._run(u, tuple(self._judge.questions), self._rng)
+            comparisons, evaluated = self._run(u, tuple(self._evaluator.questions), self._rng)
             memo = {
                 column: comparisons[name].predictions[row].copy() for column, name, row in self._memo_rows
             }
@@ -57,20 +57,20 @@ class AssetProblem:
                     memo[bias_column(name)] = np.asarray(comparison.future.bias_sum)
             return Evaluations(
                 _total(comparisons.values(), len(u)),
-                verdicts.margins,
-                verdicts.log_chances,
-                verdicts.log_survivals,
+                evaluated.margins,
+                evaluated.log_chances,
+                evaluated.log_survivals,
                 memo,
             )
 
     def probe(self, u: Floats, target: str) -> Probe:
         with np.errstate(all="ignore"):
-            comparisons, verdicts = self._run(u, () if target == POSTERIOR else (target,))
+            comparisons, evaluated = self._run(u, () if target == POSTERIOR else (target,))
             residuals = [
                 np.empty((0, len(u))),
                 *(comparison.residuals() for comparison in comparisons.values()),
             ]
-            margin = np.full(len(u), -np.inf) if target == POSTERIOR else verdicts.margins[target]
+            margin = np.full(len(u), -np.inf) if target == POSTERIOR else evaluated.margins[target]
             return Probe(_total(comparisons.values(), len(u)), np.concatenate(residuals).T, margin)
 
     def only(self, target: str) -> "AssetProblem":
@@ -78,17 +78,17 @@ class AssetProblem:
         evidence = target == POSTERIOR
         questions = {
             name: asked
-            for name, asked in self._judge.questions.items()
+            for name, asked in self._evaluator.questions.items()
             if (asked.survived if evidence else name == target)
         }
         records = (lambda: self._records) if evidence else None
-        return AssetProblem(replace(self._judge, questions=questions), records, (), self._rng)
+        return AssetProblem(replace(self._evaluator, questions=questions), records, (), self._rng)
 
     def undefined_at(self, u: Floats, limit_state: str) -> list[str]:
         """The sensors, and the limit state, that are NaN at one sample, with the cause where a run failed."""
-        asset = self._judge.asset
+        asset = self._evaluator.asset
         with np.errstate(all="ignore"):
-            comparisons, verdicts = self._run(u[None], (limit_state,))
+            comparisons, evaluated = self._run(u[None], (limit_state,))
             undefined = [name for name, one in comparisons.items() if np.isnan(one.log_likelihood()[0])]
         sample = dict(zip(asset.prior.names, asset.prior.to_physical(u[None]).T, strict=True))
         faults = {}
@@ -97,10 +97,10 @@ class AssetProblem:
             source = None if isinstance(sensor.source, str) else sensor.source.function
             causes = (function.fault_at(sample) for function in (source, sensor.error.function) if function)
             faults[f"sensor `{name}`"] = next(filter(None, causes), "")
-        if np.isnan(verdicts.margins[limit_state][0]):
-            name = self._judge.questions[limit_state].limit_state
+        if np.isnan(evaluated.margins[limit_state][0]):
+            name = self._evaluator.questions[limit_state].limit_state
             fault = asset.limit_states[name].source.function.fault_at(sample)
-            faults[f"limit state `{name}`"] = fault or verdicts.faults.get(limit_state, "")
+            faults[f"limit state `{name}`"] = fault or evaluated.faults.get(limit_state, "")
         names, told = [], {""}  # one run may answer for many
         for name, fault in faults.items():
             names.append(name if fault in told else f"{name} ({fault})")
@@ -125,24 +125,24 @@ class AssetProblem:
 
     def _run(
         self, u: Floats, limit_states: tuple[str, ...], rng: np.random.Generator | None = None
-    ) -> tuple[dict[str, Comparison], Verdicts]:
-        asset, meter = self._judge.asset, self._judge.meter
+    ) -> tuple[dict[str, Comparison], LimitStateValues]:
+        asset, counter = self._evaluator.asset, self._evaluator.counter
         if limit_states not in self._plans:
-            judge = replace(
-                self._judge, questions={name: self._judge.questions[name] for name in limit_states}
+            evaluator = replace(
+                self._evaluator, questions={name: self._evaluator.questions[name] for name in limit_states}
             )
-            requests = judge.requests()
+            requests = evaluator.requests()
             for name, record in self._records.items():
                 requests["sensor", name] = request_for(asset.sensors[name], record.sites)
-            self._plans[limit_states] = Plan(asset, requests, meter), judge
-        plan, judge = self._plans[limit_states]
+            self._plans[limit_states] = CallPlan(asset, requests, counter), evaluator
+        plan, evaluator = self._plans[limit_states]
         values = asset.prior.to_physical(u).T
         answers = plan.run(values)
         comparisons = {
-            name: compare(asset, name, record, answers["sensor", name], values, Past(), meter)
+            name: compare(asset, name, record, answers["sensor", name], values, Past(), counter)
             for name, record in self._records.items()
         }
-        return comparisons, judge.verdicts(answers, values, rng)
+        return comparisons, evaluator.evaluate(answers, values, rng)
 
 
 def _total(comparisons: Iterable[Comparison], n: int) -> Floats:

@@ -13,7 +13,7 @@ from estimators.state import State
 from estimators.summary import Coordinates
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
-from monitor.updating.likelihood.surprise import SURPRISING
+from monitor.readings.surprises import SURPRISING
 from monitor.updating.problem import AssetProblem
 from monitor.updating.questions.agenda import Agenda, Item
 from monitor.updating.questions.crossings import crossings

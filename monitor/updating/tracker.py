@@ -6,14 +6,14 @@ from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
 
-from monitor.assets.document.spelling import suggestion
 from monitor.assets.loading import load_asset
-from monitor.channels.joins import lacks_conditions
+from monitor.common.spelling import suggestion
 from monitor.errors import ReadingError
+from monitor.readings.channels.joins import lacks_conditions
 from monitor.readings.checking import check_reading
 from monitor.readings.identity import disagreement, identity
 from monitor.readings.reading import Reading
-from monitor.updating.ledger import Ledger
+from monitor.updating.given_readings import GivenReadings
 from monitor.updating.result import Result
 from monitor.updating.updater import Updater
 
@@ -29,8 +29,8 @@ class Tracker:
         self, asset: str | PathLike[str], *, seed: int | None = None, method: str | None = None
     ) -> None:
         self._asset = load_asset(Path(asset), method=method)
-        self._ledger = Ledger()
-        self._updater = Updater(self._asset, self._ledger.__iter__, seed)
+        self._given = GivenReadings()
+        self._updater = Updater(self._asset, self._given.__iter__, seed)
 
     def update(
         self,
@@ -52,7 +52,7 @@ class Tracker:
         new = self._unseen([self._checked(index, fields) for index, fields in enumerate(given)])
         now = datetime.now(UTC) if now is None else now.replace(tzinfo=now.tzinfo or UTC)
         results = self._updater.update(new, now, stage).results
-        self._ledger.add(new)
+        self._given.add(new)
         return results
 
     def _checked(self, index: int, fields: object) -> Reading:
@@ -85,7 +85,7 @@ class Tracker:
         in_this_call: dict[str, Reading] = {}
         for reading in readings:
             key = identity(reading)
-            first = None if key is None else in_this_call.get(key) or self._ledger.find(key)
+            first = None if key is None else in_this_call.get(key) or self._given.find(key)
             if first is None:
                 new.append(reading)
                 if key is not None:

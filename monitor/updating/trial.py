@@ -10,9 +10,9 @@ from monitor.assets.asset import Asset, Latest, Now
 from monitor.readings.reading import Reading
 from monitor.updating.likelihood.comparing import compare
 from monitor.updating.likelihood.sites import DAYS, law_of, observations_of, request_for
-from monitor.updating.predictions import Meter, Plan
+from monitor.updating.predictions import CallPlan, RowCounter
 from monitor.updating.questions.agenda import Question
-from monitor.updating.questions.verdicts import Judge
+from monitor.updating.questions.evaluation import LimitStateEvaluator
 
 _ROWS = 3
 
@@ -31,8 +31,8 @@ def try_model(asset: Asset) -> None:
         for stage, stage_name in enumerate(asset.stages or (None,))
         if each.applies_in(stage_name)
     }
-    judge = Judge(asset, questions, Meter())
-    requests = judge.requests()
+    evaluator = LimitStateEvaluator(asset, questions, RowCounter())
+    requests = evaluator.requests()
     records = {}
     for name, sensor in asset.sensors.items():
         # The last stage, since a sensor may sit on a part that the earlier ones lack.
@@ -40,11 +40,13 @@ def try_model(asset: Asset) -> None:
         reading = Reading(name, 1.0, time, stage=stage, conditions=conditions)
         records[name] = record_of(law_of(sensor), observations_of(asset, sensor, [reading]))[0]
         requests["sensor", name] = request_for(sensor, records[name].sites)
-    answers = Plan(asset, requests, Meter()).run(values)
+    answers = CallPlan(asset, requests, RowCounter()).run(values)
     with np.errstate(all="ignore"):
-        judge.verdicts(answers, values, None)
+        evaluator.evaluate(answers, values, None)
         for name, record in records.items():
-            compare(asset, name, record, answers["sensor", name], values, Past(), Meter()).log_likelihood()
+            compare(
+                asset, name, record, answers["sensor", name], values, Past(), RowCounter()
+            ).log_likelihood()
 
 
 def _plausible_conditions(asset: Asset) -> dict[str, float]:

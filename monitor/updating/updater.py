@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache, partial
 from time import perf_counter
@@ -12,24 +12,18 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from estimators.arrays import Floats
-from estimators.methods import METHODS, buak_ais
-from estimators.problem import Evaluations, Settings
+from estimators.problem import Evaluations
+from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
 from estimators.summary import Coordinates
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
-from monitor.updating.emulation.laboratory import Laboratory
-from monitor.updating.likelihood.archive import Archive, History
+from monitor.updating.change import Change
 from monitor.updating.likelihood.evidence import Increment
-from monitor.updating.likelihood.memo import remember
-from monitor.updating.likelihood.revision import Revision
-from monitor.updating.likelihood.sites import observations_by_sensor, rows_by_sensor
-from monitor.updating.likelihood.surprise import Band, expectations
-from monitor.updating.predictions import Meter
-from monitor.updating.problem import AssetProblem
-from monitor.updating.questions.agenda import agenda_of
-from monitor.updating.questions.verdicts import Judge
+from monitor.updating.likelihood.history import History, SensorHistories
+from monitor.updating.likelihood.surprise import Band, Expectations, expectations
+from monitor.updating.methods import Method, method_for, method_name, settings_of
 from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
 from monitor.updating.state.checkpoint import Checkpoint, StaleState
@@ -56,16 +50,11 @@ class Updater:
 
     def __init__(self, asset: Asset, history: History, seed: int | None = None) -> None:
         self._asset = asset
-        self._archive = Archive(asset, history)
+        self._histories = SensorHistories(asset, history)
         self._rng = np.random.Generator(np.random.PCG64(seed))
         self._checkpoint = Checkpoint(dict(self._rng.bit_generator.state))
         self._coordinates: list[Coordinates] = []
-        chosen = asdict(asset.estimator)
-        method, _ = chosen.pop("method"), chosen.pop("max_runs")
-        self._settings = Settings(**chosen)
-        self._method = (
-            "ceis" if method == "auto" and self._settings.family not in ("auto", "mixture") else method
-        )
+        self._settings = settings_of(asset.estimator)
 
     @staticmethod
     def resume(asset: Asset, history: History, state: bytes) -> Updater:
@@ -88,76 +77,80 @@ class Updater:
             return self._update(readings, now, stage)
 
     def _update(self, readings: Sequence[Reading], now: datetime, stage: str | None) -> Update:
-        began, old, meter, rng = perf_counter(), self._checkpoint, Meter(), self._rng
+        began, old, rng = perf_counter(), self._checkpoint, self._rng
         rng.bit_generator.state = old.random_state
-        laboratory = Laboratory(self._asset, old.designs, rng) if self._method == "buak-ais" else None
-        asset = laboratory.asset if laboratory else self._asset
+        method = method_for(self._asset, old.designs, rng)
+        change = Change(method.asset, old, self._histories, readings, now, stage, rng)
 
-        seen = observations_by_sensor(asset, readings)
-        evidence, increments = old.evidence.extended(asset, seen, rows_by_sensor(readings), self._archive)
-        present = old.present.after(asset, readings, stage)
-        agenda = agenda_of(asset, present, now)
-        new = replace(
-            old,
-            evidence=evidence.bounded(),
-            present=present,
-            questions=agenda.questions,
-            remembered=remember(asset, old.remembered, increments),
-        )
-        records = (
-            partial(evidence.complete_records, asset, seen, self._archive) if present.n_readings else None
-        )
-        problem = AssetProblem(Judge(asset, new.questions, meter), records, new.remembered, rng)
+        sampler, stored = self._stored_samples(change)
+        outdated = method.prepare(change.problem, stored.pool) or change.rewrites_the_past
+        expected = self._predict(change, stored.pool)
+        reweighted = self._reweight(change, stored, sampler, outdated)
+        in_doubt = _is_news(old, change.increments, expected.surprises)
+        fitted = method.fit(sampler, reweighted, in_doubt)
+        results = self._report(change, fitted, expected, method, sampler, began)
+        self._keep(change, fitted, expected, method, in_doubt)
+        return Update(results, expected.surprises, expected.bands)
 
-        sampler = Sampler(AssetProblem(Judge(asset, {}, meter), None, (), rng), self._settings, rng)
-        fitted = old.fitted or State.cold(sampler)
-        sampler.problem = problem
-        if laboratory:
-            laboratory.prepare(problem, fitted.pool)
-        changed = {name: asked for name, asked in new.questions.items() if old.questions.get(name) != asked}
-        revision = Revision(Judge(asset, changed, meter), increments, old.remembered, rng)
-        expected = expectations(
-            readings, increments, revision, fitted.pool, self._at(fitted.pool.u).values, rng
-        )
-        surprises = expected.surprises
+    def _stored_samples(self, change: Change) -> tuple[Sampler, State]:
+        """The last update's, or else a few of the prior; and the sampler that will add to them."""
+        sampler = Sampler(change.prior_problem, self._settings, self._rng)
+        stored = self._checkpoint.fitted or State.cold(sampler)
+        return replace(sampler, problem=change.problem), stored
+
+    def _predict(self, change: Change, pool: Pool) -> Expectations:
+        """Where the readings were expected, by the samples that know nothing of them yet."""
+        values = self._at(pool.u).values
+        return expectations(change.readings, change.increments, change.revision, pool, values, self._rng)
+
+    def _reweight(self, change: Change, stored: State, sampler: Sampler, outdated: bool) -> State:
+        """The stored samples under the new readings and questions."""
+        questions, remembered = change.checkpoint.questions, change.checkpoint.remembered
 
         def revise(u: Floats, evaluations: Evaluations) -> Evaluations:
-            if (laboratory and laboratory.samples) or any(
-                increment.late for increment in increments.values()
-            ):
+            if outdated:
                 return replace(sampler).evaluate(u)  # on a copy, since these samples are not new
-            return revision.apply(self._at(u).values, evaluations, new.questions, new.remembered)
+            return change.revision.apply(self._at(u).values, evaluations, questions, remembered)
 
-        in_doubt = _is_news(old, increments, surprises)
-        method = partial(buak_ais.update, laboratory) if laboratory else METHODS[self._method]
-        fitted = method(sampler, fitted.revised(revise), in_doubt)
+        return stored.revised(revise)
 
-        note = surprise_note(readings, surprises) or old.standing_note
-        wild = any(abs(surprise or 0.0) > _WILD_SURPRISE for surprise in surprises)
-        found = findings(
-            asset, agenda, present, Answers(fitted, problem, self._at(fitted.pool.u), self._settings), note
-        )
-        self._archive.add(seen)
-        self._checkpoint = replace(
-            new,
-            random_state=dict(rng.bit_generator.state),
-            fitted=fitted,
-            doubted_at=present.n_readings if in_doubt else old.doubted_at,
-            standing_note=note if wild else old.standing_note,
-            designs=laboratory.oracle.designs if laboratory else {},
-        )
+    def _report(
+        self,
+        change: Change,
+        fitted: State,
+        expected: Expectations,
+        method: Method,
+        sampler: Sampler,
+        began: float,
+    ) -> dict[str, Result]:
+        note = surprise_note(change.readings, expected.surprises) or self._checkpoint.standing_note
+        answers = Answers(fitted, change.problem, self._at(fitted.pool.u), self._settings)
+        found = findings(method.asset, change.agenda, change.checkpoint.present, answers, note)
+        samples, model_calls = method.cost(sampler.spent, change.counter.rows)
         result = partial(
             Result,
-            method=self._method,
-            start="cold" if old.fitted is None else "warm",
-            samples=laboratory.samples if laboratory else sampler.spent,
-            model_calls=laboratory.model_calls if laboratory else meter.rows,
+            method=method_name(self._asset.estimator),
+            start="cold" if self._checkpoint.fitted is None else "warm",
+            samples=samples,
+            model_calls=model_calls,
             seconds=perf_counter() - began,
         )
-        return Update(
-            {name: result(**fields) for name, fields in found.items()},
-            surprises,
-            expected.bands,
+        return {name: result(**fields) for name, fields in found.items()}
+
+    def _keep(
+        self, change: Change, fitted: State, expected: Expectations, method: Method, in_doubt: bool
+    ) -> None:
+        """The only step that changes the updater, and so the last."""
+        new = change.checkpoint
+        wild = any(abs(surprise or 0.0) > _WILD_SURPRISE for surprise in expected.surprises)
+        self._histories.add(change.seen)
+        self._checkpoint = replace(
+            new,
+            random_state=dict(self._rng.bit_generator.state),
+            fitted=fitted,
+            doubted_at=new.present.n_readings if in_doubt else new.doubted_at,
+            standing_note=surprise_note(change.readings, expected.surprises) if wild else new.standing_note,
+            designs=method.designs,
         )
 
     def _at(self, u: Floats) -> Coordinates:

@@ -20,8 +20,8 @@ def router(context: Context, health: Health) -> APIRouter:
     @routes.head("/healthz", include_in_schema=False)
     @routes.get(
         "/healthz",
-        response_model=shapes.Health,
-        responses={503: {"model": shapes.Health}},
+        response_model=shapes.HealthShape,
+        responses={503: {"model": shapes.HealthShape}},
         openapi_extra={"security": [{}]},
     )
     def healthz(request: Request) -> Response:

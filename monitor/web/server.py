@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import uvicorn
 
-from monitor.addresses import Address
+from monitor.common.addresses import Address
 from monitor.errors import RelwatchError
 from monitor.web.access.tokens import refusal
 from monitor.web.app import create_app

@@ -10,13 +10,15 @@ _HEAVIEST = 8 * 2**20  # bytes of rejected payloads, after which a page ends ear
 
 
 @dataclass(frozen=True)
-class Span:
+class PageRequest:
     limit: int
     cursor: int | None = None  # the last row of the page before
     newest_first: bool = False
 
 
-def page(connection: Connection, table: Table, asset: str, span: Span) -> tuple[list[RowMapping], bool]:
+def page(
+    connection: Connection, table: Table, asset: str, span: PageRequest
+) -> tuple[list[RowMapping], bool]:
     """The rows, and whether there are more."""
     if table is results:  # its index by revision has an asset's rows in order
         query, order = select(table).where(table.c.asset == asset), [table.c.revision, table.c.id]

@@ -10,10 +10,10 @@ from estimators.densities.gaussian import GaussianMixture
 from estimators.problem import Settings
 from estimators.sampling.sampler import Sampler
 from monitor.assets.loading import load_asset
-from monitor.updating.predictions import Meter
+from monitor.updating.predictions import RowCounter
 from monitor.updating.problem import AssetProblem
 from monitor.updating.questions.agenda import Question
-from monitor.updating.questions.verdicts import Judge
+from monitor.updating.questions.evaluation import LimitStateEvaluator
 from tests.cases.case import Case, standard_normals
 from tests.cases.linear import plane
 
@@ -53,7 +53,7 @@ def linear_and_convex():
 def levels_alone(case, folder, seeds, method, family, size):
     """For each seed, the last level's estimate over the reference, and the error that it claims."""
     asset = load_asset(case.write(folder))
-    judge = Judge(asset, {"g": Question("g", {}, 0)}, Meter())
+    evaluator = LimitStateEvaluator(asset, {"g": Question("g", {}, 0)}, RowCounter())
     settings = Settings(target_cov=100, max_samples=10**6, family=family, samples_per_level=size)
     recipe, prior = (
         import_module(f"estimators.methods.{method}").recipe,
@@ -62,7 +62,7 @@ def levels_alone(case, folder, seeds, method, family, size):
     found = []
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        fitted = recipe(Sampler(AssetProblem(judge, None, (), rng), settings, rng), "g", None, prior)
+        fitted = recipe(Sampler(AssetProblem(evaluator, None, (), rng), settings, rng), "g", None, prior)
         integral = fitted.pool.integral("g")
         found.append((np.exp(integral.log_value) / case.exact[0], np.sqrt(integral.relative_variance)))
     return np.array(found).T

@@ -11,7 +11,7 @@ import threading
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from monitor.addresses import LOOPBACK, Address, free_port
+from monitor.common.addresses import LOOPBACK, Address, free_port
 from tests.harness.waiting import PATIENCE, until
 
 MOSQUITTO = shutil.which("mosquitto") or shutil.which(

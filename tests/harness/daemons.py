@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from monitor.addresses import LOOPBACK, Address
+from monitor.common.addresses import LOOPBACK, Address
 from tests.harness.waiting import PATIENCE, until
 
 ROOT = Path(__file__).parents[2]

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import httpx
 
-from monitor.addresses import LOOPBACK, Address
+from monitor.common.addresses import LOOPBACK, Address
 from monitor.web.server import serving
 from tests.harness.waiting import PATIENCE
 

@@ -3,9 +3,9 @@
 import json
 from datetime import UTC, datetime
 
-from monitor.ingestion.listings import list_readings
-from monitor.ingestion.storing import store_entries
-from monitor.streams.decoding import decode
+from monitor.ingestion.messages.decoding import decode
+from monitor.ingestion.store.listings import list_readings
+from monitor.ingestion.store.storing import store_entries
 
 LATER = datetime(2026, 4, 1, tzinfo=UTC)  # than the mast's readings
 

@@ -12,8 +12,8 @@ import threading
 from importlib.util import find_spec
 from pathlib import Path
 
-from monitor.addresses import LOOPBACK, Address, free_port
-from monitor.lifetime import die_with_parent
+from monitor.common.addresses import LOOPBACK, Address, free_port
+from monitor.common.lifetime import die_with_parent
 from tests.harness.waiting import PATIENCE, until
 
 _SETTINGS = {

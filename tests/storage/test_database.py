@@ -9,8 +9,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import insert, select
 
-from monitor.ingestion.storing import store_entries
-from monitor.streams.decoding import decode
+from monitor.ingestion.messages.decoding import decode
+from monitor.ingestion.store.storing import store_entries
 from storage import migrations, schema
 from storage.database import Database
 from storage.errors import Overtaken, StorageError, UnusableDatabase

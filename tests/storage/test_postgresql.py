@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from monitor.cli import main
-from monitor.ingestion.storing import store_rejections
+from monitor.ingestion.store.storing import store_rejections
 from monitor.readings.entries import Rejected
 from storage.database import Database
 from storage.errors import StorageError, UnusableDatabase

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from monitor.assets.alerting.destinations import SEVERITIES
 from monitor.assets.asset import AlertPolicy, Destination
-from monitor.assets.document.durations import parse_duration
-from monitor.assets.document.spelling import suggestion
 from monitor.assets.document.table import Table
+from monitor.assets.values.durations import parse_duration
+from monitor.common.spelling import suggestion
 
 POLICY_KEYS = ("severity", "pending", "repeat", "notify", "notify_resolved")
 

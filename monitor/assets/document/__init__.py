@@ -1,1 +1,1 @@
-"""Reading the TOML file: its text, its tables, and values that several sections share."""
+"""Checked access to the TOML file: its tables, and the files that it lists."""

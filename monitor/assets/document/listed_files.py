@@ -4,8 +4,8 @@ import hashlib
 import os
 from pathlib import Path
 
-from monitor.assets.document.spelling import suggestion
 from monitor.assets.document.table import Table
+from monitor.common.spelling import suggestion
 
 
 def listed_files(table: Table, key: str) -> dict[str, Path]:

@@ -13,8 +13,8 @@ from datetime import date, datetime, tzinfo
 from pathlib import Path
 from typing import Any, TypeVar
 
-from monitor.assets.document.spelling import suggestion
-from monitor.assets.document.zones import parse_zone
+from monitor.assets.values.zones import parse_zone
+from monitor.common.spelling import suggestion
 from monitor.errors import AssetError, ReadingError
 
 T = TypeVar("T")

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 
 from monitor.assets.asset import Latest, Now, Setting
-from monitor.assets.document.spelling import quoted, suggestion
 from monitor.assets.document.table import Table
-from monitor.assets.models.model import ModelFunction
 from monitor.assets.sections.declarations import Declarations
+from monitor.common.spelling import quoted, suggestion
+from monitor.models.function import ModelFunction
 
 NEEDS_START = "needs a top-level `start` time, from which `days` counts"
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from estimators.priors.prior import Prior
 from monitor.assets.asset import ErrorModel
-from monitor.assets.document.durations import parse_duration
-from monitor.assets.document.spelling import quoted
+from monitor.assets.binding import ModelFile
 from monitor.assets.document.table import Table
-from monitor.assets.models.binding import ModelFile
+from monitor.assets.values.durations import parse_duration
+from monitor.common.spelling import quoted
 
 # The keys of each kind. The first gives the error's size, except for `custom`.
 _KEYS = {

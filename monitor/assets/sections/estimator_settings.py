@@ -1,8 +1,8 @@
 """`[estimator]`: the method, and how hard it works."""
 
 from monitor.assets.asset import EstimatorSettings
-from monitor.assets.document.spelling import quoted, suggestion
 from monitor.assets.document.table import Table
+from monitor.common.spelling import quoted, suggestion
 from monitor.errors import AssetError
 
 METHODS = ("auto", "ru-sais", "ceis", "ce", "sis", "buak-ais")

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from monitor.assets.document.table import Table, describe
 from monitor.assets.sections.declarations import READING_KEYS, Declarations
-from monitor.readings.dates import DATE_ORDERS
+from monitor.assets.values.dates import DATE_ORDERS
 
 ColumnName = str | int  # a title, or a number counted from 1
 

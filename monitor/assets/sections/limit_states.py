@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from monitor.assets.asset import Latest, LimitState, Now, Output, Setting
-from monitor.assets.document.durations import SECONDS_PER_DAY, parse_duration
-from monitor.assets.document.spelling import suggestion
+from monitor.assets.binding import ModelFile
 from monitor.assets.document.table import Table, describe
-from monitor.assets.models.binding import ModelFile
-from monitor.assets.models.model import ModelFunction
 from monitor.assets.sections.at import NEEDS_START, at_table, conditions_taken, follows_present
 from monitor.assets.sections.declarations import check_topic_level
 from monitor.assets.sections.passage_settings import PASSAGE_KEYS, read_passage_settings
+from monitor.assets.values.durations import SECONDS_PER_DAY, parse_duration
+from monitor.common.spelling import suggestion
+from monitor.models.function import ModelFunction
 
 _KINDS = ("margin", "probability", "first_passage")
 _COMMON_KEYS = ("kind", "function", "at", "stages", "forecast", "reference_period")

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 from estimators.dynamics.filters import Filter, FilterError, clough_penzien, kanai_tajimi
 from monitor.assets.asset import EnvelopePoints, PassageSettings
-from monitor.assets.document.spelling import quoted
+from monitor.assets.binding import ModelFile
 from monitor.assets.document.table import Table
-from monitor.assets.models.binding import ModelFile
-from monitor.assets.models.model import ModelFunction
+from monitor.common.spelling import quoted
+from monitor.models.function import ModelFunction
 
 PASSAGE_KEYS = ("threshold", "barrier", "duration", "dt", "intensity", "filter", "envelope")
 

@@ -2,9 +2,9 @@
 
 from importlib.util import find_spec
 
-from monitor.assets.document.durations import parse_duration
 from monitor.assets.document.table import Table
-from monitor.runs.settings import RunSettings
+from monitor.assets.values.durations import parse_duration
+from monitor.models.runs.settings import RunSettings
 
 
 def read_run_settings(document: Table) -> RunSettings:

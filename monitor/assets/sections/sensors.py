@@ -2,8 +2,8 @@
 
 from estimators.priors.prior import Prior
 from monitor.assets.asset import Output, Sensor
+from monitor.assets.binding import ModelFile
 from monitor.assets.document.table import Table
-from monitor.assets.models.binding import ModelFile
 from monitor.assets.sections.at import NEEDS_START, at_table, conditions_taken
 from monitor.assets.sections.declarations import READING_KEYS, check_topic_level
 from monitor.assets.sections.error_models import read_error_model

@@ -4,12 +4,12 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from monitor.assets.asset import Channel, Signal, Window
-from monitor.assets.document.durations import parse_duration
-from monitor.assets.document.spelling import suggestion
 from monitor.assets.document.table import Table
 from monitor.assets.sections.declarations import Declarations, check_topic_level
+from monitor.assets.values.durations import parse_duration
+from monitor.assets.values.units import convert
+from monitor.common.spelling import suggestion
 from monitor.errors import ReadingError
-from monitor.readings.units import convert
 
 WATCH_KEYS = ("expected_every", "stuck_after")  # they raise flags, and change no result
 SIGNAL_KEYS = ("unit", "raw_unit", "zero", "scale", "offset", "sentinels", "valid_range", *WATCH_KEYS)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from monitor.assets.document.spelling import suggestion
 from monitor.assets.document.table import Table, describe
 from monitor.assets.sections.declarations import Declarations
-from monitor.streams.paths import check_path
+from monitor.assets.values.paths import check_path
+from monitor.common.spelling import suggestion
 
 FORMATS = ("number", "json", "senml", "influx", "telegraf", "thingsboard", "things-stack", "chirpstack")
 TIME_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # counts in a second

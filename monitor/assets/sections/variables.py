@@ -10,9 +10,10 @@ from estimators.priors.fields import Field
 from estimators.priors.marginal import Marginal, PriorError
 from estimators.priors.nataf import Correlations
 from estimators.priors.prior import Prior
-from monitor.assets.document.spelling import nearest, suggestion
 from monitor.assets.document.table import Table
-from monitor.assets.models.fields import coefficient_names, read_field
+from monitor.assets.sections.random_fields import read_field
+from monitor.common.spelling import nearest, suggestion
+from monitor.models.fields import coefficient_names
 
 if TYPE_CHECKING:
     from estimators.priors.scipy_families import ScipyFamily

@@ -8,13 +8,19 @@ from estimators.arrays import Floats
 from estimators.evidence.likelihood import Comparison, Past
 from estimators.evidence.record import Record
 from monitor.assets.asset import Asset, Sensor
-from monitor.assets.models.model import ModelFunction
+from monitor.models.function import ModelFunction
 from monitor.updating.likelihood.sites import law_of, request_for
-from monitor.updating.predictions import STAGE, Meter
+from monitor.updating.predictions import STAGE, RowCounter
 
 
 def compare(
-    asset: Asset, name: str, record: Record, predictions: Floats, values: Floats, past: Past, meter: Meter
+    asset: Asset,
+    name: str,
+    record: Record,
+    predictions: Floats,
+    values: Floats,
+    past: Past,
+    counter: RowCounter,
 ) -> Comparison:
     """`values` has one row a variable, and `predictions` one row for each of the record's sites."""
     sensor = asset.sensors[name]
@@ -22,7 +28,7 @@ def compare(
     size = values[asset.prior.names.index(error.scale)] if isinstance(error.scale, str) else error.scale
     custom = None
     if error.function is not None:
-        custom = partial(_custom_terms, asset, sensor, error.function, record, values, meter)
+        custom = partial(_custom_terms, asset, sensor, error.function, record, values, counter)
     return Comparison(law_of(sensor), record, predictions, size, past, custom)
 
 
@@ -32,7 +38,7 @@ def _custom_terms(
     function: ModelFunction,
     record: Record,
     values: Floats,
-    meter: Meter,
+    counter: RowCounter,
     predicted: Floats,
 ) -> Floats:
     points, n = record.points, values.shape[1]
@@ -54,5 +60,5 @@ def _custom_terms(
         stage_name = asset.stages[int(stage)] if function.takes_stage else None
         outputs = function(rows, len(rows["predicted"]), [function.name], stage_name)
         terms[here] = outputs[function.name].reshape(-1, n)
-        meter.rows += len(rows["predicted"])
+        counter.rows += len(rows["predicted"])
     return terms

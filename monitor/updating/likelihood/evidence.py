@@ -10,10 +10,10 @@ import numpy as np
 from estimators.arrays import Floats, Integers
 from estimators.evidence.record import Observations, Record, Tip, is_late, record_of
 from monitor.assets.asset import Asset
-from monitor.updating.likelihood.archive import Archive
+from monitor.updating.likelihood.history import SensorHistories
 from monitor.updating.likelihood.sites import law_of
 
-# A longer record is not kept, but made again from the archive whenever new samples need it. They must be
+# A longer record is not kept, but made again from the histories whenever new samples need it. They must be
 # evaluated at each of its sites then, which costs more than making it.
 _LONGEST_RECORD = 512
 
@@ -35,7 +35,11 @@ class Evidence:
     tips: dict[str, Tip | None] = field(default_factory=dict)
 
     def extended(
-        self, asset: Asset, new: Mapping[str, Observations], rows: Mapping[str, list[int]], archive: Archive
+        self,
+        asset: Asset,
+        new: Mapping[str, Observations],
+        rows: Mapping[str, list[int]],
+        histories: SensorHistories,
     ) -> tuple[Evidence, dict[str, Increment]]:
         """`rows` says where each sensor's `new` readings stand among the update's."""
         records, tips, increments = dict(self.records), dict(self.tips), {}
@@ -48,7 +52,7 @@ class Evidence:
                 added, np.array(rows[name])[origins.rows], origins.units, bias_weight, late
             )
             if late:
-                whole, _, tips[name] = record_of(law, archive.everything([name], new)[name])
+                whole, _, tips[name] = record_of(law, histories.everything([name], new)[name])
                 records[name] = whole.compressed()
             elif name not in records:
                 records[name] = added.compressed()
@@ -57,10 +61,10 @@ class Evidence:
         return Evidence(records, tips), increments
 
     def complete_records(
-        self, asset: Asset, new: Mapping[str, Observations], archive: Archive
+        self, asset: Asset, new: Mapping[str, Observations], histories: SensorHistories
     ) -> dict[str, Record]:
-        """Every sensor's record. The archive and `new` together are the readings that this evidence holds."""
-        seen = archive.everything([name for name, record in self.records.items() if record is None], new)
+        """Every sensor's record. `histories` and `new` together are the readings behind this evidence."""
+        seen = histories.everything([name for name, record in self.records.items() if record is None], new)
         return {
             name: record_of(law_of(asset.sensors[name]), seen[name])[0].compressed()
             if record is None

@@ -14,8 +14,8 @@ from monitor.updating.likelihood.comparing import compare
 from monitor.updating.likelihood.evidence import Increment
 from monitor.updating.likelihood.memo import Remembered, bias_column, prediction_column
 from monitor.updating.likelihood.sites import request_for
-from monitor.updating.predictions import Plan
-from monitor.updating.questions.verdicts import Judge
+from monitor.updating.predictions import CallPlan
+from monitor.updating.questions.evaluation import LimitStateEvaluator
 
 
 class Revision:
@@ -23,7 +23,7 @@ class Revision:
 
     def __init__(
         self,
-        changed: Judge,
+        changed: LimitStateEvaluator,
         increments: Mapping[str, Increment],
         remembered: Remembered,
         rng: np.random.Generator,
@@ -45,7 +45,7 @@ class Revision:
             self._unknown[name] = [row for row in range(len(sites)) if row not in self._known[name]]
             if self._unknown[name]:
                 requests["sensor", name] = request_for(asset.sensors[name], sites[self._unknown[name]])
-        self._plan = Plan(asset, requests, changed.meter)
+        self._plan = CallPlan(asset, requests, changed.counter)
 
     def apply(
         self, values: Floats, old: Evaluations, questions: Collection[str], remembered: Remembered
@@ -87,13 +87,13 @@ class Revision:
             else:
                 row = (comparisons[name].record.sites == site).all(axis=1).argmax()
                 memo[column] = comparisons[name].predictions[row].copy()
-        verdicts = self._changed.verdicts(answers, values, self._rng)
+        evaluated = self._changed.evaluate(answers, values, self._rng)
         margins, log_chances, log_survivals = (
             {name: column for name, column in {**before, **now}.items() if name in questions}
             for before, now in [
-                (old.margins, verdicts.margins),
-                (old.log_chances, verdicts.log_chances),
-                (old.log_survivals, verdicts.log_survivals),
+                (old.margins, evaluated.margins),
+                (old.log_chances, evaluated.log_chances),
+                (old.log_survivals, evaluated.log_survivals),
             ]
         )
         return Evaluations(log_likelihood, margins, log_chances, log_survivals, memo)
@@ -105,7 +105,7 @@ class Revision:
         records: Mapping[str, Record],
         answers: Mapping[Hashable, Floats],
     ) -> dict[str, Comparison]:
-        asset, meter = self._changed.asset, self._changed.meter
+        asset, counter = self._changed.asset, self._changed.counter
         comparisons = {}
         for name, record in records.items():
             predictions = np.empty((len(record.sites), values.shape[1]))
@@ -114,5 +114,5 @@ class Revision:
             for row, column in self._known[name].items():
                 predictions[row] = old.memo[column]
             past = Past(old.memo.get(bias_column(name), 0.0), self._increments[name].bias_weight)
-            comparisons[name] = compare(asset, name, record, predictions, values, past, meter)
+            comparisons[name] = compare(asset, name, record, predictions, values, past, counter)
         return comparisons

@@ -17,7 +17,7 @@ from scipy.special import ndtri, stdtrit
 from estimators.arrays import Floats
 from estimators.evidence.record import ABOVE, BELOW
 from estimators.problem import POSTERIOR
-from estimators.sampling.weights import thin
+from estimators.weights import thin
 
 if TYPE_CHECKING:
     from estimators.evidence.likelihood import Comparison
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
     from monitor.readings.reading import Reading
     from monitor.updating.likelihood.evidence import Increment
     from monitor.updating.likelihood.revision import Revision
-
-SURPRISING = 4.0  # one reading in 16,000 by chance
 
 _TRUSTED = 2.0  # up to here, even a few samples measure a tail well
 _COMPARISONS = 1_000_000  # of a sample with a reading, in one update

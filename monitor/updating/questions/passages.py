@@ -10,8 +10,8 @@ from estimators.dynamics.excitation import Excitation
 from estimators.dynamics.impulses import STEPS_PER_PERIOD
 from estimators.dynamics.passage import Chances, Fault, batch_size, first_passage
 from monitor.assets.asset import Asset, EnvelopePoints, LimitState, PassageSettings
-from monitor.assets.models.systems import systems_from
 from monitor.errors import AssetError
+from monitor.models.systems import systems_from
 
 _FIRST_BATCH = 4  # rows; the size of the systems, which sets that of a batch, is unknown until they come
 

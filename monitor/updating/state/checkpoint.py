@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from estimators.densities.density import Blend
 from estimators.densities.gaussian import GaussianMixture
@@ -17,7 +17,6 @@ from estimators.modes.watch import Watch
 from estimators.problem import Evaluations
 from estimators.sampling.pool import Batch, Pool
 from estimators.state import State
-from estimators.surrogates.design import Design
 from monitor.assets.asset import Asset
 from monitor.errors import RelwatchError
 from monitor.updating.likelihood.evidence import Evidence
@@ -26,7 +25,10 @@ from monitor.updating.questions.agenda import Question
 from monitor.updating.questions.present import Present
 from monitor.updating.state.snapshot import pack, unpack
 
-FORMAT = 1  # raise it with any change to the fields of the classes below, or to what they mean
+if TYPE_CHECKING:
+    from estimators.surrogates.design import Design
+
+FORMAT = 1  # raise it with any change to the names or fields of the classes below, or to what they mean
 
 
 class StaleState(RelwatchError):
@@ -56,20 +58,28 @@ class Checkpoint:
             for key, expected in _label(asset).items():
                 if label[key] != expected:
                     raise StaleState(_REASONS[key])
-            return unpack(body, _CLASSES)
+            return unpack(body, _classes(asset))
         except (ValueError, KeyError, TypeError) as error:
             raise StaleState(f"the stored state is corrupt: {error}") from error
 
 
 _CLASSES = (
     *(Checkpoint, Evidence, Present, Question, Equations, Points, Record, Tip),
-    *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control, VmfnMixture, Blend, Design),
+    *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control, VmfnMixture, Blend),
 )
 _REASONS = {
     "format": "the stored state has another release's format",
     "fingerprint": "the model, the priors, the sensors or the limit states have changed",
     "method": "the estimator's method or family has changed",
 }
+
+
+def _classes(asset: Asset) -> tuple[type, ...]:
+    if not asset.estimator.uses_surrogates:
+        return _CLASSES
+    from estimators.surrogates.design import Design  # Kriging is slow to import
+
+    return (*_CLASSES, Design)
 
 
 def _label(asset: Asset) -> dict[str, object]:

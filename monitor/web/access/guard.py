@@ -8,7 +8,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from monitor.streams.payloads import LARGEST_MESSAGE
+from monitor.readings.payloads import LARGEST_MESSAGE
 from monitor.web.access import login
 from monitor.web.access.origins import is_cross_site, names_loopback
 from monitor.web.access.tokens import is_session, is_token

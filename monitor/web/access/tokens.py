@@ -6,8 +6,8 @@ import re
 import time
 from pathlib import Path
 
-from monitor.addresses import Address
-from monitor.mqtt.access import take_secret
+from monitor.common.addresses import Address
+from monitor.common.secrets import take_secret
 
 VARIABLE = "RELWATCH_TOKEN"
 SESSION_SECONDS = 30 * 86400

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from sqlalchemy import Connection, RowMapping
 
 from monitor.assets.asset import Asset
-from monitor.ingestion.listings import Document, describe_rejection, problems
+from monitor.ingestion.store.listings import Document, describe_rejection, problems
 from storage.queries import alerts, assets, readings, rejections, results
 
 

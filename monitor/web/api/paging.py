@@ -6,10 +6,10 @@ from urllib.parse import quote, urlencode
 from fastapi import HTTPException, Request
 from pydantic import BaseModel, Field
 
-from monitor.assets.document.spelling import suggestion
-from monitor.ingestion.listings import Document
+from monitor.common.spelling import suggestion
+from monitor.ingestion.store.listings import Document
 from monitor.web.responses import StrictJSON
-from storage.queries.pages import Span
+from storage.queries.pages import PageRequest
 
 HEADERS = {
     "Link": {"description": 'The next page as rel="next", if there is one', "schema": {"type": "string"}},
@@ -30,8 +30,8 @@ class Paging(Limit):
     order: Literal["oldest", "newest"] = Field("oldest", description="Which come first")
 
     @property
-    def span(self) -> Span:
-        return Span(self.limit, self.cursor, self.order == "newest")
+    def span(self) -> PageRequest:
+        return PageRequest(self.limit, self.cursor, self.order == "newest")
 
 
 class ReadingPaging(Paging):

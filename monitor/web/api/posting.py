@@ -4,12 +4,12 @@ import logging
 from datetime import UTC, datetime
 
 from monitor.assets.asset import Asset
-from monitor.ingestion.listings import payload_text
-from monitor.ingestion.storing import store_entries
-from monitor.mqtt.topics import readings_topic
+from monitor.common.topics import readings_topic
+from monitor.ingestion.messages.decoding import decode
+from monitor.ingestion.store.listings import payload_text
+from monitor.ingestion.store.storing import store_entries
 from monitor.readings.entries import Accepted
-from monitor.streams.decoding import decode
-from monitor.web.api.shapes import Receipt, Refusal
+from monitor.web.api.shapes import ReceiptShape, RefusalShape
 from monitor.web.context import Context
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ class Inbox:
         self._context = context
         self._warned: set[tuple[str, str]] = set()
 
-    def take(self, asset: Asset, payload: bytes) -> Receipt:
+    def take(self, asset: Asset, payload: bytes) -> ReceiptShape:
         """Returns after the commit."""
         received = datetime.now(UTC)
         # With the topic as their source, rejections can be tried again like any message.
@@ -39,13 +39,13 @@ class Inbox:
         if tally.rejected:
             first = tally.rejected[0].reason
             log.warning(f"{asset.name}: rejected {len(tally.rejected)} posted over HTTP, as in: {first}")
-        return Receipt(
+        return ReceiptShape(
             new=tally.new,
             repeated=tally.repeated,
             rejected=len(tally.rejected),
             stamped=len(stamped),
             rejections=[
-                Refusal(
+                RefusalShape(
                     kind=each.kind, reason=each.reason, payload=payload_text(each.payload[:_LONGEST_ECHO])
                 )
                 for each in tally.rejected[:_MOST_LISTED]

@@ -8,8 +8,8 @@ from sqlalchemy import Connection, RowMapping, Table
 from starlette.concurrency import run_in_threadpool
 
 from monitor.assets.asset import Asset
-from monitor.assets.document.spelling import suggestion
-from monitor.ingestion.listings import Document, describe_readings
+from monitor.common.spelling import suggestion
+from monitor.ingestion.store.listings import Document, describe_readings
 from monitor.web.api import documents, shapes
 from monitor.web.api.paging import HEADERS, AssetPaging, Paging, ReadingPaging, page_response, refuse_unknown
 from monitor.web.api.posting import Inbox
@@ -20,7 +20,7 @@ from storage.queries import pages
 
 Describe = Callable[[Connection, str, Sequence[RowMapping]], list[Document]]
 
-_NEW_READING = shapes.NewReading.model_json_schema()
+_NEW_READING = shapes.NewReadingShape.model_json_schema()
 _BODY = {"oneOf": [_NEW_READING, {"type": "array", "items": _NEW_READING, "minItems": 1}]}
 
 
@@ -30,8 +30,8 @@ def _page_of(shape: Any) -> dict[int | str, dict[str, Any]]:
 
 def router(context: Context) -> APIRouter:
     errors: dict[int | str, dict[str, Any]] = {
-        "4XX": {"model": shapes.Error, "description": "Refused, and nothing was stored"},
-        503: {"model": shapes.Error, "description": "The database is not available; try again"},
+        "4XX": {"model": shapes.ErrorShape, "description": "Refused, and nothing was stored"},
+        503: {"model": shapes.ErrorShape, "description": "The database is not available; try again"},
     }
     api = APIRouter(prefix="/api/v1", responses=errors, generate_unique_id_function=lambda route: route.name)
     inbox = Inbox(context)
@@ -49,7 +49,7 @@ def router(context: Context) -> APIRouter:
             found = describe(connection, name, rows)
         return page_response(request, found, rows[-1]["id"] if rows else paging.cursor, more)
 
-    @api.get("/assets", responses=_page_of(list[shapes.Asset]))
+    @api.get("/assets", responses=_page_of(list[shapes.AssetShape]))
     def list_assets(request: Request, paging: Annotated[AssetPaging, Query()]) -> Response:
         """The assets that the daemon runs, by name, with their latest results."""
         refuse_unknown(request, paging)
@@ -60,24 +60,26 @@ def router(context: Context) -> APIRouter:
             found = [documents.of_asset(connection, assets[name]) for name in names]
         return page_response(request, found, names[-1] if names else paging.cursor, names != remaining)
 
-    @api.get("/assets/{name}", response_model=shapes.Asset)
+    @api.get("/assets/{name}", response_model=shapes.AssetShape)
     def get_asset(request: Request, name: str) -> Response:
         """One asset, with its latest results."""
         refuse_unknown(request)
         with context.database.reading() as connection:
             return StrictJSON(documents.of_asset(connection, find(name)))
 
-    @api.get("/assets/{name}/results", responses=_page_of(list[shapes.Result]))
+    @api.get("/assets/{name}/results", responses=_page_of(list[shapes.ResultShape]))
     def list_results(request: Request, name: str, paging: Annotated[Paging, Query()]) -> Response:
         """As `relwatch history --json`."""
         return listing(request, name, paging, schema.results, documents.as_stored)
 
-    @api.get("/assets/{name}/alerts", responses=_page_of(list[shapes.Alert]))
+    @api.get("/assets/{name}/alerts", responses=_page_of(list[shapes.AlertShape]))
     def list_alerts(request: Request, name: str, paging: Annotated[Paging, Query()]) -> Response:
         """As `relwatch alerts --json`."""
         return listing(request, name, paging, schema.alerts, documents.as_stored)
 
-    @api.get("/assets/{name}/readings", responses=_page_of(list[shapes.Reading] | list[shapes.Rejection]))
+    @api.get(
+        "/assets/{name}/readings", responses=_page_of(list[shapes.ReadingShape] | list[shapes.RejectionShape])
+    )
     def list_readings(request: Request, name: str, paging: Annotated[ReadingPaging, Query()]) -> Response:
         """As `relwatch readings --json`."""
         if paging.rejected:
@@ -86,8 +88,10 @@ def router(context: Context) -> APIRouter:
 
     @api.post(
         "/assets/{name}/readings",
-        response_model=shapes.Receipt,
-        responses={422: {"model": shapes.Receipt, "description": "All were rejected, and are kept as such"}},
+        response_model=shapes.ReceiptShape,
+        responses={
+            422: {"model": shapes.ReceiptShape, "description": "All were rejected, and are kept as such"}
+        },
         openapi_extra={"requestBody": {"required": True, "content": {"application/json": {"schema": _BODY}}}},
     )
     async def post_readings(request: Request, name: str) -> Response:

@@ -10,7 +10,13 @@ from monitor.updating.result import Status
 Relation = Literal["=", "<=", ">="]
 
 
-class Figures(BaseModel):
+class _Shape(BaseModel):
+    def __init_subclass__(cls) -> None:
+        """OpenAPI names a schema after its class, and those names are public: `ResultShape` is `Result`."""
+        cls.__name__ = cls.__qualname__ = cls.__name__.removesuffix("Shape")
+
+
+class FiguresShape(_Shape):
     """A failure probability. A number that is not finite is null."""
 
     stage: str | None
@@ -23,21 +29,21 @@ class Figures(BaseModel):
     message: str
 
 
-class Marginal(BaseModel):
+class MarginalShape(_Shape):
     mean: float | None
     sd: float | None
     q05: float | None
     q95: float | None
 
 
-class Crossing(BaseModel):
+class CrossingShape(_Shape):
     alert: str
     stage: str | None
     at: dict[str, float]
     time: datetime | None
 
 
-class Result(Figures):
+class ResultShape(FiguresShape):
     """What one update says of one limit state."""
 
     asset: str
@@ -45,10 +51,10 @@ class Result(Figures):
     time: datetime | None
     n_readings: int
     log_evidence: float | None
-    posterior: dict[str, Marginal]
+    posterior: dict[str, MarginalShape]
     shares: dict[str, float | None]
-    forecast: list[Figures]
-    crossings: list[Crossing]
+    forecast: list[FiguresShape]
+    crossings: list[CrossingShape]
     method: str
     start: Literal["cold", "warm"]
     samples: int
@@ -56,7 +62,7 @@ class Result(Figures):
     seconds: float
 
 
-class NewReading(BaseModel):
+class NewReadingShape(_Shape):
     """Declared conditions are further keys; any others are kept as metadata."""
 
     model_config = ConfigDict(extra="allow")
@@ -69,7 +75,7 @@ class NewReading(BaseModel):
     relation: Relation = "="
 
 
-class Reading(BaseModel):
+class ReadingShape(_Shape):
     """A stored reading. Its conditions are keys of their own too."""
 
     model_config = ConfigDict(extra="allow")
@@ -101,29 +107,29 @@ class Reading(BaseModel):
     surprising: bool
 
 
-class Refusal(BaseModel):
+class RefusalShape(_Shape):
     kind: Literal["invalid", "conflict"]
     reason: str
     payload: str
 
 
-class Rejection(Refusal):
+class RejectionShape(RefusalShape):
     asset: str
     source: str
     received: datetime
 
 
-class Receipt(BaseModel):
+class ReceiptShape(_Shape):
     """What became of posted readings. All of it is committed."""
 
     new: int
     repeated: int
     rejected: int
     stamped: int = Field(description="New readings with neither time nor id: sent again, they count again")
-    rejections: list[Refusal] = Field(description="The first 100, with payloads cut to 1,000 bytes")
+    rejections: list[RefusalShape] = Field(description="The first 100, with payloads cut to 1,000 bytes")
 
 
-class Previous(BaseModel):
+class PreviousShape(_Shape):
     """The result before an alert's change."""
 
     time: datetime | None
@@ -133,7 +139,7 @@ class Previous(BaseModel):
     status: str
 
 
-class TellingReading(BaseModel):
+class TellingReadingShape(_Shape):
     """One of the new readings that lay furthest from their prediction."""
 
     sensor: str
@@ -143,7 +149,7 @@ class TellingReading(BaseModel):
     surprise: float | None
 
 
-class Alert(BaseModel):
+class AlertShape(_Shape):
     """A notice of an alert's state."""
 
     asset: str
@@ -153,37 +159,37 @@ class Alert(BaseModel):
     severity: str
     time: datetime
     message: str
-    result: Result | None
-    previous: Previous | None
-    readings: list[TellingReading]
+    result: ResultShape | None
+    previous: PreviousShape | None
+    readings: list[TellingReadingShape]
     n_new_readings: int
     repeat: bool
 
 
-class Problem(BaseModel):
+class ProblemShape(_Shape):
     asset: str
     kind: str
     sensor: str | None
     text: str
 
 
-class Asset(BaseModel):
+class AssetShape(_Shape):
     name: str
     sensors: list[str]
     limit_states: list[str]
-    results: list[Result] = Field(description="Those of the latest update")
+    results: list[ResultShape] = Field(description="Those of the latest update")
     firing: list[str]
     waiting: int
     rejected: int
-    problems: list[Problem]
+    problems: list[ProblemShape]
     failure: str | None = Field(description="Why the latest attempt at an update failed")
 
 
-class Health(BaseModel):
+class HealthShape(_Shape):
     status: Literal["ok", "unhealthy"]
     problems: list[str] = Field([], description="Left out unless the request has the token, where one is set")
     warnings: list[str] = Field([], description="Refused edits. Left out likewise, and when there are none")
 
 
-class Error(BaseModel):
+class ErrorShape(_Shape):
     detail: str

@@ -6,12 +6,12 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from monitor.ingestion.listings import list_rejections
-from monitor.updating.likelihood.surprise import SURPRISING
+from monitor.ingestion.store.listings import list_rejections
+from monitor.readings.surprises import SURPRISING
 from monitor.web.dashboard.beta_charts import forecast_chart, history_chart
 from monitor.web.dashboard.plotting import Figure
 from monitor.web.dashboard.sensor_chart import sensor_chart
-from monitor.web.dashboard.summary import Summary
+from monitor.web.dashboard.summary import AssetSummary
 from storage.queries import overview, rejections, thinning
 
 _BUCKETS = 300  # about a third of a plot's width in pixels
@@ -35,7 +35,7 @@ class Variable:
         return round(100 * (low - min(known)) / span, 1), round(max(100 * (high - low) / span, 1), 1)
 
 
-def details(connection: Connection, summary: Summary, most: int | None) -> dict[str, Any]:
+def details(connection: Connection, summary: AssetSummary, most: int | None) -> dict[str, Any]:
     """For the templates. `most` limits each list to its newest rows."""
     priors = summary.description.get("priors", {}).get("variables", {})
     posterior = summary.latest["posterior"] if summary.latest else {}
@@ -55,12 +55,12 @@ def details(connection: Connection, summary: Summary, most: int | None) -> dict[
     }
 
 
-def charts(connection: Connection, summary: Summary) -> dict[str, Figure]:
+def charts(connection: Connection, summary: AssetSummary) -> dict[str, Figure]:
     """By the `data-chart` of their places in the page."""
     return dict(_charts(connection, summary))
 
 
-def _charts(connection: Connection, summary: Summary) -> Iterator[tuple[str, Figure]]:
+def _charts(connection: Connection, summary: AssetSummary) -> Iterator[tuple[str, Figure]]:
     alerts = overview.recent_alerts(connection, summary.name, _MOST_ALERT_MARKS)
     for state in summary.limit_states:
         rows = thinning.worst_results(connection, summary.name, state.name, _BUCKETS)

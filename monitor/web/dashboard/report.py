@@ -9,7 +9,7 @@ from typing import Any
 from markupsafe import Markup
 from sqlalchemy import Connection
 
-from monitor.ingestion.listings import list_readings, list_retractions
+from monitor.ingestion.store.listings import list_readings, list_retractions
 from monitor.web.dashboard.details import charts, details
 from monitor.web.dashboard.rendering import static_file, templates
 from monitor.web.dashboard.summary import summarise

@@ -8,11 +8,11 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 from sqlalchemy import Connection
 
-from monitor.assets.document.spelling import suggestion
+from monitor.common.spelling import suggestion
 from monitor.web.context import Context
 from monitor.web.dashboard.details import charts, details
 from monitor.web.dashboard.rendering import STATIC_FILES, static_file, templates
-from monitor.web.dashboard.summary import Summary, summarise
+from monitor.web.dashboard.summary import AssetSummary, summarise
 from storage.queries import assets, overview
 
 _LIST_ROWS = 10
@@ -32,7 +32,7 @@ def router(context: Context) -> APIRouter:
     def names(connection: Connection) -> list[str]:
         return sorted({*assets.names(connection), *context.assets})
 
-    def summary_of(connection: Connection, name: str, problems: list[str]) -> Summary:
+    def summary_of(connection: Connection, name: str, problems: list[str]) -> AssetSummary:
         if name not in context.assets:
             problems = ["This daemon does not watch the asset. These are its last stored results."]
         # An asset's own failure is in the database, and bears on no other asset.

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import RowMapping
 
-from monitor.recording.surprises import is_surprising
+from monitor.readings.surprises import is_surprising
 from monitor.web.dashboard import plotting, words
 from monitor.web.dashboard.plotting import BAND, INK, RED, SOFT, Figure, label, markers
 from storage.schema import Standing

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from monitor.alerts.alert import THRESHOLD
-from monitor.ingestion.problems import data_problems
+from monitor.ingestion.store.problems import data_problems
 from monitor.web.dashboard import words
 from monitor.web.dashboard.verdicts import LimitStateView, Verdict, judge
 from storage.queries import alerts, assets, overview, results, stages
@@ -25,7 +25,7 @@ class Notice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Summary:
+class AssetSummary:
     name: str
     description: Mapping[str, Any]  # empty until the asset has been run
     revision: int
@@ -53,7 +53,7 @@ class Summary:
         return self.verdict.rank, min((state.margin for state in self.limit_states), default=0), self.name
 
 
-def summarise(connection: Connection, name: str, now: datetime, outages: Sequence[str] = ()) -> Summary:
+def summarise(connection: Connection, name: str, now: datetime, outages: Sequence[str] = ()) -> AssetSummary:
     """`outages` are reasons, beyond those in the database, why the result may not be current."""
     description = assets.description(connection, name) or {}
     rules = description.get("alerts", [])
@@ -85,7 +85,7 @@ def summarise(connection: Connection, name: str, now: datetime, outages: Sequenc
         if problem.kind != "silent" and (problem.kind, problem.sensor) not in alerted
     ]
     time = latest[0]["time"] if latest else None
-    return Summary(
+    return AssetSummary(
         name,
         description,
         progress.revision,

@@ -9,7 +9,7 @@ from estimators.densities.em import fit_mixture
 from estimators.densities.families import fit_family
 from estimators.densities.gaussian import GaussianMixture
 from estimators.densities.growth import grow_mixture
-from estimators.sampling.weights import normalise
+from estimators.weights import normalise
 
 MEANS = np.array([[2.0, 0.0], [-1.5, 1.0]])
 COVARIANCES = np.array([[[0.2, 0.1], [0.1, 0.3]], [[0.05, 0.0], [0.0, 0.6]]])

@@ -8,7 +8,7 @@ from estimators.densities.gaussian import GaussianMixture
 from estimators.problem import POSTERIOR, Evaluations, Settings
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
-from estimators.sampling.weights import thin
+from estimators.weights import thin
 
 
 class Threshold:

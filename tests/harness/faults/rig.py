@@ -6,7 +6,7 @@ from itertools import groupby
 import psutil
 from sqlalchemy import select
 
-from monitor.addresses import free_port
+from monitor.common.addresses import free_port
 from storage import schema
 from storage.database import Database
 from storage.queries import results

@@ -5,7 +5,7 @@ import socket
 import threading
 from contextlib import suppress
 
-from monitor.addresses import LOOPBACK, Address
+from monitor.common.addresses import LOOPBACK, Address
 
 _PUBLISH, _PUBACK = 3, 4
 

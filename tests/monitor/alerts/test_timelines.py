@@ -9,14 +9,14 @@ import pytest
 from scipy.special import ndtr
 from sqlalchemy import delete, select
 
-from monitor.alerts.board import Board
+from monitor.alerts.states import AlertStates
 from monitor.alerts.thresholds import threshold_findings
 from monitor.assets.loading import load_asset
-from monitor.daemon.sentry import Sentry
+from monitor.daemon.alert_timer import AlertTimer
 from monitor.errors import AssetError
-from monitor.ingestion.storing import store_entries
+from monitor.ingestion.messages.own_format import read_message
+from monitor.ingestion.store.storing import store_entries
 from monitor.recording.recorder import Recorder
-from monitor.streams.messages import read_message
 from monitor.updating.updater import Updater
 from storage import schema
 from storage.queries import assets, outbox
@@ -41,7 +41,7 @@ class Site:
 
     def restart(self):
         self.recorder = Recorder(self.database, self.asset, 1)
-        self.sentry = Sentry(self.database, {"mast": self.asset}, lambda: self.broker)
+        self.sentry = AlertTimer(self.database, {"mast": self.asset}, lambda: self.broker)
 
     def store(self, value, days_old=0):
         self.now += timedelta(seconds=1)
@@ -93,10 +93,14 @@ def test_pending_matures_without_results_then_repeats_and_resolves(site):
 @pytest.mark.parametrize("cov", [0.05, 0.3])
 def test_sampling_noise_does_not_flap(tmp_path, keys, flaps, cov):
     asset, now = mast_with(tmp_path, keys), datetime.now(UTC)
-    prior, board, changes = Updater(asset, list, 1).update([], now).results["toppling"], Board(asset), []
+    prior, states, changes = (
+        Updater(asset, list, 1).update([], now).results["toppling"],
+        AlertStates(asset),
+        [],
+    )
     for pf in ndtr(-2) * np.exp(cov * np.random.default_rng(1).standard_normal(300)):
         result = replace(prior, pf=pf, interval=(pf * np.exp(-1.96 * cov), pf * np.exp(1.96 * cov)))
-        changes += board.judge(threshold_findings(asset, {"toppling": result}, board.open), now)
+        changes += states.apply(threshold_findings(asset, {"toppling": result}, states.open), now)
     assert len(changes) > 50 if flaps else len(changes) == 1
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from monitor.assets.loading import load_asset
-from monitor.ingestion.retracting import retract_reading
+from monitor.ingestion.store.retracting import retract_reading
 from monitor.recording.recorder import Recorder
 from storage.queries import assets, readings, results
 from tests.harness.ingestion import CHANNEL, LATER, counting, send, stored

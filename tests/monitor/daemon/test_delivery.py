@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from monitor.assets.loading import load_asset
-from monitor.daemon.service import Daemon, Settings
+from monitor.daemon.service import Daemon, DaemonSettings
 from storage import database as storage
 from tests.harness.mast import assert_exact, minute, sway, tilt, write_mast
 from tests.harness.waiting import until
@@ -111,7 +111,7 @@ def test_a_broker_that_comes_and_goes(mosquitto, connect, start_daemon, mast_fol
 def test_readings_wait_out_a_locked_database(mosquitto, connect, mast, db, monkeypatch):
     monkeypatch.setattr(storage, "LOCK_WAIT", 0.2)
     peer = connect(mosquitto.address)
-    with Daemon([mast], Settings(str(db), mosquitto.address, seed=1)) as daemon:
+    with Daemon([mast], DaemonSettings(str(db), mosquitto.address, seed=1)) as daemon:
         peer.result_after(0)
         with closing(sqlite3.connect(db, timeout=60)) as other:
             other.execute("BEGIN IMMEDIATE")
@@ -129,7 +129,9 @@ def test_the_clock_moves_a_result_on(mosquitto, connect, tmp_path, db, cli_json)
     model = "def aged(lean, wind, days):\n    return toppling(lean, wind) - days / 1e5\n"
     folders = [write_mast(tmp_path / "ageing", edits, model), write_mast(tmp_path / "mast")]
     peer = connect(mosquitto.address)
-    with Daemon(list(map(load_asset, folders)), Settings(str(db), mosquitto.address, workers=1, refresh=0.1)):
+    with Daemon(
+        list(map(load_asset, folders)), DaemonSettings(str(db), mosquitto.address, workers=1, refresh=0.1)
+    ):
         until(lambda: len(peer.results("ageing")) >= 3 and peer.results("mast"))
     days = [result["at"]["days"] for result in cli_json("history", "ageing")]
     assert days == sorted(set(days))

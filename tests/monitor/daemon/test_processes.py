@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from monitor.addresses import LOOPBACK
+from monitor.common.addresses import LOOPBACK
 from tests.harness.daemons import is_running
 from tests.harness.mast import assert_exact, sway, tilt, write_mast
 from tests.harness.waiting import PATIENCE, until

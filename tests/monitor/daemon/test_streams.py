@@ -5,9 +5,9 @@ from contextlib import contextmanager
 import pytest
 
 from monitor.assets.loading import load_asset
-from monitor.daemon.service import Daemon, Settings
+from monitor.daemon.service import Daemon, DaemonSettings
 from monitor.daemon.worker import Worker
-from monitor.ingestion.listings import list_readings, list_rejections
+from monitor.ingestion.store.listings import list_readings, list_rejections
 from tests.harness.mast import minute, tilt, write_mast_with_streams
 from tests.harness.waiting import until
 
@@ -22,7 +22,7 @@ def running(db, monkeypatch):
 
     @contextmanager
     def run(broker, *folders):
-        with Daemon(list(map(load_asset, folders)), Settings(str(db), broker, broker_port=0)) as daemon:
+        with Daemon(list(map(load_asset, folders)), DaemonSettings(str(db), broker, broker_port=0)) as daemon:
             until(lambda: daemon.subscribed, daemon.problems)
             yield daemon
 

@@ -7,11 +7,11 @@ from datetime import UTC, datetime
 import pytest
 
 from monitor.errors import ReadingError
-from monitor.files.tables import read_table
+from monitor.ingestion.files.tables import read_table
 from monitor.ingestion.importing import import_table
-from monitor.ingestion.listings import list_readings, list_rejections
-from monitor.ingestion.storing import store_entries
-from monitor.streams.messages import read_message
+from monitor.ingestion.messages.own_format import read_message
+from monitor.ingestion.store.listings import list_readings, list_rejections
+from monitor.ingestion.store.storing import store_entries
 from tests.harness.mast import minute, tilt
 
 pytestmark = pytest.mark.both_databases

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from monitor.assets.loading import load_asset
-from monitor.files.source import Source
-from monitor.files.tables import read_table
 from monitor.ingestion import following
+from monitor.ingestion.files.source import Source
+from monitor.ingestion.files.tables import read_table
 from monitor.ingestion.importing import import_table
-from monitor.ingestion.listings import list_readings, list_rejections
+from monitor.ingestion.store.listings import list_readings, list_rejections
 from monitor.ingestion.watching import QUIET, FolderWatcher
 from storage.database import Database
 from storage.errors import StorageError

@@ -6,10 +6,10 @@ from sqlalchemy import update
 
 from monitor.assets.loading import load_asset
 from monitor.errors import AssetError
-from monitor.ingestion.listings import list_readings
-from monitor.ingestion.storing import store_entries
+from monitor.ingestion.messages.own_format import read_message
+from monitor.ingestion.store.listings import list_readings
+from monitor.ingestion.store.storing import store_entries
 from monitor.recording.recorder import Recorder
-from monitor.streams.messages import read_message
 from storage import schema
 from storage.errors import Overtaken, StorageError
 from storage.queries import alerts, assets, outbox, readings, results

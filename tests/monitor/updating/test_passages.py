@@ -9,8 +9,8 @@ from scipy import special
 
 from estimators.dynamics.impulses import impulse_responses
 from monitor.assets.loading import load_asset
-from monitor.assets.models.systems import systems_from
 from monitor.errors import AssetError
+from monitor.models.systems import systems_from
 from monitor.updating.questions.passages import excitation_of, passage_chances
 from tests.cases import dynamics
 

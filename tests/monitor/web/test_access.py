@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from monitor.streams.payloads import LARGEST_MESSAGE
+from monitor.readings.payloads import LARGEST_MESSAGE
 from monitor.web.context import Context
 from tests.harness.http import READINGS, TOKEN, served
 from tests.harness.ingestion import stored

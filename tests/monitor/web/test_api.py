@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.addresses import LOOPBACK, Address
-from monitor.daemon.service import Daemon, Settings
+from monitor.common.addresses import LOOPBACK, Address
+from monitor.daemon.service import Daemon, DaemonSettings
 from monitor.recording.recorder import Recorder
 from monitor.web.api import shapes
 from monitor.web.context import Context
@@ -37,11 +37,11 @@ def test_a_daemon_with_a_token(start_daemon, mast_folder, tmp_path, connect, cli
 
         described = client.get("/openapi.json").json()["components"]["schemas"]
         for path, command, shape in [
-            ("/mast/results?limit=1", ["history"], shapes.Result),
-            ("/mast/readings?limit=1", ["readings"], shapes.Reading),
-            ("/mast/readings?limit=1&rejected=true", ["readings", "--rejected"], shapes.Rejection),
-            ("/mast/alerts?limit=1", ["alerts"], shapes.Alert),
-            ("", None, shapes.Asset),
+            ("/mast/results?limit=1", ["history"], shapes.ResultShape),
+            ("/mast/readings?limit=1", ["readings"], shapes.ReadingShape),
+            ("/mast/readings?limit=1&rejected=true", ["readings", "--rejected"], shapes.RejectionShape),
+            ("/mast/alerts?limit=1", ["alerts"], shapes.AlertShape),
+            ("", None, shapes.AssetShape),
         ]:
             documents = every_page(client, f"/api/v1/assets{path}")
             assert documents
@@ -105,7 +105,7 @@ def test_readings_that_wait_too_long_are_a_problem(database, mast):
 
 def test_a_thread_that_ends_in_silence_is_a_problem(mast, db, monkeypatch):
     monkeypatch.setattr("monitor.daemon.worker.Worker.run", lambda self, stopping: None)
-    settings = Settings(str(db), broker_port=0, http=Address(LOOPBACK, 0))
+    settings = DaemonSettings(str(db), broker_port=0, http=Address(LOOPBACK, 0))
     with Daemon([mast], settings) as daemon, client_of(f"http://{daemon.http}") as client:
         until(lambda: "the daemon's worker has stopped" in client.get("/healthz").json()["problems"])
         assert client.head("/healthz").status_code == 503

@@ -2,8 +2,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from monitor.addresses import LOOPBACK, Address
 from monitor.assets.loading import load_asset
+from monitor.common.addresses import LOOPBACK, Address
 from monitor.recording.recorder import Recorder
 from monitor.web.context import Context
 from monitor.web.server import serving

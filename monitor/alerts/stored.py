@@ -1,0 +1,93 @@
+"""An asset's alerts in the database. Changes and their notices go into the caller's transaction."""
+
+import json
+import uuid
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from enum import Enum, auto
+
+from sqlalchemy import Connection
+
+from monitor.alerts.alert import Alert, Finding
+from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
+from monitor.alerts.delivery.mqtt_messages import alert_message
+from monitor.alerts.states import AlertStates, Cause
+from monitor.assets.asset import Asset
+from storage.queries import alerts, open_alerts, outbox, silences
+
+SETTLING = timedelta(seconds=30)  # of quiet, before people hear what old readings have brought
+_LONGEST_HOLD = timedelta(minutes=10)
+
+
+class Freshness(Enum):
+    """How fresh the news is. Unless it is live, a later notice of an alert replaces one that still waits."""
+
+    LIVE = auto()
+    LATE = auto()  # the readings are old, and more may follow: people's notices wait for that
+    BACKLOG = auto()  # more readings are waiting already: every notice waits until they are used
+    REPLAY = auto()
+
+
+class StoredAlerts:
+    def __init__(self, connection: Connection, asset: Asset) -> None:
+        self._connection = connection
+        self._asset = asset
+        self._stored = open_alerts.get(connection, asset.name)
+
+    @property
+    def open(self) -> list[str]:
+        return list(self._stored)
+
+    def is_due(self, findings: Iterable[Finding], now: datetime) -> bool:
+        """Whether `record` would change anything. This only reads."""
+        states = AlertStates(self._asset, self._stored)
+        states.apply(findings, now)
+        return bool(self._notices(states, now)) or states.open != self._stored
+
+    def record(
+        self,
+        findings: Iterable[Finding],
+        now: datetime,
+        freshness: Freshness = Freshness.LIVE,
+        cause: Cause | None = None,
+    ) -> list[Alert]:
+        """Returns the alerts that fired or resolved. The caller holds the asset's lock."""
+        connection, asset, created = self._connection, self._asset, datetime.now(UTC)
+        states = AlertStates(asset, self._stored)
+        changes = states.apply(findings, now, cause)
+        for alert in changes:
+            alerts.add(connection, alert.to_dict(), created)
+        if freshness is Freshness.BACKLOG or (freshness is Freshness.LATE and asset.destinations):
+            outbox.postpone(connection, asset.name, created + SETTLING, created - _LONGEST_HOLD)
+        for destination, alert in self._notices(states, now):
+            self._post(destination, alert, freshness, created)
+        open_alerts.change(connection, asset.name, self._stored, states.open)
+        self._stored = states.open
+        return changes
+
+    def _notices(self, states: AlertStates, now: datetime) -> list[tuple[str, Alert]]:
+        if not states.open:
+            return []
+        # A replay's `now` is in the past, but silences are set by the clock on the wall.
+        muted = silences.in_force(self._connection, self._asset.name, max(now, datetime.now(UTC)))
+        return list(states.notices(now, {silence["name"] for silence in muted}))
+
+    def _post(self, destination: str, alert: Alert, freshness: Freshness, created: datetime) -> None:
+        document = alert.to_dict()
+        if destination == MQTT:
+            message, held = alert_message(document), freshness is Freshness.BACKLOG
+        elif destination in self._asset.destinations:
+            payload = json.dumps(document | {"id": uuid.uuid4().hex, "late": freshness is not Freshness.LIVE})
+            message, held = (
+                outbox.Message(alert.asset, destination, "", payload),
+                freshness in (Freshness.LATE, Freshness.BACKLOG),
+            )
+        else:
+            return
+        change = f"change {alert.name}"
+        if alert.repeat:  # they share a slot, so that they do not pile up before a destination that is down
+            message, held = replace(message, slot=f"repeat {alert.name}"), False
+        elif held or freshness is Freshness.REPLAY or outbox.is_held(self._connection, message, change):
+            message = replace(message, slot=change)
+        outbox.add(self._connection, message, created, created + SETTLING if held else None)

@@ -1,0 +1,1 @@
+"""Small things that every layer may use: topic names, addresses, text files, spelling."""

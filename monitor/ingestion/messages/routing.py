@@ -1,0 +1,58 @@
+"""Which assets a message is for, and what it holds for each."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from monitor.assets.asset import Asset
+from monitor.common.topic_filters import matches
+from monitor.common.topics import is_own_topic, split_readings_topic
+from monitor.ingestion.messages.decoding import decode, streams_for
+from monitor.ingestion.messages.record import Unclaimed
+from monitor.readings.entries import Entry, Rejected
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Incoming:
+    topic: str
+    payload: bytes
+    retained: bool
+    arrival: datetime
+
+
+class Router:
+    def __init__(self, assets: Mapping[str, Asset], shared: Sequence[str] = ()) -> None:
+        """`shared` are filters that may bring other people's messages too."""
+        self.assets = assets
+        self._shared = shared
+        self._with_streams = [asset for asset in assets.values() if asset.streams]
+
+    def route(self, message: Incoming) -> dict[str, list[Entry]]:
+        """The entries by asset name."""
+        topic = message.topic
+        name, _ = split_readings_topic(topic)
+        if name in self.assets:
+            return {name: _decode(self.assets[name], message)}
+        if name:
+            return {name: [Rejected(f"this daemon runs no asset named {name!r}", message.payload, topic)]}
+        assets = [asset for asset in self._with_streams if streams_for(asset, topic)]
+        if not assets:
+            if is_own_topic(topic) or any(matches(filter, topic) for filter in self._shared):
+                return {}
+            # Queued for a stream that is gone, or sent to the embedded broker under a topic that none has.
+            assets = self._with_streams or list(self.assets.values())
+        entries = {asset.name: _decode(asset, message) for asset in assets}
+        claimed = {name: found for name, found in entries.items() if not isinstance(found[0], Unclaimed)}
+        return claimed or entries
+
+
+def _decode(asset: Asset, message: Incoming) -> list[Entry]:
+    topic, payload = message.topic, message.payload
+    try:
+        return decode(asset, topic, payload, message.arrival, message.retained)
+    except Exception as error:  # the broker would send it again at every start, and block all behind it
+        log.exception(f"a message on {topic!r} could not be read")
+        return [Rejected(f"relwatch failed to read it: {error!r}", payload, topic)]
