@@ -26,7 +26,6 @@ for _name in [name for name in os.environ if name.startswith("RELWATCH_") and "_
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "both_databases: run once with `db` on SQLite and once on PostgreSQL")
     # Tests run side by side, and BLAS threads that compete for a core slow each other a hundredfold.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that they start
     threadpool_limits(1)
