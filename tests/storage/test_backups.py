@@ -27,6 +27,7 @@ def store_readings(cli, *values):
     cli("import", "mast", "readings.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.both_databases
 def test_a_daemon_goes_on_warm_from_a_backup_taken_while_it_wrote(
     mast_folder, db, cli, cli_json, mosquitto, connect, start_daemon

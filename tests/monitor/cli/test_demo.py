@@ -4,6 +4,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.cases.bridge import FOLDER
 from tests.harness.daemons import ROOT
 from tests.harness.waiting import PATIENCE
@@ -16,6 +18,7 @@ monitor.cli.main(["demo"])
 """
 
 
+@pytest.mark.slow
 def test_the_demo_stops_the_work_in_time_and_leaves_nothing(tmp_path):
     # Asking about two stages in place of all makes it several times quicker.
     asset = shutil.copytree(FOLDER, tmp_path / "bridge") / "asset.toml"

@@ -72,6 +72,7 @@ def test_nothing_is_acknowledged_before_it_is_stored(mosquitto, connect, start_d
     assert_exact(peer.result_after(2), [0.5, 0.5])
 
 
+@pytest.mark.slow
 def test_a_broker_that_comes_and_goes(mosquitto, connect, start_daemon, mast_folder, cli, cli_json, tmp_path):
     mosquitto.kill()
     (tmp_path / "survey.csv").write_text("tilt\n3.0\n")

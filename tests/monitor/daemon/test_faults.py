@@ -14,15 +14,20 @@ pytestmark = [
 ]
 
 DOSE = scenarios.Dose(kills=1, repeats=1, outage=0.3)
+SCENARIOS = [
+    pytest.param(scenario, marks=() if scenario is scenarios.daemon_killed else pytest.mark.slow)
+    for scenario in scenarios.ON_SQLITE
+]
 
 
-@pytest.mark.parametrize("scenario", scenarios.ON_SQLITE)
+@pytest.mark.parametrize("scenario", SCENARIOS)
 def test_the_promise_holds(tmp_path, scenario):
     with Rig(tmp_path) as rig:
         scenario(rig, DOSE)
         rig.check()
 
 
+@pytest.mark.slow
 def test_the_promise_holds_when_the_database_server_goes_away(tmp_path, postgres, postgres_url):
     with Rig(tmp_path, postgres_url) as rig:
         scenarios.database_away(rig, DOSE, postgres)

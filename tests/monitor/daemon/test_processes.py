@@ -15,6 +15,7 @@ def named(daemon, word):
     return [process for process in daemon.descendants() if word in process.name()]
 
 
+@pytest.mark.slow
 def test_a_failing_model_holds_up_neither_readings_nor_other_assets(
     connect, start_daemon, mast_folder, tmp_path, cli, cli_json
 ):

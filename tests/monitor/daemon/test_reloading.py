@@ -68,6 +68,7 @@ def test_edits_that_are_refused(mast_folder, database, cli, tmp_path, edits, mod
         try_edit("mast", mast_folder, database)
 
 
+@pytest.mark.slow
 def test_a_bad_edit_leaves_the_old_in_force_and_a_good_one_replaces_it(
     mosquitto, connect, start_daemon, mast_folder, cli
 ):
@@ -106,6 +107,7 @@ def test_a_bad_edit_leaves_the_old_in_force_and_a_good_one_replaces_it(
     daemon.stop()
 
 
+@pytest.mark.slow
 def test_a_hanging_model_delays_no_other_asset_and_an_edit_ends_it(
     mosquitto, connect, start_daemon, mast_folder, tmp_path
 ):

@@ -71,6 +71,7 @@ def test_a_frozen_transaction_loses_its_locks(database, idle_limit):
         assert assets.names(connection) == ["mast"]
 
 
+@pytest.mark.slow
 def test_daemons_share_the_assets_and_take_over_from_the_frozen_and_the_dead(
     db, mosquitto, connect, start_daemon, tmp_path, cli_json
 ):

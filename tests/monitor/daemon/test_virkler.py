@@ -6,6 +6,7 @@ from tests.cases.virkler import DATA, virkler
 from tests.harness.mast import minute
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not DATA.exists(), reason="Virkler's measurements are not in ../shared/data")
 def test_two_panels(mosquitto, connect, start_daemon, cli_json, tmp_path):
     cases = {f"specimen-{number}": virkler(number) for number in (15, 40)}

@@ -33,6 +33,7 @@ def test_everything_is_finite_far_into_the_tails():
         assert np.isfinite(outputs(source, asset, asset.stages, u)).all()
 
 
+@pytest.mark.slow
 def test_the_design_is_sound_and_the_surveys_warn_early(tmp_path):
     case = bridge()
     asset, tracker = load_asset(case.write(tmp_path)), Tracker(case.write(tmp_path), seed=1)

@@ -93,6 +93,7 @@ def test_a_cold_start_takes_its_seed_from_the_database(tmp_path, mast):
     assert first_pf("a.db") == first_pf("copy.db") != first_pf("b.db")
 
 
+@pytest.mark.slow
 def test_a_killed_daemon_leaves_no_process_and_repeats_no_run(tmp_path, database, start_daemon):
     model = MODEL.replace("x == 101 or", "0.2 < x < 0.6 or")
     folder = write_pier(tmp_path / "pier", toml="[runs]\nworkers = 2\n", model=model)

@@ -53,6 +53,7 @@ def test_the_nominal_structures_have_the_reference_response(load, case, largest_
     assert np.sqrt(excitation.variances(h.on_grid).max()) == pytest.approx(largest_sd, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("h", "barrier"), [(0.7, "single"), (1.1, "double")])
 def test_the_oscillator_integrates_to_its_reference(load, h, barrier):
     case = dynamics.oscillator(h, barrier)

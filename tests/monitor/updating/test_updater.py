@@ -60,6 +60,7 @@ def test_a_vmfn_and_a_probability_resume_too(tmp_path):
     assert (resumed.pf, resumed.start, resumed.status) == (straight.pf, "warm", "ok")
 
 
+@pytest.mark.slow
 def test_new_conditions_cost_in_proportion_and_the_state_stays_bounded(tmp_path):
     case = ramp(6000, 20)
     asset = load_asset(case.write(tmp_path))

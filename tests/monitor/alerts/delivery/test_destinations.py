@@ -22,6 +22,7 @@ def mast_with(folder, tables, **urls):
     return folder
 
 
+@pytest.mark.slow
 def test_alerts_get_through_failures_and_a_kill(tmp_path, db, database, mosquitto, start_daemon, cli):
     with http_receiver() as hook, http_receiver(None) as dead, smtp_server() as mail:
         tables = destination("dead") + destination("hook") + destination("mail", "apprise")
