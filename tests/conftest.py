@@ -1,11 +1,14 @@
 """Fixtures for the whole suite. With RELWATCH_TESTS_MUST_RUN set, a test that would skip fails instead."""
 
 import compileall
+import gc
 import itertools
 import json
 import os
 import re
+import shutil
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -27,12 +30,25 @@ for _name in [name for name in os.environ if name.startswith("RELWATCH_") and "_
 
 def pytest_configure(config):
     # Tests run side by side, and BLAS threads that compete for a core slow each other a hundredfold.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that they start
+    # The variables are for the processes that they start, and for the OpenMP that scikit-learn loads later.
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     threadpool_limits(1)
     if not hasattr(config, "workerinput"):
         # Where Python is told to write no bytecode, each of the many daemons would compile everything anew.
         for package in ("estimators", "monitor", "storage"):
             compileall.compile_dir(config.rootpath / package, rx=re.compile(r"examples.\w+[/\\]"), quiet=1)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What collection loads stays to the end, so the garbage collector need not look through it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.collect()
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -84,10 +100,25 @@ def postgres(_postgres_of_worker):
     return _postgres_of_worker
 
 
+@pytest.fixture(scope="session")
+def _postgres_template(_postgres_of_worker):
+    url = _postgres_of_worker.new_database()
+    Database(url).close()
+    return url.rpartition("/")[2]
+
+
+@pytest.fixture(scope="session")
+def _sqlite_template(tmp_path_factory):
+    path = tmp_path_factory.mktemp("template") / "relwatch.db"
+    Database(path).close()
+    return path
+
+
 @pytest.fixture
-def postgres_url(postgres):
-    """An empty database on that server."""
-    url = postgres.new_database()
+def postgres_url(request, postgres):
+    """A database on that server: empty, or with empty tables if the test takes `database` too."""
+    template = request.getfixturevalue("_postgres_template") if "database" in request.fixturenames else None
+    url = postgres.new_database(f"TEMPLATE {template}" if template else "")
     yield url
     if postgres.running:
         postgres.drop_database(url)
@@ -109,7 +140,10 @@ def db(request, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def database(db):
+def database(db, _sqlite_template):
+    """`db`, open. Its tables are copied from a template, which is quicker than migrating for each test."""
+    if isinstance(db, Path) and not db.exists():
+        shutil.copyfile(_sqlite_template, db)
     with Database(db) as opened:
         yield opened
 
