@@ -109,6 +109,7 @@ def test_a_broker_that_comes_and_goes(mosquitto, connect, start_daemon, mast_fol
     assert len(cli_json("alerts", "mast")) == 1
 
 
+@pytest.mark.slow
 def test_readings_wait_out_a_locked_database(mosquitto, connect, mast, db, monkeypatch):
     monkeypatch.setattr(storage, "LOCK_WAIT", 0.2)
     peer = connect(mosquitto.address)

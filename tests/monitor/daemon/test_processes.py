@@ -45,6 +45,7 @@ def test_a_failing_model_holds_up_neither_readings_nor_other_assets(
     daemon.stop()
 
 
+@pytest.mark.slow
 def test_the_embedded_broker(connect, start_daemon, mast_folder, cli, cli_json):
     daemon = start_daemon(mast_folder, "--broker-port", 0)
     address = daemon.embedded_broker()
@@ -72,6 +73,7 @@ def test_the_embedded_broker(connect, start_daemon, mast_folder, cli, cli_json):
     until(lambda: not any(map(is_running, children)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["kill", "stop"])
 def test_no_child_outlives_the_daemon(connect, start_daemon, mast_folder, cli_json, ending):
     daemon = start_daemon(mast_folder, "--broker-port", 0)

@@ -123,6 +123,7 @@ def test_one_identity_counts_once_by_any_route(load, mast, database):
     assert json.loads(stored(database, list_rejections, "payload")[0])["value"] == 0.7
 
 
+@pytest.mark.slow
 def test_imports_at_the_same_time_share_the_rows_out(mast, database, tmp_path):
     (tmp_path / "a.csv").write_text("tilt\n" + "1\n" * 4500)
     table = read_table(mast, tmp_path / "a.csv")

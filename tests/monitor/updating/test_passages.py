@@ -66,6 +66,7 @@ def test_the_oscillator_integrates_to_its_reference(load, h, barrier):
     assert 1 < weights @ np.exp(result.log_rice) / case.exact[0] < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", [dynamics.frame(), dynamics.oscillator(), dynamics.tower(2, "x10-x9", 0.013)]
 )

@@ -17,7 +17,13 @@ SURVEYS = [survey("prop", 0.4), survey("pour", 0.2), survey("strike", -0.9), sur
 
 
 @pytest.mark.parametrize(
-    ("template", "method"), [(False, "auto"), (True, "auto"), (True, "ceis"), (False, "ru-sais")]
+    ("template", "method"),
+    [
+        (False, "auto"),
+        (True, "auto"),
+        pytest.param(True, "ceis", marks=pytest.mark.slow),
+        pytest.param(False, "ru-sais", marks=pytest.mark.slow),
+    ],
 )
 def test_the_present_and_every_stage_to_come(tmp_path, template, method):
     """The failure domain jumps to the other side of x from one stage to the next."""

@@ -146,6 +146,7 @@ def test_memory_keeps_only_the_latest_runs(monkeypatch):
     assert found == rows[-len(found) :]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["kill", "interrupt", "finish"])
 def test_nothing_outlives_a_script_without_a_main_guard(tmp_path, ending):
     folder, scratch = write_pier(tmp_path / "pier", toml=TWO), tmp_path / "scratch"
