@@ -16,7 +16,7 @@ Document = dict[str, Any]
 
 @dataclass(frozen=True)
 class Alert:
-    """A change of an alert's state. Its fields are its JSON document: see docs/alerts.md."""
+    """A change of an alert's state. Its fields are its JSON document: see docs/reference/alerts.md."""
 
     asset: str
     name: str

@@ -50,7 +50,7 @@ class Mosquitto:
         assert self._process.poll() is None
 
     def start_as_documented(self):
-        """With the settings of docs/daemon.md, which keep sessions across a restart."""
+        """With the settings of docs/how-to/broker.md, which keep sessions across a restart."""
         folder = self._configuration.parent
         self.start(
             access=None,
