@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from sqlalchemy import Connection
 
 from storage import copying, migrations, postgresql, schema
-from storage.database import Database
+from storage.database import LOCK, Database
 from storage.errors import StorageError, UnusableDatabase
 
 Advance = Callable[[int], None]
@@ -56,7 +56,7 @@ def restore(file: Path, location: str, overwrite: bool, advance: Advance = lambd
 def _check_destination(database: Database, file: Path, overwrite: bool) -> None:
     if not file.parent.is_dir():
         raise UnusableDatabase(f"{file} cannot be made: there is no folder {file.parent}")
-    if database.path and str(file) in (f"{database.path}{end}" for end in ("", "-wal", "-shm", ".lock")):
+    if database.path and str(file) in (f"{database.path}{end}" for end in ("", "-wal", "-shm", f".{LOCK}")):
         raise UnusableDatabase(f"{file} belongs to the database itself; give the backup another name")
     if Path(f"{file}-wal").exists():  # SQLite would apply that log to the backup
         raise UnusableDatabase(f"{file} is a database in use, or one that was not closed; name another file")
@@ -95,7 +95,7 @@ def _writing_alone(database: Database) -> Iterator[Connection]:
     with ExitStack() as stack:
         if database.path:
             try:
-                stack.enter_context(FileLock(f"{database.path}.lock", timeout=_PATIENCE))
+                stack.enter_context(FileLock(f"{database.path}.{LOCK}", timeout=_PATIENCE))
             except Timeout:
                 raise in_use from None
         connection = stack.enter_context(database.writing())

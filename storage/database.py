@@ -18,6 +18,7 @@ from storage.errors import NoDatabase, StorageError, UnusableDatabase
 from storage.queries import leases
 from storage.queries.leases import Lease, Writer
 
+LOCK = "lock"  # the suffix of the file beside a SQLite database that its daemon holds
 LOCK_WAIT = 20.0  # seconds that a SQLite writer waits for another
 
 _MEANT_FOR_A_SERVER = re.compile(r"^postgres\S*:|(^|\s)(password|dbname)\s*=|:\S*@\S+/")

@@ -1,4 +1,4 @@
-"""relwatch's own method: reweight what there is, and sample only what is missing. See docs/method.md."""
+"""relwatch's own method: reweight what there is, and sample what is missing."""
 
 from dataclasses import replace
 

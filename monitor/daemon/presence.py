@@ -7,7 +7,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from monitor.errors import RelwatchError
-from storage.database import Database
+from storage.database import LOCK, Database
 from storage.queries import leases
 
 
@@ -19,7 +19,7 @@ def beside(database: Database, suffix: str) -> Path:
 @contextmanager
 def sole_use(database: Database) -> Iterator[None]:
     """Two daemons would take the broker's session from each other, or corrupt the embedded one's files."""
-    lock = FileLock(beside(database, "lock"))
+    lock = FileLock(beside(database, LOCK))
     try:
         lock.acquire(timeout=1)
     except Timeout:
@@ -37,7 +37,7 @@ def has_daemon(database: Database, asset: str) -> bool:
         with database.reading() as connection:
             return any(asset in details["assets"] for details in leases.live_daemons(connection).values())
     try:
-        with FileLock(beside(database, "lock"), timeout=0):
+        with FileLock(beside(database, LOCK), timeout=0):
             return False
     except Timeout:
         return True

@@ -64,6 +64,7 @@ def test_a_filter_multiplies_the_transfer_function(shaping, numerator, denominat
     assert response_of(oscillator(), shaping) == pytest.approx(exact, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("double", [False, True])
 def test_the_estimate_agrees_with_time_stepping(double):
     envelope, paths = np.minimum(TIMES, 1) * np.exp(-0.2 * TIMES), 40_000

@@ -29,6 +29,7 @@ def check(case, folder):
     assert_agrees(case.at_once().run(folder, range(10)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_error_kinds(tmp_path, kind):
     error, predicts, law = KINDS[kind]
@@ -41,6 +42,7 @@ def test_ratio_errors(tmp_path):
     check(with_likelihoods(case, [stats.norm.logpdf(X / value, 1, 0.4) for value in VALUES]), tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["normal", "lognormal", "student_t"])
 def test_inequalities_among_equalities(tmp_path, kind):
     error, predicts, law = KINDS[kind]
@@ -70,6 +72,7 @@ def test_a_proof_load(tmp_path):
     check(Case("proof", asset, "def g(R, S):\n    return R - S\n", steps, [exact]), tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("error", "law"),
     [
@@ -96,11 +99,13 @@ def test_an_error_size_is_learned(tmp_path, error, law):
 CORRELATED = [{"bias_sd": 0.3}, {"correlation_hours": 5}, {"bias_sd": 0.3, "correlation_hours": 5}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("errors", CORRELATED)
 def test_correlated_errors(tmp_path, errors):
     check(linear_stream(60, batch=15, **errors), tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("errors", [{}, *CORRELATED])
 def test_order_and_batching_do_not_matter(tmp_path, errors):
     case = linear_stream(40, **errors).at_once()

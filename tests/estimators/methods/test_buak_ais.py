@@ -11,6 +11,7 @@ from tests.cases.small import small
 from tests.cases.surrogates import IDENTIFICATIONS, moment_ratios
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", IDENTIFICATIONS)
 def test_the_papers_posteriors_in_no_more_runs(tmp_path, name):
     identification = IDENTIFICATIONS[name]
@@ -19,6 +20,7 @@ def test_the_papers_posteriors_in_no_more_runs(tmp_path, name):
     assert runs.field("model_calls").mean() <= 1.2 * identification.papers_runs
 
 
+@pytest.mark.slow
 def test_both_stages_of_the_truss(tmp_path):
     runs = papers.truss().run(tmp_path, range(4), "buak-ais")
     assert runs.ok.all()
@@ -28,10 +30,12 @@ def test_both_stages_of_the_truss(tmp_path):
     assert (runs.field("start")[:, 1] == "warm").all()
 
 
+@pytest.mark.slow
 def test_a_mode_that_the_readings_hide(tmp_path):
     assert papers.parabola().run(tmp_path, range(3), "buak-ais").right.all()
 
 
+@pytest.mark.slow
 def test_the_surrogate_serves_readings_under_new_conditions(tmp_path):
     runs = ramp(12, 1).run(tmp_path, [0], "buak-ais")
     assert runs.right.all()
@@ -47,6 +51,7 @@ def test_a_margin_given_in_parts_is_their_least_and_needs_few_runs(tmp_path):
     assert runs.field("model_calls").max() < 20
 
 
+@pytest.mark.slow
 def test_a_surrogate_that_runs_out_of_runs_says_so(tmp_path):
     runs = systems.four_branches().run(tmp_path, range(3), estimator='method = "buak-ais"\nmax_runs = 14')
     assert not runs.ok.any()
@@ -54,6 +59,7 @@ def test_a_surrogate_that_runs_out_of_runs_says_so(tmp_path):
     assert runs.field("samples").max() <= 14
 
 
+@pytest.mark.slow
 def test_runs_that_give_nan_are_never_safe(tmp_path):
     case = small("np.where(x < -1.5, np.nan, 6 - x - w)", steps=readings("s", [-1.0]))
     [[result]] = case.run(tmp_path, [0], estimator='method = "buak-ais"\nmax_runs = 30').results

@@ -15,6 +15,7 @@ def unguarded(monkeypatch):
     monkeypatch.setattr(guard, "refine", lambda sampler, pool, watch: pool)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "case"),
     [
@@ -33,12 +34,14 @@ def test_a_papers_method_reproduces_its_cases(tmp_path, unguarded, method, case)
     assert (runs.field("start")[:, 1:] == "warm").all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "mixture"])
 @pytest.mark.parametrize(("sd", "n"), [(0.5, 2), (0.25, 2), (0.5, 4)])
 def test_ceis_in_either_family(tmp_path, unguarded, family, sd, n):
     assert_agrees(papers.plate(sd, n).run(tmp_path, range(8), "ceis", f'family = "{family}"'))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "family"), [("ru-sais", "auto"), ("ceis", "gaussian")])
 def test_the_guard_restores_the_parabolas_hidden_mode(tmp_path, request, method, family):
     def run():
@@ -49,6 +52,7 @@ def test_the_guard_restores_the_parabolas_hidden_mode(tmp_path, request, method,
     assert np.median(run().ratios) < 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "budgets"),
     [

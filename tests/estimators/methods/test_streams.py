@@ -14,6 +14,7 @@ def test_the_quadrature_matches_the_cantilevers_closed_form():
     assert traps.cantilever().exact[-1] == pytest.approx(1.67e-4, rel=3e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trap", traps.TRAPS)
 def test_a_warm_start_loses_no_mode(tmp_path, trap):
     assert trap(10).run(tmp_path, [10]).right.all()
@@ -24,12 +25,14 @@ def test_nor_does_a_cold_one(tmp_path, trap):
     assert trap(6).at_once().run(tmp_path, range(3)).right.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ru-sais", "ceis"])
 @pytest.mark.parametrize("trap", [traps.cantilever, traps.sign])
 def test_the_papers_methods_are_guarded_too(tmp_path, trap, method):
     assert trap().run(tmp_path, [0], method).right.all()
 
 
+@pytest.mark.slow
 def test_without_new_searches_the_trap_closes(tmp_path, monkeypatch):
     search = auto.search_afresh
     monkeypatch.setattr(auto, "search_afresh", lambda sampler, watch: watch or search(sampler, None))
@@ -37,6 +40,7 @@ def test_without_new_searches_the_trap_closes(tmp_path, monkeypatch):
     assert traps.sign(10).run(tmp_path, range(2)).ratios.min() < 0.1
 
 
+@pytest.mark.slow
 def test_a_long_stream_is_right_and_nearly_free(tmp_path):
     case = linear_stream()
     runs = case.run(tmp_path, range(3))
@@ -50,6 +54,7 @@ def test_a_long_stream_is_right_and_nearly_free(tmp_path):
     assert (runs.field("model_calls")[samples == 0] == 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not DATA.exists(), reason="Virkler's data are not beside the checkout")
 @pytest.mark.parametrize("specimen", EXACT)
 def test_real_cracks(tmp_path, specimen):
@@ -59,6 +64,7 @@ def test_real_cracks(tmp_path, specimen):
     assert (runs.field("status")[:, -1] == "below_floor").all() == (specimen == 49)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pf", [1e-15, 1e-9, 1e-3, 0.3, 0.9, 0.999, 1 - 1e-9])
 def test_any_probability_without_readings(tmp_path, pf):
     runs = plane(pf).run(tmp_path, range(30))
@@ -68,6 +74,7 @@ def test_any_probability_without_readings(tmp_path, pf):
     assert (runs.field("interval") <= 1).all()
 
 
+@pytest.mark.slow
 def test_a_long_thin_curved_ridge_is_sampled_beyond_the_target(tmp_path):
     case = traps.trap("ridge", {"A": ("x * y", 0.1)}, readings("A", [2, 2]), "5.5 + x + y - w", "5.5 + x + y")
     runs = case.at_once().run(tmp_path, range(3))
@@ -75,6 +82,7 @@ def test_a_long_thin_curved_ridge_is_sampled_beyond_the_target(tmp_path):
     assert runs.field("cov").mean() < 0.04
 
 
+@pytest.mark.slow
 def test_a_tighter_target_is_met(tmp_path):
     runs = traps.sign().at_once().run(tmp_path, range(6), estimator="target_cov = 0.01")
     assert_agrees(runs, bias=0.012)

@@ -20,16 +20,19 @@ def test_auto_finds_every_branch(tmp_path, case):
     assert runs.field("samples").mean() < 3000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [2, 10, 50, 200])
 def test_auto_in_many_variables(tmp_path, dimension):
     assert_agrees(systems.linear(dimension).run(tmp_path, range(8)))
 
 
+@pytest.mark.slow
 def test_sixty_failure_modes_that_hide_each_other(tmp_path):
     case = systems.many("4.5 - abs(u).max(axis=0)", 30, 1 - (1 - 2 * ndtr(-4.5)) ** 30)
     assert case.run(tmp_path, range(2)).right.all()
 
 
+@pytest.mark.slow
 def test_more_modes_than_can_be_held_are_not_reported_as_ok(tmp_path, monkeypatch):
     for module in (search, watch):
         monkeypatch.setattr(module, "MOST_MODES", 10)
@@ -38,6 +41,7 @@ def test_more_modes_than_can_be_held_are_not_reported_as_ok(tmp_path, monkeypatc
     assert "more modes" in result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ce", "sis"])
 @pytest.mark.parametrize("case", [systems.four_branches, papers.truss, papers.plate])
 def test_ce_and_sis_cold_and_warm(tmp_path, method, case):
@@ -46,11 +50,13 @@ def test_ce_and_sis_cold_and_warm(tmp_path, method, case):
     assert (runs.field("method") == method).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ce", "sis"])
 def test_ce_and_sis_are_guarded(tmp_path, method):
     assert traps.cantilever().run(tmp_path, [0], method).right.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "family", "papers_error"),
     [("ce", "gaussian", 0.129), ("ce", "mixture", 0.265), ("sis", "mixture", 0.125)],
@@ -63,6 +69,7 @@ def test_the_levels_alone_match_the_paper_with_honest_error_bars(tmp_path, metho
     assert np.mean(np.abs(ratios - 1) < 2 * claimed) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ce", "sis", "ceis"])
 def test_vmfn_in_two_hundred_variables(tmp_path, method):
     ratios, claimed = systems.levels_alone(systems.linear(200), tmp_path, range(2), method, "auto", 5000)
@@ -70,6 +77,7 @@ def test_vmfn_in_two_hundred_variables(tmp_path, method):
     assert (claimed < 0.1).all()
 
 
+@pytest.mark.slow
 def test_a_vmfn_starts_warm(tmp_path):
     runs = papers.truss().run(tmp_path, range(6), estimator='family = "vmfn"')
     assert_agrees(runs)
@@ -89,6 +97,7 @@ def as_probability(case):
     return case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "ru-sais", "ceis", "ce", "sis"])
 def test_a_probability_in_place_of_a_margin(tmp_path, method):
     values = [-1.0, -0.4, 1.5]
@@ -97,6 +106,7 @@ def test_a_probability_in_place_of_a_margin(tmp_path, method):
     assert_agrees(with_likelihoods(case, terms).run(tmp_path, range(6), method))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "exact"),
     [
@@ -119,6 +129,7 @@ def test_a_probability_outside_its_range_is_a_mistake(tmp_path):
         Tracker(as_probability(small("3 - x")).write(tmp_path)).update()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "papers_calls"), [(dynamics.frame, 4880), (dynamics.oscillator, 1910), (dynamics.tower, 1690)]
 )
