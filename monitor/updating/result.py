@@ -10,7 +10,7 @@ Status = Literal["ok", "below_floor", "imprecise", "unreliable"]
 
 @dataclass(frozen=True)
 class Result:
-    """The failure probability of one limit state, given the readings so far. See docs/reference/results.md."""
+    """The failure probability of one limit state, given the readings. See docs/reference/results.md."""
 
     asset: str
     limit_state: str
