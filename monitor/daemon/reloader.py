@@ -119,11 +119,11 @@ class Reloader:
             log.info(f"{name}: reloaded from {asset.path}")
 
     def _load(self, old: Asset, unwanted: Callable[[], bool]) -> Asset:
-        child = WorkerHandle(self._setup)
+        worker = WorkerHandle(self._setup)
         try:
-            answer = child.ask(TrialRequest(old.name, old.path), unwanted)
+            answer = worker.ask(TrialRequest(old.name, old.path), unwanted)
         finally:
-            child.end(_POLL)
+            worker.end(_POLL)
         if isinstance(answer, Failure):
             raise AssetError(answer.message)
         if answer == old.edition:

@@ -27,7 +27,7 @@ from monitor.daemon.presence import beside, sole_use
 from monitor.daemon.reloader import Reloader
 from monitor.daemon.schedule import Schedule
 from monitor.daemon.threads import Threads
-from monitor.daemon.ticker import Ticker
+from monitor.daemon.update_timer import UpdateTimer
 from monitor.daemon.worker import Worker
 from monitor.daemon.worker_process import Setup
 from monitor.errors import AssetError, RelwatchError
@@ -133,8 +133,8 @@ class Daemon:
             for number in range(schedule.n_workers)
         ]
         stack.enter_context(threads.running("worker", workers, schedule.close))
-        ticker = Ticker(database, assets, schedule, settings.refresh)
-        stack.enter_context(threads.running("ticker", [ticker.run]))
+        timer = UpdateTimer(database, assets, schedule, settings.refresh)
+        stack.enter_context(threads.running("ticker", [timer.run]))
         stack.enter_context(threads.running("reloader", [reloader.run]))
 
     def _find_broker(self, stack: ExitStack, database: Database) -> Broker:

@@ -8,7 +8,7 @@ from itertools import groupby
 from monitor.alerts.states import AlertStates
 from monitor.alerts.thresholds import threshold_findings
 from monitor.assets.asset import Asset
-from monitor.ingestion.store.derived_readings import is_assembled
+from monitor.ingestion.store.derived_readings import needs_deriving
 from monitor.ingestion.store.rows import identity_key, to_reading
 from monitor.readings.entries import Accepted
 from monitor.readings.reading import Reading
@@ -64,7 +64,7 @@ def replay_stored(database: Database, asset: Asset, entries: list[Accepted], see
         for entry in entries
         if entry.identity and (row := waiting.pop(identity_key(entry.identity), None))
     ]
-    if any(is_assembled(asset, name) for name in {entry.reading.sensor for entry in entries}):
+    if any(needs_deriving(asset, name) for name in {entry.reading.sensor for entry in entries}):
         made = [row for row in waiting.values() if row["n_samples"] or row["joined"]]
         unused += [(Accepted(to_reading(row), None, row["source"]), row) for row in made]
     rows = {id(entry): row for entry, row in unused}

@@ -1,4 +1,4 @@
-"""`[watchdog]`: the alerts on relwatch's own blindness, which need no setting up."""
+"""`[watchdog]`: the alerts on faults of the monitoring itself, which need no setting up."""
 
 from collections.abc import Mapping
 

@@ -24,7 +24,7 @@ _SLICE = 10_000  # rows in memory at once, unless one window has more
 _JOINABLE = (*COUNTING, Standing.HELD, Standing.REPEAT)
 
 
-def is_assembled(asset: Asset, name: str) -> bool:
+def needs_deriving(asset: Asset, name: str) -> bool:
     """Whether an input takes part in windows or joins."""
     sensor = asset.sensors.get(name)
     return name in asset.channels or bool(sensor and (sensor.window or channels_of(asset, sensor)))
@@ -82,7 +82,7 @@ class DerivedReadings:
             series = self._series(name)
             if not series.count(EARLIEST, LATEST):
                 readings.remove_windows(self._connection, asset.name, series.windows(EARLIEST, LATEST))
-        elif is_assembled(asset, name):
+        elif needs_deriving(asset, name):
             sensor = asset.sensors[name]
             if window := sensor.window:
                 since, until = bounds(window.every, since)[0], bounds(window.every, until)[1]

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.assets.asset import Asset
-from monitor.ingestion.store.derived_readings import DerivedReadings, is_assembled
+from monitor.ingestion.store.derived_readings import DerivedReadings, needs_deriving
 from monitor.ingestion.store.recalibration import follow_asset_file
 from monitor.ingestion.store.rows import identity_key, reading_columns, rejection_row, to_reading
 from monitor.readings.clocks import EARLIEST, LATEST
@@ -35,7 +35,7 @@ def store_entries(connection: Connection, asset: Asset, entries: list[Entry], re
         columns = reading_columns(asset, new)
         _apply_retractions(connection, asset.name, columns, received)
         readings.add(connection, asset.name, received, columns)
-        _assemble(connection, asset, new, received)
+        _derive(connection, asset, new, received)
     store_rejections(connection, asset.name, rejected, received)
     return Tally(len(new), len(entries) - len(new) - len(rejected), rejected)
 
@@ -58,11 +58,11 @@ def _apply_retractions(
                 columns["standing"][index], withdrawn[index] = Standing.RETRACTED, period["id"]
 
 
-def _assemble(connection: Connection, asset: Asset, new: list[Accepted], now: datetime) -> None:
+def _derive(connection: Connection, asset: Asset, new: list[Accepted], now: datetime) -> None:
     names = {entry.reading.sensor for entry in new}
     # Channels go first, since their stretch mostly covers that of the sensors.
     ordered = [name for name in (*asset.channels, *asset.sensors) if name in names]
-    times: dict[str, list[datetime]] = {name: [] for name in ordered if is_assembled(asset, name)}
+    times: dict[str, list[datetime]] = {name: [] for name in ordered if needs_deriving(asset, name)}
     for entry in new if times else ():
         if entry.reading.sensor in times and entry.reading.time:
             times[entry.reading.sensor].append(entry.reading.time)

@@ -1,7 +1,7 @@
 """Processes on this machine that perform runs. All assets share the idle ones.
 
 Each has a loky executor to itself, so a crash or a time limit costs one run and no other. Each has its own
-process group, with whatever the model starts, and a guard ends the group if this process dies.
+process group, with whatever the model starts, and its leader ends the group if this process dies.
 """
 
 import multiprocessing
@@ -40,10 +40,10 @@ class _Lost(Exception):
 class _RunProcess:
     def __init__(self) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="relwatch-runs-"))
-        self._guard: subprocess.Popen[bytes] | None = None
+        self._group_leader: subprocess.Popen[bytes] | None = None
         if os.name == "posix":
             script = Path(__file__).with_name("group_leader.py")
-            self._guard = subprocess.Popen(
+            self._group_leader = subprocess.Popen(
                 [sys.executable, "-I", "-S", script, self.scratch], stdin=subprocess.PIPE, process_group=0
             )
         # The processes already share the cores. Unbuffered output is not lost in a crash.
@@ -53,7 +53,7 @@ class _RunProcess:
             timeout=_IDLE_LIMIT,
             context=get_context("loky"),  # which does not import the main script again
             initializer=join_group,
-            initargs=(self._guard and self._guard.pid,),
+            initargs=(self._group_leader and self._group_leader.pid,),
             env=environment,
         )
 
@@ -79,17 +79,17 @@ class _RunProcess:
             raise _Lost(describe_ending(int(status[1])) if status else "ended its process") from None
 
     def end(self) -> None:
-        shutil.rmtree(self.scratch, ignore_errors=True)  # first, since the guard goes with the group
-        if self._guard:
+        shutil.rmtree(self.scratch, ignore_errors=True)  # first, since the leader goes with the group
+        if self._group_leader:
             with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._guard.pid, signal.SIGKILL)
-            self._guard.communicate()
+                os.killpg(self._group_leader.pid, signal.SIGKILL)
+            self._group_leader.communicate()
         self._executor.shutdown(kill_workers=True)
         shutil.rmtree(self.scratch, ignore_errors=True)  # whatever a run wrote in between
 
     def _submit(self, task: Task) -> Future[list[Run]]:
         # Python forbids children to a daemonic process, such as a Dask worker, lest they be orphaned.
-        # The guard sees to that.
+        # The group leader sees to that.
         with _starting:
             this = multiprocessing.current_process()
             daemonic, this.daemon = this.daemon, False

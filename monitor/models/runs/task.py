@@ -29,7 +29,7 @@ class Task:
 
 
 def join_group(group: int | None) -> None:
-    """Prepares a new run process. It fails, and so ends the process, if the group's guard is already gone."""
+    """Prepares a new run process. It fails, and so ends the process, if the group leader is already gone."""
     if group is not None:
         os.setpgid(0, group)
     nowhere = os.open(os.devnull, os.O_RDWR)

@@ -41,7 +41,7 @@ class Site:
 
     def restart(self):
         self.recorder = Recorder(self.database, self.asset, 1)
-        self.sentry = AlertTimer(self.database, {"mast": self.asset}, lambda: self.broker)
+        self.timer = AlertTimer(self.database, {"mast": self.asset}, lambda: self.broker)
 
     def store(self, value, days_old=0):
         self.now += timedelta(seconds=1)
@@ -57,7 +57,7 @@ class Site:
 
     def wait(self, minutes):
         self.now += timedelta(minutes=minutes)
-        self.sentry.visit(self.asset, self.now)
+        self.timer.visit(self.asset, self.now)
         return self
 
     def sent(self, to="ops"):

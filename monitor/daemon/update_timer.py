@@ -15,7 +15,7 @@ from storage.queries import pending_spans, readings, stages
 _POLL = 0.5  # seconds between looks for what another process has stored, and for due windows
 
 
-class Ticker:
+class UpdateTimer:
     def __init__(
         self, database: Database, assets: Mapping[str, Asset], schedule: Schedule, refresh: float
     ) -> None:
