@@ -237,6 +237,7 @@ class Asset:
     streams: tuple[Stream, ...] = ()
     destinations: Mapping[str, Destination] = field(default_factory=dict)
     watchdog: Mapping[str, AlertPolicy] = field(default_factory=dict)  # by kind: those that are turned on
+    units: Mapping[str, str] = field(default_factory=dict)  # labels of variables, by the prior's names
     written: Mapping[str, Any] = field(default_factory=dict)  # the asset file's content
 
     @property

@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from estimators.priors.fields import Field
 from monitor.assets.asset import STAGE_MARK, Output
 from monitor.assets.document.listed_files import digest_of, listed_files, listed_folders
 from monitor.assets.document.table import Table
 from monitor.assets.edition import Edition
-from monitor.assets.fingerprint import digest
+from monitor.assets.fingerprint import VARIABLE_LABELS, digest, without
 from monitor.assets.sections.declarations import Declarations
 from monitor.assets.sections.run_settings import read_run_settings
 from monitor.assets.sections.solvers import read_solvers
+from monitor.assets.sections.variable_names import VariableNames
 from monitor.common.spelling import nearest, suggestion
 from monitor.errors import AssetError
 from monitor.models.faults import describe_fault
-from monitor.models.fields import RandomField, coefficient_names
+from monitor.models.fields import RandomField
 from monitor.models.function import ModelFunction
 from monitor.models.importing import import_model
 from monitor.models.quiet import stdout_to_stderr
-from monitor.models.runs.procedure import FieldArgument, Procedure
+from monitor.models.runs.procedure import GroupArgument, Procedure
 from monitor.models.runs.runner import Runner
 from monitor.models.sources import read_sources
 
@@ -39,20 +39,20 @@ class ModelFile:
         self,
         document: Table,
         declared: Declarations,
-        fields: Mapping[str, Field],
+        variables: VariableNames,
         medians: Mapping[str, float],
         edition: Edition | None,
     ) -> None:
         """With an `edition`, the model and the solvers' files come from that and not from the disk."""
         self.declared = declared
-        self.fields = fields
+        self.variables = variables
         self.solvers = read_solvers(document, edition)
         data_files = listed_files(document, "model_files")
         self.data_files = {name: digest_of(path) for name, path in data_files.items()}
         listed = [*data_files.values(), *listed_folders(document, "model_files")]
         listed += [path for solver in self.solvers.values() for path in solver.paths]
         self.listed = tuple(path.absolute() for path in listed)
-        self._variables = document.table("variables")
+        self._written_variables = document.table("variables")
         self._medians = medians
         self._vectorized = document.flag("vectorized", True)
         self._run_settings = read_run_settings(document)
@@ -175,7 +175,7 @@ class ModelFile:
         for each in declared.inputs:
             if each not in known:
                 raise declared.table.error(f"lists `{each}`, {_why_unknown(each, known)}", "inputs")
-            if each in self.fields:
+            if each in self.variables.fields:
                 raise declared.table.error(
                     f"`{each}` is a random field, which has no form in JSON; run the solver from a function "
                     "of the model file",
@@ -196,7 +196,7 @@ class ModelFile:
         """The rows of a `sampled` function are samples, and one may fail without stopping the rest."""
         taken = [parameter.name for parameter in parameters if parameter.name in known]
         varying = [argument for argument in taken if argument in per_row]
-        fields = {key: self.fields[key] for key in varying if sampled and key in self.fields}
+        groups = {key: self._group(key) for key in varying if sampled and key in self.variables.members}
         constants = {
             key: value
             for key, value in self.declared.constants.items()
@@ -206,11 +206,8 @@ class ModelFile:
         procedure = Procedure(
             name,
             self._place_of_solver(name) if solver else self._place_of(function),
-            numbers=tuple(key for key in varying if key not in fields),
-            fields={
-                key: FieldArgument(coefficient_names(key, field), partial(RandomField, key, field))
-                for key, field in fields.items()
-            },
+            numbers=tuple(key for key in varying if key not in groups),
+            groups=groups,
             constants=pickle.dumps(constants),
             takes_stage="stage" in taken,
             sources={} if solver else self.sources,
@@ -227,11 +224,20 @@ class ModelFile:
         )
         return bound
 
+    def _group(self, name: str) -> GroupArgument:
+        field = self.variables.fields.get(name)
+        wrap = partial(RandomField, name, field) if field else None
+        return GroupArgument(self.variables.members[name], wrap)
+
     def _fingerprint_of(self, procedure: Procedure, constants: Mapping[str, Any]) -> str:
         """Of all that a run depends on. Priors are not in it, except a field's, which shapes its values."""
         name = procedure.name
         code = self.solvers[name].identity if procedure.solver else list(self.sources.values())
-        fields = {key: self._variables.entries[key] for key in procedure.fields}
+        fields = {
+            key: without(VARIABLE_LABELS, self._written_variables.entries[key])
+            for key in procedure.groups
+            if key in self.variables.fields
+        }
         return digest([name, code, self.data_files, procedure.arguments, constants, fields])
 
     def _place_of_solver(self, name: str) -> str:
@@ -249,7 +255,8 @@ class ModelFile:
         if self.solvers:
             message = f"there is no solver `{name}`" + (f", and {message}" if self.sources else "")
         if name in self.declared.variables:
-            return f'{message}; a sensor that reads the variable directly needs `variable = "{name}"`'
+            one = name if name in self.variables.fields else self.variables.members.get(name, [name])[0]
+            return f'{message}; a sensor that reads the variable directly needs `variable = "{one}"`'
         functions = [key for key, member in self._members.items() if callable(member) and key[0] != "_"]
         return f"{message}; {suggestion(name, [*functions, *self.solvers])}"
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from monitor.assets.document.table import Table
@@ -10,6 +10,7 @@ from monitor.assets.sections.declarations import Declarations
 from monitor.assets.sections.signals import WATCH_KEYS
 
 _NO_BEARING = (*WATCH_KEYS, "reference_period")  # on any result
+VARIABLE_LABELS = ("unit",)  # unlike a sensor's unit, which readings are converted to
 
 
 def fingerprint(document: Table, declared: Declarations, sources: Iterable[str], others: object) -> str:
@@ -30,11 +31,16 @@ def fingerprint(document: Table, declared: Declarations, sources: Iterable[str],
         "others": others,
     }
     for section in ("variables", "sensors", "channels", "limit_states"):
+        ignored = VARIABLE_LABELS if section == "variables" else _NO_BEARING
         content[section] = [  # in order, since stored arrays follow it
-            (name, {key: value for key, value in table.items() if key not in _NO_BEARING})
+            (name, without(ignored, table))
             for name, table in _integers_as_floats(document.table(section).entries).items()
         ]
     return digest(content)
+
+
+def without(keys: Collection[str], table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key not in keys}
 
 
 def digest(content: object) -> str:

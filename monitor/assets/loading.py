@@ -65,11 +65,11 @@ def _load(path: Path, text: str, method: str | None, edition: Edition | None) ->
     name = document.text("name")
     check_topic_level(name, document, "name")
     declared = read_declarations(document)
-    prior, fields = read_prior(document)
+    prior, variables = read_prior(document)
     estimator = read_estimator_settings(document, method)
 
     medians = prior.to_physical(np.zeros((1, prior.dimension)))[0].tolist()
-    model = ModelFile(document, declared, fields, dict(zip(prior.names, medians, strict=True)), edition)
+    model = ModelFile(document, declared, variables, dict(zip(prior.names, medians, strict=True)), edition)
     sensors = read_sensors(document, model, prior)
     channels = read_channels(document, declared, sensors)
     inputs = (*sensors, *channels)
@@ -100,6 +100,7 @@ def _load(path: Path, text: str, method: str | None, edition: Edition | None) ->
         streams=read_streams(document, declared, inputs),
         destinations=destinations,
         watchdog=read_watchdog(document, destinations),
+        units=variables.units,
         written=document.entries,
     )
 

@@ -59,7 +59,7 @@ def estimate(
         print_json(results)
     else:
         say(f"{asset.name}, given {len(readings)} readings ({results[0]['method']}):", bold=True)
-        tables.print_results(results)
+        tables.print_results(results, asset.units)
 
 
 @click.command()
@@ -102,7 +102,7 @@ def replay(
             from storage.database import Database
 
             planned = _plan_stored(stack.enter_context(Database(db)), asset, table, seed, file_is)
-        _show(asset.name, planned, as_json)
+        _show(asset, planned, as_json)
 
 
 def _plan_stored(
@@ -130,7 +130,7 @@ def _plan_stored(
     return planned
 
 
-def _show(asset: str, planned: Replay, as_json: bool) -> None:
+def _show(asset: Asset, planned: Replay, as_json: bool) -> None:
     from monitor.recording.logs import log_warnings
 
     results: list[dict[str, Any]] = []
@@ -138,7 +138,7 @@ def _show(asset: str, planned: Replay, as_json: bool) -> None:
     try:
         with nullcontext(int) if lines_show_progress else progress("updating", planned.n_steps) as advance:
             for outcome in planned.outcomes:
-                log_warnings(asset, outcome)
+                log_warnings(asset.name, outcome)
                 documents = [result.to_dict() for result in outcome.results]
                 if as_json:
                     print_json(documents)
@@ -149,4 +149,4 @@ def _show(asset: str, planned: Replay, as_json: bool) -> None:
         tables.print_history(results)  # what was reached is worth seeing, even if the model then failed
     if results:
         say()
-        tables.print_results(documents)
+        tables.print_results(documents, asset.units)

@@ -66,7 +66,7 @@ def status(name: str | None, db: str, as_json: bool, check: bool) -> None:
 
 def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
     from monitor.ingestion.store.listings import problems
-    from storage.queries import alerts, readings, rejections, results, runs, stages
+    from storage.queries import alerts, assets, readings, rejections, results, runs, stages
 
     latest = results.latest(connection, asset)
     facts = [f"{latest[0]['n_readings']} readings used" if latest else "no result yet"]
@@ -85,7 +85,8 @@ def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
         say(f"ALERT {alert} is firing", fg="red", bold=True)
     tables.print_problems(problems(connection, asset, datetime.now(UTC)))
     if latest:
-        tables.print_results(latest, posterior=detailed)
+        units = (assets.description(connection, asset) or {}).get("units")
+        tables.print_results(latest, units, posterior=detailed)
     if not detailed:
         say()
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from monitor.cli.terminal import print_table, say
+from monitor.common.members import MemberGroup, grouped
 
 Document = Mapping[str, Any]
 
@@ -24,8 +25,10 @@ def beta(result: Document) -> str:
     return (">" if result["status"] == "below_floor" else "") + number(result["beta"], ".2f")
 
 
-def print_results(results: Sequence[Document], posterior: bool = True) -> None:
-    """The results of one update."""
+def print_results(
+    results: Sequence[Document], units: Mapping[str, str] | None = None, posterior: bool = True
+) -> None:
+    """The results of one update. `units` are those of the variables."""
     columns = ["limit state", "at", ">pf", ">beta", ">95 % interval", "status"]
     print_table(columns, (_figures(result["limit_state"], result) for result in results))
     for result in results:
@@ -34,7 +37,7 @@ def print_results(results: Sequence[Document], posterior: bool = True) -> None:
     print_forecast(results)
     if posterior:
         say()
-        _print_posterior(results)
+        _print_posterior(results, units or {})
 
 
 def print_forecast(results: Sequence[Document]) -> None:
@@ -71,17 +74,29 @@ def _place(point: Document) -> str:
     return _pairs(point["at"] | ({"stage": point["stage"]} if point["stage"] else {}))
 
 
-def _print_posterior(results: Sequence[Document]) -> None:
-    shares = [f">share in {result['limit_state']}" for result in results]
-    print_table(
-        ["variable", ">mean", ">sd", ">5 %", ">95 %", *shares],
-        (
-            [name]
-            + [number(summary[key]) for key in ("mean", "sd", "q05", "q95")]
-            + [number(result["shares"].get(name), ".0%") for result in results]
-            for name, summary in results[0]["posterior"].items()
-        ),
-    )
+def _print_posterior(results: Sequence[Document], units: Mapping[str, str]) -> None:
+    posterior, shares = results[0]["posterior"], [result["shares"] for result in results]
+
+    def row(group: MemberGroup, indent: str = "") -> list[str]:
+        figures, all_follow = group.typical(posterior), group.is_short and len(group.members) > 1
+        return [
+            indent + group.label,
+            units.get(group.members[0], ""),
+            *("" if all_follow else number(figures[key]) for key in ("mean", "sd", "q05", "q95")),
+            *(number(group.share(each), ".0%") for each in shares),
+        ]
+
+    groups, rows = grouped(posterior), []
+    for group in groups:
+        rows.append(row(group))
+        if len(group.members) > 1:
+            shown = group.members if group.is_short else group.standing_out(posterior, shares)
+            rows += [row(MemberGroup((name,)), "  ") for name in shown]
+    titles = [f">share in {result['limit_state']}" for result in results]
+    print_table(["variable", "unit", ">mean", ">sd", ">5 %", ">95 %", *titles], rows)
+    if not all(group.is_short for group in groups):
+        say("A group's line has its typical member and its total share. Members that stand out follow it;")
+        say("--json has them all.")
 
 
 def print_history(results: Sequence[Document]) -> None:

@@ -11,11 +11,6 @@ from estimators.priors.fields import Field
 HOW_TO_READ = "A random field has a value only at a position: for a field w, write w(z) or w.on(grid)."
 
 
-def coefficient_names(name: str, field: Field) -> tuple[str, ...]:
-    """No declared name has brackets, so these cannot clash with one."""
-    return tuple(f"{name}[{term}]" for term in range(1, len(field.expansion.shares) + 1))
-
-
 class RandomField:
     """What a model function gets for a field. `coefficients` has no row axis where `vectorized = false`."""
 

@@ -11,6 +11,8 @@ from scipy.special import ndtri
 from estimators.priors.marginal import Marginal
 from monitor.alerts.watchdog import watchdog_names
 from monitor.assets.asset import Asset
+from monitor.assets.fingerprint import without
+from monitor.common.members import declared_name
 from monitor.version import __version__
 
 _NODES, _WEIGHTS = hermegauss(21)  # all within eight standard deviations, where quantiles are still finite
@@ -20,6 +22,8 @@ def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
     """`seed` is that of the cold start."""
     written = asset.written
     variables = written["variables"]
+    distinct = {id(marginal): marginal for marginal in asset.prior.marginals.values()}
+    summaries = {identity: _summary(marginal) for identity, marginal in distinct.items()}
     return {
         "fingerprint": asset.fingerprint,
         "version": __version__,
@@ -40,17 +44,23 @@ def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
             for rule in asset.alerts
         ],
         "alert_names": [*(rule.name for rule in asset.alerts), *watchdog_names(asset)],
+        "units": dict(asset.units),
         "priors": {
-            # A random field stands under `fields`, and its standard normal coefficients under `variables`.
+            # An array stands under `arrays`, and a random field under `fields`. Their members, which for a
+            # field are standard normal coefficients, stand under `variables`.
             "variables": {
-                name: {"written": variables.get(name, {"dist": "normal", "mean": 0, "sd": 1})}
-                | _summary(marginal)
+                name: {"written": _written_prior(variables[declared_name(name)])} | summaries[id(marginal)]
                 for name, marginal in asset.prior.marginals.items()
             },
+            "arrays": {name: entry for name, entry in variables.items() if "count" in entry},
             "fields": {name: entry for name, entry in variables.items() if "field" in entry},
             "correlations": written.get("correlations", []),
         },
     }
+
+
+def _written_prior(entry: dict[str, Any]) -> dict[str, Any]:
+    return {"dist": "normal", "mean": 0, "sd": 1} if "field" in entry else without(["count"], entry)
 
 
 def _summary(marginal: Marginal) -> dict[str, float | None]:

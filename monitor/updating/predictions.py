@@ -27,6 +27,7 @@ class Request:
 class _Call:
     function: ModelFunction
     stage: str | None
+    variables: dict[str, int]  # those that the function takes, with their places in the prior
     conditions: dict[str, Floats]
     size: int
     deliveries: list[tuple[Hashable, str, Integers, Integers]]  # request, output, its rows, the call's rows
@@ -65,10 +66,9 @@ class CallPlan:
         }
         for call in self._calls:
             rows = {name: np.repeat(column, n) for name, column in call.conditions.items()}
-            for name in call.function.arguments:
-                if name not in rows:
-                    variable = values[self._variables[name]]
-                    rows[name] = variable if call.size == 1 else np.tile(variable, call.size)
+            names, indices = call.variables.keys(), list(call.variables.values())
+            columns = [values[i] for i in indices] if call.size == 1 else np.tile(values[indices], call.size)
+            rows.update(zip(names, columns, strict=True))
             keys = list(dict.fromkeys(key for _, key, _, _ in call.deliveries))
             outputs = call.function(rows, n * call.size, keys, call.stage)
             self._counter.rows += n * call.size
@@ -80,6 +80,7 @@ class CallPlan:
         self, asset: Asset, function: ModelFunction, wanted: list[tuple[Hashable, Output, Request]]
     ) -> list[_Call]:
         names = [name for name in function.arguments if name not in self._variables]
+        variables = {name: self._variables[name] for name in function.arguments if name in self._variables}
         tables = [
             np.column_stack(
                 [request.conditions[STAGE] if function.takes_stage else np.zeros(request.size)]
@@ -101,7 +102,7 @@ class CallPlan:
             ]
             conditions = dict(zip(names, table[here, 1:].T, strict=True))
             stage_name = asset.stages[int(stage)] if function.takes_stage else None
-            calls.append(_Call(function, stage_name, conditions, int(here.sum()), deliveries))
+            calls.append(_Call(function, stage_name, variables, conditions, int(here.sum()), deliveries))
         return calls
 
 

@@ -9,6 +9,7 @@ from monitor.assets.asset import ErrorModel
 from monitor.assets.binding import ModelFile
 from monitor.assets.document.table import Table
 from monitor.assets.values.durations import parse_duration
+from monitor.common.members import declared_name
 from monitor.common.spelling import quoted
 
 # The keys of each kind. The first gives the error's size, except for `custom`.
@@ -54,11 +55,9 @@ def read_error_model(sensor: Table, model: ModelFile, prior: Prior) -> ErrorMode
 
 def _read_scale(error: Table, key: str, model: ModelFile, prior: Prior) -> float | str:
     written = error.entries.get(key)
-    if not isinstance(written, str) or not written.isidentifier():
+    if not isinstance(written, str) or not declared_name(written).isidentifier():
         return error.number(key, above=0)
-    variable = error.choice(key, model.declared.variables, "variable")
-    if variable in model.fields:
-        raise error.error(f"`{variable}` is a random field, and an error's size is one number", key)
+    variable = model.variables.single(written, error, key, if_field=", and an error's size is one number")
     if prior.marginals[variable].from_normal(np.array([-3.0]))[0] < 0:
         raise error.error(
             f"the prior of `{variable}` reaches below zero; an error's size needs one that stays positive, "

@@ -8,6 +8,7 @@ from monitor.assets.sections.at import NEEDS_START, at_table, conditions_taken
 from monitor.assets.sections.declarations import READING_KEYS, check_topic_level
 from monitor.assets.sections.error_models import read_error_model
 from monitor.assets.sections.signals import SIGNAL_KEYS, read_signal, read_unit, read_window
+from monitor.common.members import declared_name
 
 
 def read_sensors(document: Table, model: ModelFile, prior: Prior) -> dict[str, Sensor]:
@@ -52,10 +53,6 @@ def _read_source(name: str, sensor: Table, model: ModelFile) -> Output | str:
     for key in ("function", "output"):
         if key in sensor:
             raise sensor.error(f"has both `variable` and `{key}`; a sensor reads one or the other")
-    variable = sensor.choice("variable", model.declared.variables, "variable")
-    if variable in model.fields:
-        raise sensor.error(
-            f"`{variable}` is a random field; give the sensor a function that returns {variable}(position)",
-            "variable",
-        )
-    return variable
+    variable = sensor.text("variable")
+    remedy = f"; give the sensor a function that returns {declared_name(variable)}(position)"
+    return model.variables.single(variable, sensor, "variable", if_field=remedy)

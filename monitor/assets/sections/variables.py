@@ -2,51 +2,78 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from estimators.priors.families import FAMILIES, Family
-from estimators.priors.fields import Field
 from estimators.priors.marginal import Marginal, PriorError
 from estimators.priors.nataf import Correlations
 from estimators.priors.prior import Prior
 from monitor.assets.document.table import Table
 from monitor.assets.sections.random_fields import read_field
+from monitor.assets.sections.signals import read_unit
+from monitor.assets.sections.variable_names import VariableNames
+from monitor.common.members import member_names
 from monitor.common.spelling import nearest, suggestion
-from monitor.models.fields import coefficient_names
 
 if TYPE_CHECKING:
     from estimators.priors.scipy_families import ScipyFamily
 
 _SCIPY_ONLY_PARAMETERS = {"a", "b", "loc", "scale"}  # of `gamma`, `beta` and `uniform`, whose names we share
+_COMMON_KEYS = ("dist", "count", "unit", "field")
+_MOST_MEMBERS = 1000  # of all arrays together: the default budget of samples then takes 1.6 GB
 _COEFFICIENT = FAMILIES["normal"].marginal({"mean": 0.0, "sd": 1.0})
 
 
-def read_prior(document: Table) -> tuple[Prior, dict[str, Field]]:
-    """The prior, in which each random field appears as its coefficients, and those fields."""
+def read_prior(document: Table) -> tuple[Prior, VariableNames]:
+    """The prior, in which an array appears as its members and a random field as its coefficients."""
     variables = document.table("variables")
     marginals: dict[str, Marginal] = {}
-    fields = {}
+    members: dict[str, tuple[str, ...]] = {}
+    fields, units = {}, {}
+    in_arrays = 0
     for name in variables:
         variable = variables.table(name)
-        marginal = _read_marginal(variable)
-        if "field" in variable:
+        marginal, unit = _read_marginal(variable), read_unit(variable)
+        if "count" in variable:
+            members[name] = member_names(name, _read_count(variable, in_arrays))
+            in_arrays += len(members[name])
+        elif "field" in variable:
             fields[name] = read_field(variable.table("field"), marginal)
-            marginals.update(dict.fromkeys(coefficient_names(name, fields[name]), _COEFFICIENT))
-        else:
-            marginals[name] = marginal
+            members[name] = member_names(name, len(fields[name].expansion.shares))
+            marginal, unit = _COEFFICIENT, None
+        for each in members.get(name, (name,)):
+            marginals[each] = marginal
+            if unit:
+                units[each] = unit
     if not marginals:
         raise document.error("an asset needs at least one entry in [variables]")
-    correlations = _read_correlations(document, tuple(variables), fields)
+    names = VariableNames(tuple(variables), members, fields, units)
+    correlations = _read_correlations(document, names)
     try:
-        return Prior(marginals, correlations), fields
+        return Prior(marginals, correlations), names
     except PriorError as error:
         raise document.error(str(error), "correlations") from None
 
 
+def _read_count(variable: Table, earlier: int) -> int:
+    if "field" in variable:
+        raise variable.error(
+            "has both `count` and `field`; keep `count` for independent values, or `field` for one quantity "
+            "that varies along a line"
+        )
+    count = variable.whole_number("count", least=1)
+    if earlier + count > _MOST_MEMBERS:
+        raise variable.error(
+            f"the counts of an asset may add up to {_MOST_MEMBERS} at most, not {earlier + count:g}; "
+            "let one variable stand for several, such as the weakest of a group",
+            "count",
+        )
+    return count
+
+
 def _read_marginal(variable: Table) -> Marginal:
     family = _find_family(variable)
-    variable.allow_only("dist", "field", *family.parameters)
+    variable.allow_only(*_COMMON_KEYS, *family.parameters)
     try:
         return family.marginal({key: variable.number(key) for key in variable if key in family.parameters})
     except PriorError as error:
@@ -54,10 +81,10 @@ def _read_marginal(variable: Table) -> Marginal:
 
 
 def _find_family(variable: Table) -> Family | ScipyFamily:
-    if "dist" not in variable and (misspelt := nearest("dist", variable, cutoff=0.5)):
+    keys = set(variable).difference(_COMMON_KEYS)
+    if "dist" not in variable and (misspelt := nearest("dist", keys, cutoff=0.5)):
         raise variable.error(f"unknown key `{misspelt}`; did you mean `dist`?")
     name = variable.text("dist")
-    keys = set(variable) - {"dist", "field"}
     if name in FAMILIES and not (keys and keys <= _SCIPY_ONLY_PARAMETERS):
         return FAMILIES[name]
 
@@ -71,9 +98,7 @@ def _find_family(variable: Table) -> Family | ScipyFamily:
     )
 
 
-def _read_correlations(
-    document: Table, variables: tuple[str, ...], fields: Mapping[str, Field]
-) -> Correlations:
+def _read_correlations(document: Table, names: VariableNames) -> Correlations:
     correlations: dict[tuple[str, str], float] = {}
     for entry in document.tables("correlations"):
         entry.allow_only("between", "rho")
@@ -81,10 +106,7 @@ def _read_correlations(
         if len(pair) != 2:
             raise entry.error('must name two variables, as in ["a", "b"]', "between")
         for name in pair:
-            if name not in variables:
-                raise entry.error(f"unknown variable `{name}`; {suggestion(name, variables)}", "between")
-            if name in fields:
-                raise entry.error(f"`{name}` is a random field, which takes no correlation", "between")
+            names.single(name, entry, "between", if_field=", which takes no correlation")
         first, second = sorted(pair)
         if (first, second) in correlations:
             raise entry.error(f"`{first}` and `{second}` already have a correlation", "between")

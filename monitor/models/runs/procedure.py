@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -22,11 +22,19 @@ from monitor.models.runs.solver import Solver, SolverFault
 if TYPE_CHECKING:
     from estimators.arrays import Floats
 
+_MOST_LISTED = 6  # of an array's values, in a message
+
 
 @dataclass(frozen=True)
-class FieldArgument:
-    coefficients: tuple[str, ...]
-    build: Callable[[Floats], object]  # from their values to what the function gets
+class GroupArgument:
+    """Several of the prior's variables that a function takes as one: an array, or a random field."""
+
+    members: tuple[str, ...]
+    wrap: Callable[[Floats], object] | None = None  # makes a field of its coefficients
+
+    def build(self, values: Floats) -> object:
+        """What the function gets. The last axis of `values` runs over the members."""
+        return self.wrap(values) if self.wrap else values
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ class Procedure:
     name: str
     place: str  # the file and line of its definition, for messages
     numbers: tuple[str, ...]
-    fields: Mapping[str, FieldArgument]
+    groups: Mapping[str, GroupArgument]
     constants: bytes  # pickled, which is the quickest deep copy: a model may change a list
     takes_stage: bool
     sources: Mapping[Path, str]  # the model file comes first
@@ -42,7 +50,7 @@ class Procedure:
 
     @property
     def arguments(self) -> tuple[str, ...]:
-        return (*self.numbers, *(name for field in self.fields.values() for name in field.coefficients))
+        return (*self.numbers, *(name for group in self.groups.values() for name in group.members))
 
     def load(self) -> Callable[..., Any]:
         """The function, from the very text that was fingerprinted."""
@@ -53,10 +61,8 @@ class Procedure:
 
     def call_with_row(self, function: Callable[..., Any], inputs: Inputs) -> object:
         given: dict[str, object] = dict(zip(self.numbers, inputs.values, strict=False))
-        start = len(self.numbers)
-        for name, field in self.fields.items():
-            given[name] = field.build(np.array(inputs.values[start : start + len(field.coefficients)]))
-            start += len(field.coefficients)
+        for name, group, values in self._groups_in(inputs):
+            given[name] = group.build(np.array(values))
         try:
             return self._call(function, given, inputs.stage, DEFAULT_TIME_LIMIT)
         except SolverFault as fault:
@@ -68,8 +74,9 @@ class Procedure:
         self, function: Callable[..., Any], rows: Mapping[str, Floats], stage: str | None
     ) -> object:
         given: dict[str, object] = {name: np.array(rows[name], dtype=np.float64) for name in self.numbers}
-        for name, field in self.fields.items():
-            given[name] = field.build(np.column_stack([rows[term] for term in field.coefficients]))
+        for name, group in self.groups.items():
+            columns = np.array([rows[member] for member in group.members], dtype=np.float64)
+            given[name] = group.build(np.ascontiguousarray(columns.T))  # as compiled code expects it
         try:
             return self._call(function, given, stage)
         except (Exception, SystemExit) as error:
@@ -78,11 +85,18 @@ class Procedure:
     def shown(self, inputs: Inputs) -> str:
         """The call, for a message."""
         pairs = [f"{name}={x:.6g}" for name, x in zip(self.numbers, inputs.values, strict=False)]
+        pairs += [f"{name}={_listed(xs)}" for name, group, xs in self._groups_in(inputs) if not group.wrap]
         pairs += [f"stage={inputs.stage!r}"] * self.takes_stage
         return f"`{self.name}({', '.join(pairs)})`"
 
     def complaint(self, inputs: Inputs, what: str) -> str:
         return f"{self.place}: {self.shown(inputs)} {what}"
+
+    def _groups_in(self, inputs: Inputs) -> Iterator[tuple[str, GroupArgument, tuple[float, ...]]]:
+        start = len(self.numbers)
+        for name, group in self.groups.items():
+            yield name, group, inputs.values[start : start + len(group.members)]
+            start += len(group.members)
 
     def _call(
         self,
@@ -99,6 +113,12 @@ class Procedure:
             return function(**given, **fixed)
         finally:
             stopwatch.stop()
+
+
+def _listed(values: tuple[float, ...]) -> str:
+    if len(values) > _MOST_LISTED:
+        return f"[{len(values)} values from {min(values):.6g} to {max(values):.6g}]"
+    return f"[{', '.join(f'{x:.6g}' for x in values)}]"
 
 
 @lru_cache(maxsize=8)

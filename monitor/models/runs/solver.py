@@ -31,13 +31,13 @@ class Solver:
     files: Mapping[str, SolverFile]  # by path within the working folder
 
     def __call__(self, /, **inputs: Any) -> object:
-        """Works in the current folder, which must be the run's own."""
+        """Works in the current folder, which must be the run's own. An array is written as a list."""
         for name, file in self.files.items():
             path = Path(name)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(file.content)
             path.chmod(0o700 if file.executable else 0o600)
-        Path(INPUTS).write_text(json.dumps(inputs, indent=1), encoding="utf-8")
+        Path(INPUTS).write_text(json.dumps(inputs, indent=1, default=list), encoding="utf-8")
         command = [sys.executable if word == PYTHON else word for word in self.command]
         try:
             status = subprocess.run(command, stdin=subprocess.DEVNULL, check=False).returncode

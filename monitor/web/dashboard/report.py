@@ -9,6 +9,7 @@ from typing import Any
 from markupsafe import Markup
 from sqlalchemy import Connection
 
+from monitor.common.members import declared_name
 from monitor.ingestion.store.listings import list_readings, list_retractions
 from monitor.web.dashboard.details import charts, details
 from monitor.web.dashboard.rendering import static_file, templates
@@ -47,8 +48,13 @@ def _settings(description: Mapping[str, Any]) -> dict[str, Any]:
     if not description:
         return {}
     priors = description["priors"]
+    arrays = priors.get("arrays", {})
     return {
-        "written_priors": {name: prior["written"] for name, prior in priors["variables"].items()},
+        "written_priors": {
+            declared_name(name): arrays.get(declared_name(name), prior["written"])
+            for name, prior in priors["variables"].items()
+            if declared_name(name) not in priors["fields"]
+        },
         "correlations": list(enumerate(priors["correlations"], 1)),
         "rules": {
             rule["name"]: {key: value for key, value in rule.items() if key != "name" and value is not None}

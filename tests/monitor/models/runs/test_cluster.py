@@ -11,6 +11,7 @@ from monitor.assets.loading import load_asset
 from monitor.common.addresses import LOOPBACK
 from monitor.errors import RelwatchError
 from monitor.models.runs import cluster
+from tests.harness.cable import write_cable
 from tests.harness.daemons import is_running
 from tests.harness.pier import MODEL, WARM_UP, calls, fault_at, function_of, margins, write_pier
 from tests.harness.waiting import until
@@ -43,6 +44,11 @@ def test_runs_are_spread_over_the_cluster(tmp_path, monkeypatch):
             np.testing.assert_equal(margins(asset, [102, 101]), [nan, nan])
             assert "exit status 7; its output ends 'iteration 7" in fault_at(asset, 102)
             assert {nanny.pid for nanny in dask.workers.values()} == workers
+
+            apart = settings + 'time_limit = "1min"'
+            cable = load_asset(write_cable(tmp_path / "cable", 2, top="vectorized = false", toml=apart))
+            rows = {"wire[1]": np.array([1.0]), "wire[2]": np.array([20.0]), "load": np.array([5.0])}
+            assert cable.limit_states["rupture"].source.function(rows, 1, ["rupture"])["rupture"] == [16]
         finally:
             cluster.disconnect()
     until(lambda: not any(map(is_running, processes)))
