@@ -1,10 +1,16 @@
-"""Turns an exception in a model into one message that points at the user's own line."""
+"""Turns an exception or a slip in a model into one message that points at the user's own line."""
+
+from __future__ import annotations
 
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from monitor.errors import AssetError
+
+if TYPE_CHECKING:
+    from monitor.models.independence import Slip
 
 _ONE_ROW = "or set `vectorized = false` at the top of the asset file"
 
@@ -43,6 +49,27 @@ def describe_fault(
         what = f"raised {type(error).__name__}" + (f": {error}" if str(error) else "")
     hint = _hint(error, arrays)
     return AssetError(f"{place}: {circumstances} {what}{line}" + (f"\n{hint}" if hint else ""))
+
+
+def describe_slip(slip: Slip, function: str, place: str, stage: str | None) -> AssetError:
+    digits = next((n for n in range(4, 17) if len({f"{x:.{n}g}" for x in slip.answers}) > 1), 17)
+    one, other = (f"{x:.{digits}g}" for x in slip.answers)
+    gave = f"gave {one}" + (f" for `{slip.output}`" if slip.output != function else "")
+    gave += f" in the stage `{stage}`" if stage else ""
+    if not slip.repeatable:
+        return AssetError(
+            f"{place}: `{function}` does not repeat its answers: one sample {gave}, and then {other}.\n"
+            "It probably draws random numbers, or keeps something from one call to the next. Declare what is "
+            "random under [variables], and change nothing outside the function."
+        )
+    others = f"`{slip.argument}` in the other samples" if slip.argument else "the other samples"
+    return AssetError(
+        f"{place}: `{function}` makes one sample's answer depend on {others}: the same sample {gave} in one "
+        f"batch, and {other} in another.\n"
+        "The likely cause is a mean, sum, min, max or norm without its axis: write np.mean([a, b], axis=0), "
+        "or axis=1 for an array with a row for each sample. Sorting, np.cumsum, x[0], `if (x > c).any()` and "
+        f"random numbers also mix samples. Work row by row, as np.where and np.maximum do, {_ONE_ROW}."
+    )
 
 
 def _hint(error: BaseException, arrays: bool) -> str | None:

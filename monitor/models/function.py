@@ -1,6 +1,7 @@
 """One function of a model file, called with rows of inputs and checked for what it returns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 from typing import Any, TypeVar
@@ -98,6 +99,19 @@ class ModelFunction:
             answers = [answer or {} for answer in self._row_by_row(rows, n, keys, stage, numbers)]
         given = dict.fromkeys([*keys, *(key for answer in answers for key in answer)]) if spare else keys
         return {key: np.array([answer.get(key, np.nan) for answer in answers]) for key in given}
+
+    def all_outputs(self, rows: Mapping[str, Floats], n: int, stage: str | None) -> dict[str, Floats]:
+        """Every output and part that the asset file names, of those that a vectorized function gives here."""
+        with stdout_to_stderr, np.errstate(all="ignore"):
+            returned = self._procedure.call_with_columns(self._function, rows, stage)
+            if not isinstance(returned, Mapping):
+                return {self.name: self._as_column(returned, self.name, n)}
+            found = {}
+            for key in self._expected:
+                for name in self._parts(returned, key) or [key]:
+                    with suppress(BadOutput):  # a sensor may sit on a part that this stage lacks
+                        found[name] = self._as_column(returned.get(name), name, n)
+            return found
 
     def call_for_arrays(
         self, rows: Mapping[str, Floats], n: int, keys: Sequence[str], stage: str | None = None

@@ -11,14 +11,16 @@ from monitor.readings.reading import Reading
 from monitor.updating.likelihood.comparing import compare
 from monitor.updating.likelihood.sites import DAYS, law_of, observations_of, request_for
 from monitor.updating.predictions import CallPlan, RowCounter
-from monitor.updating.questions.agenda import Question
+from monitor.updating.questions.agenda import Question, agenda_of
 from monitor.updating.questions.evaluation import LimitStateEvaluator
+from monitor.updating.questions.present import Present
+from monitor.updating.screening import Screen
 
 _ROWS = 3
 
 
 def try_model(asset: Asset) -> None:
-    """Raises `AssetError` if a function fails near the prior's medians, or returns the wrong shape."""
+    """Raises `AssetError` if a function fails near the medians, returns the wrong shape or mixes rows."""
     values = asset.prior.to_physical(
         np.outer(np.linspace(-0.1, 0.1, _ROWS), np.ones(asset.prior.dimension))
     ).T
@@ -47,6 +49,7 @@ def try_model(asset: Asset) -> None:
             compare(
                 asset, name, record, answers["sensor", name], values, Past(), RowCounter()
             ).log_likelihood()
+    Screen(asset).check({}, agenda_of(asset, Present(), datetime.now(UTC)).questions.values())
 
 
 def _plausible_conditions(asset: Asset) -> dict[str, float]:

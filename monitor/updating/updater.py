@@ -26,6 +26,7 @@ from monitor.updating.likelihood.surprise import Band, Expectations, expectation
 from monitor.updating.methods import Method, method_for, method_name, settings_of
 from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
+from monitor.updating.screening import Screen
 from monitor.updating.state.checkpoint import Checkpoint, StaleState
 
 __all__ = ["StaleState", "Update", "Updater"]
@@ -51,6 +52,7 @@ class Updater:
     def __init__(self, asset: Asset, history: History, seed: int | None = None) -> None:
         self._asset = asset
         self._histories = SensorHistories(asset, history)
+        self._screen = Screen(asset)
         self._rng = np.random.Generator(np.random.PCG64(seed))
         self._checkpoint = Checkpoint(dict(self._rng.bit_generator.state))
         self._coordinates: list[Coordinates] = []
@@ -81,6 +83,7 @@ class Updater:
         rng.bit_generator.state = old.random_state
         method = method_for(self._asset, old.designs, rng)
         change = Change(method.asset, old, self._histories, readings, now, stage, rng)
+        self._screen.check(change.seen, change.agenda.questions.values())
 
         sampler, stored = self._stored_samples(change)
         outdated = method.prepare(change.problem, stored.pool) or change.rewrites_the_past
