@@ -75,8 +75,10 @@ class Procedure:
     ) -> object:
         given: dict[str, object] = {name: np.array(rows[name], dtype=np.float64) for name in self.numbers}
         for name, group in self.groups.items():
-            columns = np.array([rows[member] for member in group.members], dtype=np.float64)
-            given[name] = group.build(np.ascontiguousarray(columns.T))  # as compiled code expects it
+            columns = [rows[member] for member in group.members]
+            table = np.empty((len(columns[0]), len(columns)))  # in C order, as compiled code expects
+            table.T[:] = columns  # quicker than column_stack
+            given[name] = group.build(table)
         try:
             return self._call(function, given, stage)
         except (Exception, SystemExit) as error:
