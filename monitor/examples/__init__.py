@@ -1,4 +1,4 @@
-"""The packaged examples. Each folder holds asset.toml, model.py and, if it has sensors, readings.csv."""
+"""The packaged examples. Each folder holds asset.toml, a model and, if it has sensors, readings.csv."""
 
 from pathlib import Path
 
@@ -11,6 +11,7 @@ EXAMPLES: dict[str, str] = {
     "truss": "A 23-bar truss: sections are measured first, loads later",
     "bridge": "A cable-stayed bridge under construction, surveyed after each of 18 stages",
     "portal": "A steel portal frame analysed by PyNite: the pattern for wrapping a solver",
+    "calculix": "A concrete beam analysed by CalculiX: the pattern for driving a program through its files",
     "chloride": "Chloride ingress into carbonated concrete, from one core",
     "slope": "A clay slope whose strength varies with depth, from three samples",
     "parabola": "Two variables and two failure modes, one of which the readings almost hide",

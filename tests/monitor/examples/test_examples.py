@@ -10,7 +10,7 @@ from monitor.errors import AssetError
 from monitor.examples import EXAMPLES, example_folder
 
 FIRST_PASSAGE = ("frame", "oscillator", "tower")  # tested with `passage_chances`
-FINITE_ELEMENT = ("bridge", "portal")  # tested in tests/monitor/examples
+FINITE_ELEMENT = ("bridge", "calculix", "portal")  # tested in tests/monitor/examples
 
 
 def evaluate(source, **inputs):
