@@ -12,6 +12,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.table import Bench
 
 NAMES = [
+    "random_problems",
+    "hard_cases",
     "trust",
     "accuracy",
     "cost",

@@ -1,4 +1,4 @@
-"""Every case of the papers, by `auto` with its defaults.
+"""Every case of the papers, by `auto` with `audit = false`.
 
 The paper's cost is that of its best run, scaled by 1 / error² to our error over seeds, or to 5 % if
 ours is less.
@@ -6,6 +6,7 @@ ours is less.
 
 from benchmarks.table import header, row
 from tests.cases import dynamics, papers, systems
+from tests.cases.case import UNAUDITED
 
 # Each case, how many seeds, and for each of its steps the paper's model calls and coefficient of variation.
 CASES = [
@@ -47,7 +48,7 @@ CASES = [
 def run(bench):
     header("Case", "Reference", "Ours", "Error over seeds", "Samples", "The paper's", "Seconds")
     for name, case, seeds, theirs in CASES:
-        runs = bench.run(case, seeds)
+        runs = bench.run(case, seeds, estimator=UNAUDITED)
         for step, reported in enumerate(theirs):
             error = runs.ratios[:, step].std(ddof=1)
             cost = f"{reported[0] * (reported[1] / max(error, 0.05)) ** 2:,.0f}" if reported else "–"

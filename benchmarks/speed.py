@@ -14,20 +14,32 @@ from scipy.special import ndtri_exp
 from benchmarks.table import header, row
 from monitor.assets.loading import load_asset
 from tests.cases import papers
+from tests.cases.case import UNAUDITED
 
 
 def run(bench):
-    header("Case", "OpenTURNS: seconds", "error", "relwatch: seconds", "error", "Faster at equal error")
+    header(
+        "Case", "OpenTURNS: seconds", "error", "Audit", "relwatch: seconds", "error", "Faster at equal error"
+    )
     for name, case in [("A1", papers.parabola()), ("B1, sd 0.125", papers.plate())]:
-        runs = bench.run(case, 100)
-        ours, our_error = runs.field("seconds").mean(), runs.ratios.std(ddof=1)
         asset = load_asset(case.write(bench.folder))
         began = time.perf_counter()
-        estimates = [subset_sampling(asset, case.steps[0], seed) for seed in bench.seeds(20)]
+        estimates = [subset_sampling(asset, case.steps[0], seed) for seed in bench.seeds(40)]
         theirs = (time.perf_counter() - began) / len(estimates)
         their_error = np.std(estimates, ddof=1) / case.exact[0]
-        ratio = theirs * their_error**2 / (ours * our_error**2)
-        row(name, f"{theirs:.2f}", f"{their_error:.1%}", f"{ours:.3f}", f"{our_error:.1%}", f"{ratio:,.0f}")
+        for audit, estimator in [("on", ""), ("off", UNAUDITED)]:
+            runs = bench.run(case, 200, estimator=estimator)
+            ours, our_error = runs.field("seconds").mean(), runs.ratios.std(ddof=1)
+            ratio = theirs * their_error**2 / (ours * our_error**2)
+            row(
+                name,
+                f"{theirs:.2f}",
+                f"{their_error:.1%}",
+                audit,
+                f"{ours:.3f}",
+                f"{our_error:.1%}",
+                f"{ratio:,.0f}",
+            )
 
 
 def subset_sampling(asset, readings, seed):

@@ -1,5 +1,6 @@
 """A failure probability with its error, and whether to believe it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -17,6 +18,7 @@ Status = Literal["ok", "below_floor", "imprecise", "unreliable"]
 _FEWEST_EFFECTIVE = 30  # below this, the error estimate is itself a guess
 _TOLERATED_NAN = 0.01  # relative change in the result
 _FAR_BELOW = float(np.log(1e-6))  # of the floor
+_UNSEEN = 0.02  # of the result: modes too light for the search or the audit to be sure of
 _SURROGATE_REACH = 1.5
 _HOPELESS = -1e11  # log evidence; rounding then hides the differences between samples
 _IMPLAUSIBLE = 12.0  # prior standard deviations
@@ -67,12 +69,27 @@ def measure(pool: Pool, limit_state: str) -> Estimate:
     if pf > 1 - 1e-12:
         return Estimate(1.0, cov, (1 - unseen, 1.0))
     # Where a few samples make up most of the variance, it is itself uncertain (Satterthwaite's estimate).
-    freedom = cov**4 / (squared_norms(errors**2) + 1e-300)
+    freedom = cov**4 / float(squared_norms(errors**2) + 1e-300)
+    freedom = min([freedom, *(runs.count - 1 for runs in pool.runs)])
     reach = stdtrit(np.clip(freedom, 3, 1000), 0.975) * cov
     low, high = expit(logit(pf) + np.array([-reach, reach]) / (1 - pf))
     if 1 - pf < 3 * unseen:  # too few safe samples for a normal approximation
         low, high = max(pf - pf * reach - unseen, 0.0), 1.0
     return Estimate(pf, cov, (float(low), float(high)))
+
+
+def log_scales(pool: Pool, targets: Iterable[str], settings: Settings) -> dict[str, float]:
+    """What a new mode is measured against: each target's integral, or the floor where that is higher."""
+    floor = max(pool.integral(POSTERIOR).log_value + np.log(settings.floor), -1e300)
+    return {target: max(pool.integral(target).log_value, floor) for target in targets}
+
+
+def is_hopeless(pool: Pool) -> bool:
+    """The readings are so far from the model that no result could be believed."""
+    posterior = pool.integral(POSTERIOR)
+    return (
+        -np.inf < posterior.log_value < _HOPELESS or np.abs(posterior.weights @ pool.u).max() > _IMPLAUSIBLE
+    )
 
 
 def is_out_of_reach(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> bool:
@@ -98,9 +115,13 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
     )
     if negligible:
         message = f"The failure probability is below {settings.floor:g}."
-        if not watch.modes[limit_state]:
+        if not watch.modes[limit_state] and not watch.sees_failure(limit_state):
             message = "No input was found to fail, however extreme. Check the limit state's sign and units."
         estimate = Estimate(settings.floor, np.nan, (0.0, settings.floor), "below_floor", message)
+
+    elif watch.verdict.audited and 0 < estimate.interval[1] < 1:
+        low, high = estimate.interval
+        estimate = replace(estimate, interval=(low, high + _UNSEEN * high * (1 - high)))
 
     row = _heaviest_undefined(pool, limit_state, estimate.pf)
     if row is not None:
@@ -117,11 +138,16 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
             f"The readings put a variable more than {_IMPLAUSIBLE:g} standard deviations from its prior. "
             "Check the readings, their units and the priors."
         )
+    if {POSTERIOR, limit_state} & set(watch.verdict.unexplained):
+        return estimate.doubted(
+            "The audit found likely inputs that the samples do not cover, so the result may be far off. "
+            "Raise `max_samples`, or split the limit state into one for each way of failing."
+        )
     if watch.cut_short:
         return estimate.doubted(
             "The budget ran out during the search for failure modes. Raise `max_samples`."
         )
-    if any(watch.is_crowded(target) for target in (POSTERIOR, limit_state)):
+    if not watch.verdict.vouches and any(target in watch.crowded for target in (POSTERIOR, limit_state)):
         return estimate.doubted(
             "There are more modes than the search can hold, so the result may be too low. Split the limit "
             "state into several, or narrow the priors that the readings cannot tell apart."
@@ -143,6 +169,9 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
             "Raise `max_samples` or `target_cov`."
         )
         return replace(estimate, status="imprecise", message=message)
+    if watch.verdict.cut_short:
+        note = "The budget left no room to finish the audit; raise `max_samples`."
+        return replace(estimate, message=f"{estimate.message} {note}".strip())
     return estimate
 
 

@@ -24,6 +24,8 @@ class Settings:
     target_cov: float = 0.05
     floor: float = 1e-15
     max_samples: int = 200_000
+    max_weighted: int = 200_000  # of those, how many may go to importance sampling, which keeps them
+    audit: bool = False
     posterior_size: float = 200  # effective samples at the least, for the posterior's summary
     family: str = "auto"
     samples_per_level: int | None = None  # for the papers' methods; by default it follows the dimension
@@ -93,6 +95,14 @@ class Evaluations:
         )
         return Evaluations(np.concatenate([part.log_likelihood for part in parts]), *tables)
 
+    def asks_the_same(self, other: Evaluations) -> bool:
+        """Whether only the readings' likelihood differs between the two."""
+        return all(
+            mine.keys() == theirs.keys()
+            and all(np.array_equal(mine[name], theirs[name], True) for name in mine)
+            for mine, theirs in [(self.margins, other.margins), (self.log_survivals, other.log_survivals)]
+        )
+
     def without_survivals(self) -> Evaluations:
         return replace(self, log_survivals={})
 
@@ -133,6 +143,10 @@ class Problem(Protocol):
     def soft_limit_states(self) -> frozenset[str]: ...
 
     @property
+    def costly_limit_states(self) -> frozenset[str]:
+        """Those whose rows take too long for Markov chains."""
+
+    @property
     def has_readings(self) -> bool: ...
 
     @property
@@ -142,3 +156,9 @@ class Problem(Protocol):
     def evaluate(self, u: Floats) -> Evaluations: ...
 
     def probe(self, u: Floats, target: str) -> Probe: ...
+
+    def residuals(self, u: Floats) -> Floats:
+        """`Probe.residuals` alone, and NaN in a row that raises."""
+
+    def log_factor(self, u: Floats, target: str) -> Floats:
+        """`Evaluations.log_guide` for one target. It is asked far out, so a row that raises counts as NaN."""

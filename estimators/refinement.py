@@ -28,6 +28,10 @@ _POSTERIOR_SHARE = 0.3  # of the variance
 _AIM = 0.7
 _FITTED_SAMPLES = 1500
 _HARD = 10  # samples × target_cov²; a target that takes more has a shape that mixtures fit badly
+_FAIR_TRIAL = 6000  # samples of a target, before another method may take over
+_ILL_FITTED = 50  # samples for each effective one, at which it does
+_SPARE_ROWS = 3000
+_ROWS_PER_VARIABLE = 20
 _MOST_ROUNDS = 40
 _MOST_EMPTY_ROUNDS = 12  # for a target that no sample has hit
 
@@ -60,17 +64,23 @@ def cover(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
     """The pool with samples at each mode that matters and has too few."""
     pool = _look_beyond_the_planes(sampler, pool, watch)
     for target in sampler.targets:
+        if target in watch.patches and sampler.remaining >= _PILOT:
+            patch = watch.patches[target]
+            if (
+                _samples_at([patch.take(np.array([k])) for k in range(len(patch))], pool, sampler.rng) < 4
+            ).any():
+                pool = pool.joined(sampler.draw(_PILOT, patch.reweighted(np.ones(len(patch)))))
         modes = weighty(watch.modes[target])
         if not modes or sampler.remaining < 2:
             continue
         if target != POSTERIOR and is_out_of_reach(pool, watch, target, sampler.settings):
             continue
         mixture = mixture_of(modes)
-        if watch.is_crowded(target):
+        if target in watch.crowded:
             pool = pool.joined(sampler.draw(_PILOT, mixture.merged()))
             continue
         wanted = np.maximum(_PILOT * mixture.weights, _FEWEST_AT_A_MODE)
-        lacking = _samples_at(modes, pool, sampler.rng) < wanted / 3
+        lacking = _samples_at([mode.density for mode in modes], pool, sampler.rng) < wanted / 3
         if lacking.any():
             pilot = _with_span(mixture.reweighted(wanted).take(lacking), modes)
             pool = pool.joined(sampler.draw(wanted[lacking].sum(), pilot))
@@ -86,6 +96,9 @@ def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
         goals = shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings, hard)
         if round_number >= _MOST_EMPTY_ROUNDS:
             goals = {target: goal for target, goal in goals.items() if pool.integral(target).effective_size}
+        if sampler.may_fall_back:
+            given_up = {each for each in goals if _is_futile(pool, watch, each, drawn[each])}
+            goals = {target: goal for target, goal in goals.items() if not {target, POSTERIOR} & given_up}
         if not goals:
             break
         if round_number % 4 == 3:
@@ -96,13 +109,47 @@ def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
             fits = [_fit(sampler, pool, watch, target, half, latest) for half in range(2)]
             variance = max((fits[0][1] + fits[1][1]) / 2, 0.2)
             least = sampler.settings.posterior_size if target == POSTERIOR else _FAILURE_SIZE
-            n = min(
-                _draw_size(pool.integral(target), least, goal, variance, round_number),
-                sampler.remaining / len(goals) + 2,
-            )
+            n = _draw_size(pool.integral(target), least, goal, variance, round_number)
+            if sampler.may_fall_back:
+                n = _with_spare_rows(sampler, n, variance, drawn[target])
+            n = min(n, sampler.remaining / len(goals) + 2)
             drawn[target] += int(n)
             pool = pool.joined(sampler.draw(n, fits[1][0], fits[0][0]))
     return pool
+
+
+def _with_spare_rows(sampler: Sampler, n: float, variance: float, drawn: int) -> float:
+    """Where rows are cheap, some more cost less than another round of fitting."""
+    if variance == np.inf:
+        return max(n, _ROWS_PER_VARIABLE * sampler.problem.dimension)
+    return min(n + min(2 * n + _PILOT, _SPARE_ROWS / len(sampler.targets)), max(drawn, _FAIR_TRIAL))
+
+
+def ill_fitted(pool: Pool, watch: Watch, sampler: Sampler) -> list[str]:
+    """The targets that mixtures have left short, and that another method may take over.
+
+    One that is short only because its mixtures used up their budget is not among them.
+    """
+    if not sampler.may_fall_back:
+        return []
+    exhausted = 2 * len(pool) > sampler.settings.max_weighted
+    targets = []
+    for target, goal in shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings).items():
+        integral = pool.integral(target)
+        short = integral.relative_variance > goal / _AIM or integral.effective_size < _FAILURE_SIZE
+        efficient = integral.effective_size * _ILL_FITTED * len(sampler.targets) > len(pool)
+        if (short or target == POSTERIOR) and not (exhausted and efficient):
+            targets.append(target)
+    return targets
+
+
+def _is_futile(pool: Pool, watch: Watch, target: str, drawn: int) -> bool:
+    """Whether the samples so far have yielded so little that another method should be tried."""
+    integral = pool.integral(target)
+    worth = max(integral.effective_size, 1 / max(integral.relative_variance, 1e-12))
+    if target in watch.crowded and target not in watch.patches:
+        return True
+    return drawn > _FAIR_TRIAL + 100 * pool.u.shape[1] and drawn > _ILL_FITTED * worth
 
 
 def _caution(integral: Integral) -> float:
@@ -136,11 +183,11 @@ def _with_span(mixture: GaussianMixture, modes: Sequence[Mode]) -> GaussianMixtu
     return GaussianMixture.join([mixture, mixture.merged()], np.array([0.7, 0.3]))
 
 
-def _samples_at(modes: Sequence[Mode], pool: Pool, rng: np.random.Generator) -> np.ndarray:
-    """How many draws from each mode's own density the pool is worth there. It costs no evaluation."""
-    probes = [mode.density.sample(8, rng) for mode in modes]
-    own = np.concatenate([mode.density.log_density(u) for mode, u in zip(modes, probes, strict=True)])
-    log_counts = (pool.log_coverage_at(np.concatenate(probes)) - own).reshape(len(modes), -1)
+def _samples_at(densities: Sequence[GaussianMixture], pool: Pool, rng: np.random.Generator) -> np.ndarray:
+    """How many draws from each density the pool is worth there. It costs no evaluation."""
+    probes = [density.sample(8, rng) for density in densities]
+    own = np.concatenate([density.log_density(u) for density, u in zip(densities, probes, strict=True)])
+    log_counts = (pool.log_coverage_at(np.concatenate(probes)) - own).reshape(len(densities), -1)
     return np.exp(np.minimum(np.sort(log_counts, axis=1)[:, 2], 50))
 
 
@@ -156,12 +203,14 @@ def _fit(
     rows, dimension = HALVES[half], sampler.problem.dimension
     modes = weighty(watch.modes[target])
     start = mixture_of(modes) if modes else GaussianMixture.centred(dimension)
-    if watch.is_crowded(target):
+    if target in watch.crowded:
         start = start.merged()
+    if target in watch.patches:
+        start = GaussianMixture.join([start, watch.patches[target]], np.ones(2))
     u = pool.u[rows]
     log_guide = pool.evaluations.log_guide(target)[rows]
     weights, log_half = normalise(pool.log_prior_weights[rows] + log_guide)
-    least = min(10 + 2 * dimension, 50)
+    least = min(10 + 2 * dimension, np.inf if sampler.may_fall_back else 50)
     if effective_size(weights) >= least:
         kept, weights = thin(weights, _FITTED_SAMPLES, sampler.rng)
         log_target = log_prior(u[kept]) + log_guide[kept] - log_half - np.log(2)

@@ -36,4 +36,6 @@ class State:
         """With all the samples' evaluations brought up to date for a changed problem."""
         pool = replace(self.pool, evaluations=revise(self.pool.u, self.pool.evaluations))
         watch = self.watch and replace(self.watch, evaluations=revise(self.watch.u, self.watch.evaluations))
+        if watch and pool.runs and not pool.evaluations.asks_the_same(self.pool.evaluations):
+            watch = replace(watch, baselines={})  # chains never leave the old domain, so say nothing of a new
         return replace(self, pool=pool, watch=watch)

@@ -62,3 +62,9 @@ def thin(weights: Floats, size: int, rng: np.random.Generator) -> tuple[Integers
     rows = np.flatnonzero(np.diff(np.floor(np.cumsum(chances) + rng.random()), prepend=0))
     kept = np.maximum(weights[rows], 1 / size)
     return rows, kept / kept.sum() if len(rows) else kept
+
+
+def resample(weights: Floats, size: int, rng: np.random.Generator) -> Integers:
+    """`size` rows, each about as often as its weight says (systematic resampling)."""
+    totals = np.cumsum(weights)
+    return np.searchsorted(totals, (np.arange(size) + 1 - rng.random()) / size * totals[-1])

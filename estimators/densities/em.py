@@ -12,32 +12,43 @@ from estimators.arrays import Floats, squared_norms
 from estimators.densities.gaussian import GaussianMixture
 
 _BULKY = 12  # directions
+_HOPELESS_NOISE = 1.5  # variables per effective sample
 _CONVERGED = 3e-3  # gain in mean log density
 
 
 def fit_mixture(start: GaussianMixture, u: Floats, weights: Floats, steps: int = 20) -> GaussianMixture:
     """The mixture after EM from `start`. `weights` sum to one. A component without samples stays put."""
-    whitened = start.whiten(u)
     if len(start) == 1:
-        return _maximise(start, whitened, weights[None])
+        return _maximise(start, u, weights[None])
     mixture, best = start, -np.inf
     for _ in range(steps):
         responsibilities, log_density = mixture.responsibilities(u)
         score = float(weights @ log_density)
         if score - best < _CONVERGED:
             break
-        mixture, best = _maximise(start, whitened, responsibilities * weights), score
+        mixture, best = _maximise(start, u, responsibilities * weights), score
     return mixture
 
 
-def _maximise(start: GaussianMixture, whitened: Floats, shares: Floats) -> GaussianMixture:
+def _maximise(start: GaussianMixture, u: Floats, shares: Floats) -> GaussianMixture:
     masses = shares.sum(axis=1) + 1e-100
     shares = shares / masses[:, None]
     # A component that owns next to nothing has seen less than one sample, however evenly it shares in them.
     owned = masses / squared_norms(masses @ shares)
     n_effective = np.minimum(1 / (squared_norms(shares) + 1e-100), 4 * owned) + 1e-9
-    noise = (whitened.shape[2] + 1) / n_effective
+    noise = (u.shape[1] + 1) / n_effective
+    if u.shape[1] < _BULKY or len(start) == 1 or (informed := noise < _HOPELESS_NOISE).all():
+        return _moved(start, u, shares, noise).reweighted(masses)
+    # In many variables a fit takes long, and a few samples would not move it.
+    means, axes, variances = start.means.copy(), start.axes.copy(), start.variances.copy()
+    if informed.any():
+        moved = _moved(start.take(informed), u, shares[informed], noise[informed])
+        means[informed], axes[informed], variances[informed] = moved.means, moved.axes, moved.variances
+    return GaussianMixture(masses / masses.sum(), means, axes, variances)
 
+
+def _moved(start: GaussianMixture, u: Floats, shares: Floats, noise: Floats) -> GaussianMixture:
+    whitened = start.whiten(u)
     shifts = (shares[:, None] @ whitened)[:, 0]
     centred = whitened - shifts[:, None]
     spreads, directions = np.linalg.eigh((centred * shares[:, :, None]).mT @ centred)
@@ -48,7 +59,7 @@ def _maximise(start: GaussianMixture, whitened: Floats, shares: Floats) -> Gauss
     colouring = start.axes * np.sqrt(start.variances)[:, None]
     factors = colouring @ (directions * np.sqrt(spreads)[:, None])
     return GaussianMixture.of(
-        masses, start.means + (colouring @ shifts[:, :, None])[:, :, 0], factors @ factors.mT
+        np.ones(len(start)), start.means + (colouring @ shifts[:, :, None])[:, :, 0], factors @ factors.mT
     )
 
 

@@ -1,37 +1,28 @@
-"""relwatch's own method: reweight what there is, and sample what is missing."""
+"""relwatch's own method: mixtures at the modes, then the audit, then another method if those fall short.
+
+See docs/explanation/method.md.
+"""
 
 from dataclasses import replace
 
-import numpy as np
-
-from estimators.modes.control import controls_of
-from estimators.modes.watch import search_afresh
-from estimators.problem import POSTERIOR
-from estimators.refinement import cover, refine, shortfalls
-from estimators.sampling.pool import Pool
+from estimators.estimate import log_scales
+from estimators.methods import mixtures
+from estimators.methods.securing import secured
+from estimators.refinement import shortfalls
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
 
 
 def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
     """`in_doubt` asks for a search even if the watch sees no reason for one."""
-    pool, watch = state.pool, state.watch
-    if watch is None or in_doubt or watch.is_alarmed(_log_integrals(sampler, pool)):
-        watch = search_afresh(sampler, watch)
-    elif shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings):
-        watch = watch.followed(sampler)
-    else:
-        return state
-
-    if state.watch is not None:  # a cold start does without, and so lays in samples for the updates to come
-        pool = replace(pool, controls=controls_of(watch.modes))
-    if not watch.baselines or shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings):
-        pool = pool.pruned(sampler.targets, sampler.settings.max_samples)
-        pool = refine(sampler, cover(sampler, pool, watch), watch)
-    return State(pool, watch if watch.baselines else watch.reset(_log_integrals(sampler, pool)))
-
-
-def _log_integrals(sampler: Sampler, pool: Pool) -> dict[str, float]:
-    """What a new mode is measured against: each target's integral, or the floor where that is higher."""
-    floor = max(pool.integral(POSTERIOR).log_value + np.log(sampler.settings.floor), -1e300)
-    return {target: max(pool.integral(target).log_value, floor) for target in sampler.targets}
+    settings = sampler.settings
+    in_doubt |= state.watch is not None and state.watch.verdict.is_due(settings)
+    if state.pool.is_closed:
+        assert state.watch is not None
+        alarmed = in_doubt or state.watch.is_alarmed(log_scales(state.pool, sampler.targets, settings))
+        if not alarmed and not shortfalls(state.pool, state.watch, sampler.problem.limit_states, settings):
+            return state
+        state, in_doubt = replace(State.cold(sampler), watch=state.watch), True
+    with sampler.part(settings.max_weighted) as part:
+        fitted = mixtures.update(part, state, in_doubt)
+    return fitted if fitted is state else secured(sampler, fitted)

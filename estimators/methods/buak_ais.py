@@ -16,7 +16,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from estimators.arrays import Floats, log_sum_exp
 from estimators.densities.gaussian import GaussianMixture
 from estimators.estimate import is_out_of_reach
-from estimators.methods import auto
+from estimators.methods import mixtures
 from estimators.modes.mode import mixture_of, weighty
 from estimators.problem import POSTERIOR
 from estimators.sampling.pool import Pool
@@ -69,7 +69,7 @@ class _SignError:
 
 
 def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool) -> State:
-    settings = sampler.settings
+    settings = replace(sampler.settings, audit=False, max_samples=sampler.settings.max_weighted)
     budget = min(settings.max_samples, _ROUGH_SAMPLES * len(sampler.targets))
     rough = replace(settings, target_cov=max(settings.target_cov, _ROUGH_COV), max_samples=budget)
     # Steps 8 and 9: with these effective samples, a mean is good to `target_cov` / 2 of a posterior sd.
@@ -77,7 +77,7 @@ def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool)
     stage, unconfirmed = rough, not state.surrogate_errors
     while True:
         sampler = replace(sampler, settings=stage, spent=0)
-        state = auto.update(sampler, state, in_doubt)  # steps 4 and 5
+        state = mixtures.update(sampler, state, in_doubt)  # steps 4 and 5
         candidates, errors = _errors(surrogate, replace(sampler, settings=settings, spent=0), state)  # step 6
         runs = _checks(surrogate, sampler, state)
         if not runs:

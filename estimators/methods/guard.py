@@ -3,6 +3,7 @@
 Those methods see only where their own samples go, so they can lose a failure mode and never know. Here
 each update begins with a search for modes. A warm start draws from the modes as well as from the stored
 density; and if the method's final samples still miss one, or fall short, more are drawn as `auto` does.
+The audit follows, as it does for `auto`.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from estimators.densities.density import Blend, Density
 from estimators.densities.gaussian import GaussianMixture
 from estimators.estimate import is_out_of_reach
 from estimators.methods.levels import Fitted
+from estimators.methods.securing import secured
 from estimators.modes.mode import Mode, mixture_of, weighty
 from estimators.modes.watch import search_afresh
 from estimators.problem import POSTERIOR
@@ -34,6 +36,14 @@ Recipe = Callable[[Sampler, str, Density | None, Density], Fitted]
 
 
 def guarded_update(recipe: Recipe, sampler: Sampler, state: State, in_doubt: bool) -> State:
+    with sampler.part(sampler.settings.max_weighted) as part:
+        fitted = _by_recipe(recipe, part, state)
+    checked = secured(sampler, fitted)
+    stalled = {POSTERIOR: "its densities do not suit the problem"} if checked.pool.is_closed else {}
+    return replace(checked, densities=fitted.densities, stalled=fitted.stalled or stalled)
+
+
+def _by_recipe(recipe: Recipe, sampler: Sampler, state: State) -> State:
     watch = search_afresh(sampler, state.watch)
     prior = GaussianMixture.centred(sampler.problem.dimension)
     fits: dict[str, Fitted] = {}
@@ -44,11 +54,9 @@ def guarded_update(recipe: Recipe, sampler: Sampler, state: State, in_doubt: boo
         if not posterior and not sampler.problem.has_readings:
             fits[target] = Fitted(prior, sampler.draw(min(_PRIOR_SAMPLES, sampler.remaining // 4), prior))
             continue
-        budget = int(_RECIPE_SHARE * sampler.remaining)
-        part = replace(sampler, settings=replace(sampler.settings, max_samples=budget), spent=0)
         warm = _with_modes(state.densities.get(target), weighty(watch.modes[target]))
-        fits[target] = recipe(part, target, warm, posterior.density if posterior else prior)
-        sampler.spent += part.spent
+        with sampler.part(_RECIPE_SHARE * sampler.remaining) as part:
+            fits[target] = recipe(part, target, warm, posterior.density if posterior else prior)
 
     pool = reduce(Pool.joined, [fit.pool for fit in fits.values()])
     return State(

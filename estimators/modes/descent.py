@@ -40,7 +40,13 @@ class _Walker:
 
 
 def descend(
-    sampler: Sampler, starts: Floats, target: str, known: Sequence[Mode], allowance: int, near_enough: float
+    sampler: Sampler,
+    starts: Floats,
+    target: str,
+    known: Sequence[Mode],
+    allowance: int,
+    near_enough: float,
+    nudge: float,
 ) -> Descent:
     """Walks from each of `starts` to within `near_enough` standard deviations of a mode.
 
@@ -54,7 +60,7 @@ def descend(
         if sampler.spent + len(walkers) * (starts.shape[1] + 1) > allowance:
             descent.cut_short = True
             return descent
-        tangents = tangents_at(sampler, np.array([walker.next for walker in walkers]), target)
+        tangents = tangents_at(sampler, np.array([walker.next for walker in walkers]), target, nudge)
         walkers = _advance(walkers, tangents, known, descent, near_enough)
     for walker in walkers:
         _strand(walker, descent)

@@ -16,11 +16,13 @@ from scipy.special import ndtri_exp
 from estimators.arrays import Floats, log_prior
 from estimators.modes.climbing import climb, climbing_cost
 from estimators.modes.descent import descend
-from estimators.modes.mode import NEGLIGIBLE, Mode, total_log_mass
+from estimators.modes.mode import NEGLIGIBLE, Mode, total_log_mass, weighty
+from estimators.modes.roughness import FINEST_NUDGE, nudge_for
 from estimators.problem import POSTERIOR, Evaluations
 from estimators.sampling.sampler import Sampler
 
 MOST_MODES = 120
+_MOST_NUMBERS = 300_000  # in the precision matrices of all those
 _NEIGHBOURING = 2.5  # standard deviations; a mode this near another is sampled along with it
 _MOST_CLIMBS = 3  # after one descent
 _MOST_SCOUTED = 8  # posterior modes
@@ -34,6 +36,7 @@ class Search:
     sampler: Sampler
     allowance: int  # the value of `sampler.spent` that it may reach
     near_enough: float  # to a mode, in standard deviations
+    nudges: dict[str, float]  # by target, once measured
     modes: dict[str, list[Mode]] = field(default_factory=dict)
     local_scouts: list[tuple[Floats, Evaluations]] = field(default_factory=list)
     first: bool = False  # no earlier search has helped, so it tries harder
@@ -42,18 +45,18 @@ class Search:
 
     def follow(self, remembered: Mapping[str, Sequence[Mode]]) -> None:
         """Finds where the remembered modes have moved to."""
-        self.first = not remembered
+        self.first = not any(remembered.values())
         for target in self.sampler.targets:
             self.modes[target] = []
             if remembered.get(target):
-                self._walk(np.array([mode.point for mode in remembered[target]]), target)
+                self.walk(np.array([mode.point for mode in remembered[target]]), target)
             self._remembered += self.modes[target]
 
     def explore(self, scouts: Floats, evaluations: Evaluations) -> None:
         """Looks for more, starting from scouts that are spread over the prior and beyond."""
         log_likelihood = evaluations.log_factor(POSTERIOR)
         if not self.modes[POSTERIOR]:
-            self._walk(scouts[[np.argmax(log_likelihood + log_prior(scouts))]], POSTERIOR)
+            self.walk(scouts[[np.argmax(log_likelihood + log_prior(scouts))]], POSTERIOR)
         self._rounds(
             scouts,
             POSTERIOR,
@@ -73,6 +76,17 @@ class Search:
                 self._last_resort(target)
 
     @property
+    def most_modes(self) -> int:
+        """For one target. In many variables each takes long to find and to sample, and chains do better."""
+        if not self.sampler.may_fall_back:
+            return MOST_MODES
+        return int(np.clip(_MOST_NUMBERS // self.sampler.problem.dimension**2, 8, MOST_MODES))
+
+    @property
+    def crowded(self) -> tuple[str, ...]:
+        return tuple(target for target, modes in self.modes.items() if len(weighty(modes)) >= self.most_modes)
+
+    @property
     def _starts(self) -> int:
         """Walkers a round; more where they are cheap."""
         return int(np.clip(100 // (self.sampler.problem.dimension + 1), 4, 10))
@@ -80,7 +94,7 @@ class Search:
     def _explore_around(self, parent: Mode, target: str, wide: Floats, wide_margins: Floats) -> None:
         if parent.log_mass < self._log_mass_of_note(target) + NEGLIGIBLE:
             return  # it would not count even if all of it failed
-        reached = self._walk(parent.point[None], target)
+        reached = self.walk(parent.point[None], target)
         log_chance = min(self._log_mass_of_note(target) - parent.log_mass + np.log(1e-3), np.log(0.05))
         flat = len(reached) == 1 and (_margin_surprises(wide, wide_margins, reached) == -np.inf).all()
         n = _LOCAL_SCOUTS * 2 if self.first else _LOCAL_SCOUTS // (4 if flat else 1)
@@ -127,7 +141,7 @@ class Search:
         It adds the modes to `reached`, and returns how many of them were news.
         """
         tried, total = np.zeros(len(scouts), dtype=bool), 0
-        while len(self.modes[target]) < MOST_MODES:
+        while len(self.modes[target]) < self.most_modes:
             scores = np.where(tried, -np.inf, rank())
             order = np.argsort(-scores)[: np.count_nonzero(scores > -np.inf)]
             n = max(starts, total // 3)
@@ -135,7 +149,7 @@ class Search:
             chosen = np.concatenate([order[:best], self.sampler.rng.permutation(order[best:])[: n // 3]])
             tried[chosen] = True
             known, news = list(self.modes[target]), 0
-            met = [mode for mode in self._walk(scouts[chosen], target) if not _among(mode, reached)]
+            met = [mode for mode in self.walk(scouts[chosen], target) if not _among(mode, reached)]
             for mode in met:
                 if not _among(mode, known):
                     news += all(
@@ -149,10 +163,13 @@ class Search:
                 break
         return total
 
-    def _walk(self, starts: Floats, target: str) -> list[Mode]:
+    def walk(self, starts: Floats, target: str) -> list[Mode]:
         """Adds the modes that these starts lead to, and returns them along with the known ones met."""
         modes = self.modes[target]
-        descent = descend(self.sampler, starts, target, modes, self.allowance, self.near_enough)
+        if target not in self.nudges and len(starts) and self._affords(100):
+            self.nudges[target] = nudge_for(self.sampler, starts[0], target)
+        nudge = self.nudges.get(target, FINEST_NUDGE)
+        descent = descend(self.sampler, starts, target, modes, self.allowance, self.near_enough, nudge)
         self.cut_short |= descent.cut_short
         modes += descent.found
         reached = descent.found + descent.met

@@ -16,7 +16,6 @@ from estimators.densities.gaussian import GaussianMixture
 from estimators.modes.mode import Mode
 from estimators.sampling.sampler import Sampler, calls
 
-_STEP = 1e-3  # of the finite differences; coarse enough for outputs that a solver has rounded
 _INSIDE = 0.1  # standard deviations; keeps a point on its own branch of a limit state with several
 _SHARPEST = 1e14  # precision
 
@@ -75,13 +74,13 @@ class Tangents:
         )
 
 
-def tangents_at(sampler: Sampler, points: Floats, target: str) -> Tangents:
+def tangents_at(sampler: Sampler, points: Floats, target: str, nudge: float) -> Tangents:
     """Costs one evaluation a variable, and one more, for each point."""
     dimension, soft = points.shape[1], target in sampler.problem.soft_limit_states
     sampler.spent += len(points) * (dimension + 1)
     width = (sampler.problem.width + dimension) * (dimension + 1)
     with np.errstate(all="ignore"):
-        parts = [_differentiate(sampler, points[rows], target) for rows in calls(len(points), width)]
+        parts = [_differentiate(sampler, points[rows], target, nudge) for rows in calls(len(points), width)]
         log_likelihood, score, information, margin, slope = map(np.concatenate, zip(*parts, strict=True))
         usable = np.isfinite(score).all(axis=1) & (np.abs(information).max(axis=(1, 2)) < _SHARPEST)
         score[~usable], information[~usable] = 0, 0
@@ -119,17 +118,17 @@ def _mean_beyond(beta: Floats) -> Floats:
     return np.sqrt(2 / np.pi) / erfcx(beta / np.sqrt(2))
 
 
-def _differentiate(sampler: Sampler, points: Floats, target: str) -> tuple[Floats, ...]:
+def _differentiate(sampler: Sampler, points: Floats, target: str, nudge: float) -> tuple[Floats, ...]:
     n, dimension = points.shape
-    stencil = points[:, None] + _STEP * np.eye(dimension + 1, dimension, k=-1)
+    stencil = points[:, None] + nudge * np.eye(dimension + 1, dimension, k=-1)
     probe = sampler.problem.probe(stencil.reshape(-1, dimension), target)
     log_likelihood = probe.log_likelihood.reshape(n, dimension + 1)
     margin = np.where(np.isnan(probe.margin), -np.inf, probe.margin).reshape(n, dimension + 1)
     residuals = probe.residuals.reshape(n, dimension + 1, -1)
 
-    jacobian = (residuals[:, 1:] - residuals[:, :1]) / _STEP
+    jacobian = (residuals[:, 1:] - residuals[:, :1]) / nudge
     # A forward difference is off by half a step times the curvature, which a sharp likelihood makes large.
-    score = (log_likelihood[:, 1:] - log_likelihood[:, :1]) / _STEP + 0.5 * _STEP * squared_norms(jacobian)
-    slope = (margin[:, 1:] - margin[:, :1]) / _STEP
+    score = (log_likelihood[:, 1:] - log_likelihood[:, :1]) / nudge + 0.5 * nudge * squared_norms(jacobian)
+    slope = (margin[:, 1:] - margin[:, :1]) / nudge
     slope[~np.isfinite(slope)] = 0
     return log_likelihood[:, 0], score, jacobian @ jacobian.mT, margin[:, 0], slope

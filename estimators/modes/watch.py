@@ -8,7 +8,7 @@ by when an unsampled mode holds about half a percent.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,11 +16,14 @@ import numpy as np
 from estimators.arrays import Floats
 from estimators.densities.gaussian import GaussianMixture
 from estimators.modes.mode import Mode, weighty
-from estimators.modes.search import MOST_MODES, Search
-from estimators.problem import Evaluations
+from estimators.modes.roughness import FINEST_NUDGE
+from estimators.modes.search import Search
+from estimators.problem import Evaluations, Settings
 from estimators.sampling.sampler import Sampler
 
 _ALARMING_GAIN = 4.0
+_AUDITED_GAIN = 2.5  # the audit sees a mode only from a few percent on
+_MOST_PATCHES = 8  # components
 _ALARMING_CROSSINGS = 4  # lookouts that fail now and did not before
 _SCOUT_SCALES = (1.0, 1.8, 3.0)
 _SCOUTS = 144
@@ -30,28 +33,53 @@ _SEARCH_SHARE = 0.7  # of the budget
 
 
 @dataclass(frozen=True)
+class AuditVerdict:
+    """What the audit has made of the samples since the last search."""
+
+    audited: bool = False
+    cut_short: bool = False  # by the budget
+    unexplained: tuple[str, ...] = ()  # the targets that it found mass of where the pool stayed blind
+
+    @property
+    def vouches(self) -> bool:
+        return self.audited and not self.cut_short
+
+    def is_due(self, settings: Settings) -> bool:
+        return bool(self.unexplained) or settings.audit != self.audited
+
+
+@dataclass(frozen=True)
 class Watch:
     modes: dict[str, tuple[Mode, ...]]
     u: Floats  # the lookouts: wide scouts first, then the modes' points and the scouts around them
     evaluations: Evaluations
     baselines: dict[str, Floats] = field(default_factory=dict)  # log(target / prior / integral) back then
     cut_short: bool = False  # the budget ended the last search
+    nudges: dict[str, float] = field(default_factory=dict)  # by target: the step of its finite differences
+    patches: dict[str, GaussianMixture] = field(
+        default_factory=dict
+    )  # where the audit found mass and no mode
+    verdict: AuditVerdict = AuditVerdict()
+    crowded: tuple[str, ...] = ()  # targets with so many modes that the search may have left some out
 
     def is_alarmed(self, log_integrals: Mapping[str, float]) -> bool:
         if self.cut_short or self.baselines.keys() != log_integrals.keys():
             return True
+        gain = _AUDITED_GAIN if self.verdict.audited else _ALARMING_GAIN
         for target, before in self.baselines.items():
             now = self._standing(target, log_integrals[target])
             inside = before > -np.inf
-            if (now[inside] > before[inside] + _ALARMING_GAIN).any():
+            if (now[inside] > before[inside] + gain).any():
                 return True
             if np.count_nonzero(now[~inside] > -np.inf) >= _ALARMING_CROSSINGS:
                 return True
         return False
 
-    def is_crowded(self, target: str) -> bool:
-        """So many modes matter that the search may have left some out."""
-        return len(weighty(self.modes[target])) >= MOST_MODES
+    def sees_failure(self, limit_state: str) -> bool:
+        return bool((self.evaluations.log_failure(limit_state) > -np.inf).any())
+
+    def nudge(self, target: str) -> float:
+        return self.nudges.get(target, FINEST_NUDGE)
 
     def reset(self, log_integrals: Mapping[str, float]) -> Watch:
         """Measures gains from the present on."""
@@ -61,8 +89,32 @@ class Watch:
 
     def followed(self, sampler: Sampler) -> Watch:
         """With the modes moved to where they now are."""
-        search = _begin(sampler, self.modes, near_enough=1.0)
+        search = _begin(sampler, dict(self.nudges), near_enough=1.0)
+        search.follow(self.modes)
         return replace(self, modes=_heaviest(search), cut_short=self.cut_short or search.cut_short)
+
+    def extended(self, sampler: Sampler, starts: Mapping[str, Floats]) -> Watch:
+        """With the modes that walkers reach from these points."""
+        search = _begin(sampler, dict(self.nudges), near_enough=0.2)
+        search.modes = {target: list(modes) for target, modes in self.modes.items()}
+        for target, u in starts.items():
+            search.walk(u, target)
+        return replace(self, modes=_heaviest(search), crowded=search.crowded)
+
+    def explained(self, targets: Collection[str]) -> Watch:
+        left = tuple(target for target in self.verdict.unexplained if target not in targets)
+        return replace(self, verdict=replace(self.verdict, unexplained=left))
+
+    def patched(self, target: str, patch: GaussianMixture) -> Watch:
+        if target in self.patches:
+            both = GaussianMixture.join([patch, self.patches[target]], np.ones(2))
+            patch = both.take(np.arange(min(len(both), _MOST_PATCHES)))
+        return replace(self, patches=self.patches | {target: patch})
+
+    def with_lookouts(self, u: Floats, evaluations: Evaluations) -> Watch:
+        return replace(
+            self, u=np.concatenate([self.u, u]), evaluations=Evaluations.join([self.evaluations, evaluations])
+        )
 
     def _standing(self, target: str, log_integral: float) -> Floats:
         return self.evaluations.without_survivals().log_guide(target) - log_integral
@@ -78,7 +130,8 @@ def search_afresh(sampler: Sampler, watch: Watch | None) -> Watch:
         scouts = np.concatenate([scouts, watch.u[: _SCOUTS - n]])
         evaluations = Evaluations.join([evaluations, watch.evaluations.take(slice(_SCOUTS - n))])
 
-    search = _begin(sampler, {} if watch is None else watch.modes, near_enough=0.2)
+    search = _begin(sampler, {}, near_enough=0.2)
+    search.follow({} if watch is None else watch.modes)
     search.explore(scouts, evaluations.without_survivals())
     modes = _heaviest(search)
     posts = [(scouts, evaluations)]
@@ -89,21 +142,32 @@ def search_afresh(sampler: Sampler, watch: Watch | None) -> Watch:
     rows = slice(_SCOUTS + len(points) + _MOST_LOCAL_SCOUTS)
     lookouts = np.concatenate([u for u, _ in posts])[rows]
     return Watch(
-        modes, lookouts, Evaluations.join([seen for _, seen in posts]).take(rows), {}, search.cut_short
+        modes,
+        lookouts,
+        Evaluations.join([seen for _, seen in posts]).take(rows),
+        cut_short=search.cut_short,
+        nudges=search.nudges,
+        patches={
+            target: patch for target, patch in (watch.patches if watch else {}).items() if target in modes
+        },
+        crowded=search.crowded,
     )
 
 
-def _begin(sampler: Sampler, remembered: Mapping[str, tuple[Mode, ...]], near_enough: float) -> Search:
-    search = Search(sampler, sampler.spent + int(_SEARCH_SHARE * sampler.remaining), near_enough)
-    search.follow(remembered)
-    return search
+def _begin(sampler: Sampler, nudges: dict[str, float], near_enough: float) -> Search:
+    allowance = int(_SEARCH_SHARE * sampler.remaining)
+    if sampler.may_fall_back:  # a search that takes longer is not the way
+        dimension, width = sampler.problem.dimension, sampler.problem.width
+        each = 3000 + (30 + 220 * min(2 * dimension / width, 1)) * dimension
+        allowance = min(allowance, int(len(sampler.targets) * each))
+    return Search(sampler, sampler.spent + allowance, near_enough, nudges)
 
 
 def _heaviest(search: Search) -> dict[str, tuple[Mode, ...]]:
     """If there are too many, the negligible ones make room for the next search."""
     return {
         target: tuple(
-            sorted(modes, key=lambda mode: -mode.log_mass)[: max(len(weighty(modes)), MOST_MODES // 2)]
+            sorted(modes, key=lambda mode: -mode.log_mass)[: max(len(weighty(modes)), search.most_modes // 2)]
         )
         for target, modes in search.modes.items()
     }

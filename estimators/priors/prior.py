@@ -30,6 +30,9 @@ class Prior:
     def to_physical(self, u: Floats) -> Floats:
         """The variables in their own units. Each column of the result is contiguous in memory."""
         images = self.correlate(u).T
+        if len(self._families) == 1:
+            quantile, _, parameters = self._families[0]
+            return quantile(np.ascontiguousarray(images), *parameters).T
         x = np.empty(images.shape)
         for quantile, indices, parameters in self._families:
             x[indices] = quantile(images[indices], *parameters)

@@ -21,7 +21,9 @@ def normal(z: Floats, mean: Floats, sd: Floats) -> Floats:
 
 
 def lognormal(z: Floats, log_mean: Floats, log_sd: Floats) -> Floats:
-    return np.exp(np.minimum(log_mean + log_sd * z, 709.0))  # exp overflows from 709.8
+    x = np.asarray(log_sd * z)
+    x += log_mean
+    return np.exp(np.minimum(x, 709.0, out=x), out=x)  # exp overflows from 709.8
 
 
 def exponential(z: Floats, mean: Floats) -> Floats:

@@ -18,7 +18,7 @@ from typing import Protocol
 
 import numpy as np
 
-from estimators.arrays import Floats, Mask, log_prior, log_sum_exp, squared_norms
+from estimators.arrays import Floats, Integers, Mask, log_prior, log_sum_exp, squared_norms
 from estimators.densities.density import Density
 from estimators.problem import Evaluations
 from estimators.weights import effective_size, normalise
@@ -39,7 +39,7 @@ class ControlVariate(Protocol):
 
 @dataclass(frozen=True)
 class Batch:
-    densities: tuple[Density, Density]  # for the even and the odd rows
+    densities: tuple[Density, ...]  # for the even and the odd rows; none in a closed pool
     size: int
 
     def log_coverage(self, u: Floats) -> Floats:
@@ -48,6 +48,17 @@ class Batch:
         for half, density in zip(HALVES, self.densities, strict=True):
             coverage[half] = density.log_density(u[half])
         return coverage + np.log(self.size)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Rows from independent runs of Markov chains. Those of one run err together."""
+
+    numbers: Integers  # of the run, for each row
+    count: int
+
+    def variance(self, terms: Floats) -> float:
+        return float(self.count * np.bincount(self.numbers, terms, self.count).var(ddof=1))
 
 
 @dataclass(frozen=True)
@@ -69,6 +80,7 @@ class Pool:
     batches: tuple[Batch, ...]
     log_coverage: Floats  # log Σ n·q at each row
     controls: Mapping[str, ControlVariate] = field(default_factory=dict)  # by target
+    runs: tuple[Runs, ...] = ()  # they have the last rows
 
     @staticmethod
     def of(batch: Batch, u: Floats, evaluations: Evaluations) -> Pool:
@@ -76,6 +88,23 @@ class Pool:
 
     def __len__(self) -> int:
         return len(self.u)
+
+    @property
+    def is_closed(self) -> bool:
+        """Its densities needed the model, and are not kept. It can be reweighted, but not added to."""
+        return not self.batches[0].densities
+
+    def closed(
+        self, u: Floats, evaluations: Evaluations, log_coverage: Floats, runs: tuple[Runs, ...] = ()
+    ) -> Pool:
+        """The same draws with other points and weights, and followed by the rows of more `runs`."""
+        return Pool(
+            u,
+            evaluations,
+            tuple(Batch((), batch.size) for batch in self.batches),
+            log_coverage,
+            runs=self.runs + runs,
+        )
 
     def joined(self, other: Pool) -> Pool:
         coverage = [
@@ -110,9 +139,13 @@ class Pool:
 
     def variance(self, terms: Floats) -> float:
         """The sampling variance of a sum with one term a row. The batch sizes are fixed, not random."""
+        variance = 0.0
+        for runs in reversed(self.runs):
+            terms, theirs = np.split(terms, [-len(runs.numbers)])
+            variance += runs.variance(theirs)
         sizes = self._sizes
         sums = np.add.reduceat(terms, np.cumsum(sizes) - sizes)
-        return max(float(squared_norms(terms) - (sums**2 / sizes).sum()), 0.0)
+        return variance + max(float(squared_norms(terms) - (sums**2 / sizes).sum()), 0.0)
 
     def pruned(self, targets: Iterable[str], most: int) -> Pool:
         """The pool without the batches that have outlived their use, and with at most `most` samples.
@@ -120,7 +153,7 @@ class Pool:
         Whole batches go, judged by their densities and not by how their own samples happened to fall, so
         what is left is an unbiased pool in its own right.
         """
-        if len(self) <= min(_ROOMY_SIZE, most) and len(self.batches) <= _ROOMY_BATCHES:
+        if self.is_closed or (len(self) <= min(_ROOMY_SIZE, most) and len(self.batches) <= _ROOMY_BATCHES):
             return self
         coverages = np.stack([batch.log_coverage(self.u) for batch in self.batches])
         weights = np.stack([self.integral(target).weights for target in targets], axis=1)

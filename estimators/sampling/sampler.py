@@ -1,6 +1,8 @@
 """One update's access to the problem: it draws, evaluates and counts."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +29,11 @@ class Sampler:
     def targets(self) -> tuple[str, ...]:
         return (POSTERIOR, *self.problem.limit_states)
 
+    @property
+    def may_fall_back(self) -> bool:
+        """Whether rows are cheap enough for another method to take over where mixtures do badly."""
+        return self.settings.audit and not self.problem.costly_limit_states
+
     def has_margin(self, target: str) -> bool:
         """Whether the target ends at a limit state, as opposed to fading out."""
         return target != POSTERIOR and target not in self.problem.soft_limit_states
@@ -36,6 +43,24 @@ class Sampler:
         return Evaluations.join(
             [self.problem.evaluate(u[rows]) for rows in calls(len(u), self.problem.width)]
         )
+
+    def log_factor(self, u: Floats, target: str) -> Floats:
+        self.spent += len(u)
+        pieces = calls(len(u), self.problem.width)
+        return np.concatenate([self.problem.log_factor(u[rows], target) for rows in pieces])
+
+    def residuals(self, u: Floats) -> Floats:
+        self.spent += len(u)
+        return np.concatenate([self.problem.residuals(u[rows]) for rows in calls(len(u), self.problem.width)])
+
+    @contextmanager
+    def part(self, budget: float) -> Iterator["Sampler"]:
+        """A sampler with some of what is left."""
+        part = replace(
+            self, settings=replace(self.settings, max_samples=int(min(budget, self.remaining))), spent=0
+        )
+        yield part
+        self.spent += part.spent
 
     def draw(self, n: float, density: Density, odd_density: Density | None = None) -> Pool:
         """A pool of about `n` new samples, or of as many as the budget has left (two at the least)."""

@@ -167,6 +167,8 @@ class EstimatorSettings:
     target_cov: float = 0.05
     floor: float = 1e-15
     max_samples: int = 200_000  # the budget of one update
+    max_weighted: int = 200_000  # of that, the most that importance sampling may take
+    audit: bool = False
     samples_per_level: int | None = None  # for the papers' methods, which otherwise choose it
     max_runs: int = 300  # of the model in one update, for `buak-ais`
 

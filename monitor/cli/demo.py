@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import queue
+import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -45,16 +46,14 @@ def demo(seed: int, stay: bool) -> None:
     """Watch a simulated bridge being built, with nothing to set up."""
     start_logging(level=logging.ERROR)
 
-    from monitor.assets.loading import load_asset
     from monitor.cli.files import distinct_entries, read_file
     from monitor.daemon.service import Daemon, DaemonSettings
 
-    asset = load_asset(example_folder(_EXAMPLE))
-    surveys = [
-        entry.reading for entry in distinct_entries(read_file(asset, asset.path.with_name("readings.csv")))
-    ]
-    _introduce(asset)
     with stop_signals() as stop_requested, tempfile.TemporaryDirectory(prefix="relwatch-demo-") as folder:
+        asset = _unaudited_copy(Path(folder, _EXAMPLE))
+        entries = distinct_entries(read_file(asset, asset.path.with_name("readings.csv")))
+        surveys = [entry.reading for entry in entries]
+        _introduce(asset)
         settings = DaemonSettings(
             str(Path(folder, "demo.db")), broker_port=0, http=Address(LOOPBACK, 0), seed=seed
         )
@@ -69,6 +68,16 @@ def demo(seed: int, stay: bool) -> None:
     if not stay:
         say("To keep the dashboard up for a look: relwatch demo --stay")
     say(f"To make this asset your own: relwatch init my-{_EXAMPLE} --example {_EXAMPLE}")
+
+
+def _unaudited_copy(folder: Path) -> Asset:
+    """Auditing twenty forecasts takes some seconds a survey: nothing on a site, but long for a show."""
+    from monitor.assets.loading import load_asset
+
+    shutil.copytree(example_folder(_EXAMPLE), folder, copy_function=shutil.copyfile)
+    with (folder / "asset.toml").open("a", encoding="utf-8") as file:
+        file.write("\n[estimator]\naudit = false\n")
+    return load_asset(folder)
 
 
 def _stay_up(page: str, daemon: Daemon, stop_requested: Callable[[], bool]) -> None:

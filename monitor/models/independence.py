@@ -57,21 +57,21 @@ def find_slip(subject: Subject, tables: Iterable[Floats]) -> Slip | None:
     deadline, partly_defined = perf_counter() + _PATIENCE, None
     for table in tables:
         with suppress(AssetError):
-            comparison = _Comparison(subject, table, deadline)
+            comparison = _Batches(subject, table, deadline)
             undefined = np.isnan(comparison.together)
             # One NaN can end an iteration for all rows, so such rows must go.
             keep = ~undefined[:, ~undefined.all(axis=0)].any(axis=1)
             if not keep.all():
                 if keep.sum() < 4:
                     continue
-                comparison = _Comparison(subject, table[keep], deadline)
+                comparison = _Batches(subject, table[keep], deadline)
             if not np.isnan(comparison.together).any():
                 return comparison.slip()
             partly_defined = partly_defined or comparison
     return partly_defined.slip() if partly_defined else None
 
 
-class _Comparison:
+class _Batches:
     """Answers are tables, with a column for each number that the function returns for a row."""
 
     def __init__(self, subject: Subject, table: Floats, deadline: float) -> None:

@@ -10,6 +10,7 @@ from estimators.arrays import Floats
 from estimators.evidence.likelihood import Comparison, Past, add_log_likelihoods
 from estimators.evidence.record import Record
 from estimators.problem import POSTERIOR, Evaluations, Probe
+from monitor.errors import AssetError
 from monitor.updating.likelihood.comparing import compare
 from monitor.updating.likelihood.memo import Remembered, bias_column, prediction_column
 from monitor.updating.likelihood.sites import request_for
@@ -35,8 +36,14 @@ class AssetProblem:
             for name, asked in evaluator.questions.items()
             if asset.limit_states[asked.limit_state].kind != "margin"
         )
+        self.costly_limit_states = frozenset(
+            name
+            for name, asked in evaluator.questions.items()
+            if asset.limit_states[asked.limit_state].kind == "first_passage"
+        )
         self.has_readings = records is not None or len(self.limit_states) < len(evaluator.questions)
         self._evaluator = evaluator
+        self._survivals = tuple(name for name, asked in evaluator.questions.items() if asked.survived)
         self._get_records = records or dict
         self._remembered = remembered
         self._rng = rng
@@ -66,12 +73,31 @@ class AssetProblem:
     def probe(self, u: Floats, target: str) -> Probe:
         with np.errstate(all="ignore"):
             comparisons, evaluated = self._run(u, () if target == POSTERIOR else (target,))
-            residuals = [
-                np.empty((0, len(u))),
-                *(comparison.residuals() for comparison in comparisons.values()),
-            ]
+            residuals = _residuals(comparisons.values(), len(u))
             margin = np.full(len(u), -np.inf) if target == POSTERIOR else evaluated.margins[target]
-            return Probe(_total(comparisons.values(), len(u)), np.concatenate(residuals).T, margin)
+            return Probe(_total(comparisons.values(), len(u)), residuals, margin)
+
+    def residuals(self, u: Floats) -> Floats:
+        def evaluate(rows: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                return _residuals(self._run(rows, ())[0].values(), len(rows))
+
+        return np.concatenate(_around_faults(evaluate, lambda row: np.nan * evaluate(0 * row), u))
+
+    def log_factor(self, u: Floats, target: str) -> Floats:
+        def evaluate(rows: Floats) -> Floats:
+            asked = self._survivals if target == POSTERIOR else (*self._survivals, target)
+            with np.errstate(all="ignore"):
+                comparisons, found = self._run(rows, asked)
+                log_likelihood = _total(comparisons.values(), len(rows))
+                return Evaluations(
+                    log_likelihood, found.margins, found.log_chances, found.log_survivals
+                ).log_guide(target)
+
+        def undefined(row: Floats) -> Floats:
+            return np.array([-np.inf]) if target == POSTERIOR else self.log_factor(row, POSTERIOR)
+
+        return np.concatenate(_around_faults(evaluate, undefined, u))
 
     def only(self, target: str) -> "AssetProblem":
         """The part that is all evidence, for the posterior, or else the one limit state without any."""
@@ -150,3 +176,19 @@ def _total(comparisons: Iterable[Comparison], n: int) -> Floats:
     for comparison in comparisons:
         total = add_log_likelihoods(total, comparison.log_likelihood())
     return total
+
+
+def _residuals(comparisons: Iterable[Comparison], n: int) -> Floats:
+    return np.concatenate([np.empty((0, n)), *(comparison.residuals() for comparison in comparisons)]).T
+
+
+def _around_faults(
+    compute: Callable[[Floats], Floats], otherwise: Callable[[Floats], Floats], u: Floats
+) -> list[Floats]:
+    """The answers in pieces, with `otherwise` for each row at which the model raises."""
+    try:
+        return [compute(u)]
+    except AssetError:
+        if len(u) == 1:
+            return [otherwise(u)]
+    return [part for half in np.array_split(u, 2) for part in _around_faults(compute, otherwise, half)]

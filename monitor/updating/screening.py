@@ -49,7 +49,7 @@ class _Use:
         return len(settings) == 1 and isinstance(settings.pop(), Latest | Now)
 
 
-class Screen:
+class ModelScreen:
     """Tries each function once, and again when a condition goes where it has not been tried."""
 
     def __init__(self, asset: Asset) -> None:

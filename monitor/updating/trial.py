@@ -14,7 +14,7 @@ from monitor.updating.predictions import CallPlan, RowCounter
 from monitor.updating.questions.agenda import Question, agenda_of
 from monitor.updating.questions.evaluation import LimitStateEvaluator
 from monitor.updating.questions.present import Present
-from monitor.updating.screening import Screen
+from monitor.updating.screening import ModelScreen
 
 _ROWS = 3
 
@@ -49,7 +49,7 @@ def try_model(asset: Asset) -> None:
             compare(
                 asset, name, record, answers["sensor", name], values, Past(), RowCounter()
             ).log_likelihood()
-    Screen(asset).check({}, agenda_of(asset, Present(), datetime.now(UTC)).questions.values())
+    ModelScreen(asset).check({}, agenda_of(asset, Present(), datetime.now(UTC)).questions.values())
 
 
 def _plausible_conditions(asset: Asset) -> dict[str, float]:

@@ -26,7 +26,7 @@ from monitor.updating.likelihood.surprise import Band, Expectations, expectation
 from monitor.updating.methods import Method, method_for, method_name, settings_of
 from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
-from monitor.updating.screening import Screen
+from monitor.updating.screening import ModelScreen
 from monitor.updating.state.checkpoint import Checkpoint, StaleState
 
 __all__ = ["StaleState", "Update", "Updater"]
@@ -52,7 +52,7 @@ class Updater:
     def __init__(self, asset: Asset, history: History, seed: int | None = None) -> None:
         self._asset = asset
         self._histories = SensorHistories(asset, history)
-        self._screen = Screen(asset)
+        self._screen = ModelScreen(asset)
         self._rng = np.random.Generator(np.random.PCG64(seed))
         self._checkpoint = Checkpoint(dict(self._rng.bit_generator.state))
         self._coordinates: list[Coordinates] = []

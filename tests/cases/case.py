@@ -6,6 +6,8 @@ import numpy as np
 
 from relwatch import Tracker
 
+UNAUDITED = "audit = false"  # as `estimator`; the figures for sample counts are with this
+
 
 @dataclass
 class Case:
@@ -65,6 +67,15 @@ class Runs:
         """`ok` and within a quarter, or truly below the floor."""
         below = (self.field("status") == "below_floor") & (self.ratios >= 1)
         return below | (self.ok & (np.abs(self.ratios - 1) <= 0.25))
+
+    @property
+    def confident(self):
+        return self.ok | (self.field("status") == "below_floor")
+
+    @property
+    def missed(self):
+        """Confident, and off by more than a factor of 1.5. The floor is only an upper bound."""
+        return (self.confident & (self.ratios < 1 / 1.5)) | (self.ok & (self.ratios > 1.5))
 
 
 def only(results):

@@ -4,16 +4,19 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 
+from monitor.assets.loading import load_asset
 from monitor.cli import main
+from monitor.readings.reading import Reading
+from monitor.updating.updater import Updater
 from monitor.version import __version__
 from storage import schema
 from storage.database import Database
-from storage.queries import silences
+from storage.queries import assets, silences
 from tests.harness.mast import assert_exact
 
 RELEASES = sorted(path.parent for path in Path(__file__).with_name("releases").glob("*/database.sqlite"))
@@ -62,6 +65,19 @@ def test_an_earlier_database_opens_whole_and_goes_on(release, tmp_path, db, cli,
     assert_exact(result, [0.9, 1.1, 1.1, 1.0, 0.8])  # the second is a window's mean
     assert result["stage"] == "guyed"
     assert [report["new"] for report in cli_json("import", "pier", "sonar.csv")] == [0]
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+@pytest.mark.parametrize(("name", "sensor"), [("mast", "tilt"), ("pier", "sonar")])
+def test_an_earlier_checkpoint_resumes_warm_and_is_audited(release, tmp_path, name, sensor):
+    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
+    with Database(tmp_path / "database.sqlite") as database, database.reading() as connection:
+        state = assets.state(connection, name)
+    updater = Updater.resume(load_asset(tmp_path / name), list, state)
+    [result] = updater.update([Reading(sensor, 0.5)], datetime.now(UTC)).results.values()
+    assert (result.start, result.status) == ("warm", "ok")
+    if release.name == "0.1.0":
+        assert result.samples > 5000 if name == "mast" else "standard deviations" in result.message
 
 
 OPENING = {

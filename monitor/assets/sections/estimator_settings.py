@@ -10,13 +10,14 @@ FAMILIES = ("auto", "gaussian", "mixture", "vmfn")
 
 _SELF_SIZING = ("auto", "buak-ais")
 _FEWEST_SAMPLES = 100
+_AUDITED_SAMPLES = 4_000_000
 
 
 def read_estimator_settings(document: Table, method: str | None) -> EstimatorSettings:
     """`method`, if given, replaces the file's."""
     estimator, default = document.table("estimator"), EstimatorSettings()
     estimator.allow_only(
-        "method", "family", "target_cov", "floor", "max_samples", "samples_per_level", "max_runs"
+        "method", "family", "target_cov", "floor", "max_samples", "samples_per_level", "max_runs", "audit"
     )
     written = estimator.choice("method", METHODS, "method", default.method)
     if method is None:
@@ -38,12 +39,16 @@ def read_estimator_settings(document: Table, method: str | None) -> EstimatorSet
         )
 
     max_samples = estimator.whole_number("max_samples", default.max_samples, least=_FEWEST_SAMPLES)
+    # Surrogates are cheap whatever the model, and `buak-ais` audits with runs of its own.
+    audit = estimator.flag("audit", document.flag("vectorized", True) or method == "buak-ais")
     return EstimatorSettings(
         method=method,
         family=family,
         target_cov=estimator.number("target_cov", default.target_cov, above=0, below=1),
         floor=estimator.number("floor", default.floor, above=0, below=1),
-        max_samples=max_samples,
+        max_samples=_AUDITED_SAMPLES if audit and "max_samples" not in estimator else max_samples,
+        max_weighted=max_samples,
+        audit=audit,
         samples_per_level=_read_samples_per_level(estimator, method, max_samples),
         max_runs=estimator.whole_number("max_runs", default.max_runs, least=10),
     )

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from estimators.densities.density import Blend
 from estimators.densities.gaussian import GaussianMixture
+from estimators.densities.product import ProductDensity
 from estimators.densities.vmfn import VmfnMixture
 from estimators.evidence.equations import Equations
 from estimators.evidence.record import Points, Record, Tip
 from estimators.modes.control import Control
-from estimators.modes.mode import Mode
-from estimators.modes.watch import Watch
+from estimators.modes.mode import Mode, weighty
+from estimators.modes.search import MOST_MODES
+from estimators.modes.watch import AuditVerdict, Watch
 from estimators.problem import Evaluations
-from estimators.sampling.pool import Batch, Pool
+from estimators.sampling.pool import Batch, Pool, Runs
 from estimators.state import State
 from monitor.assets.asset import Asset
 from monitor.errors import RelwatchError
@@ -28,7 +30,9 @@ from monitor.updating.state.snapshot import pack, unpack
 if TYPE_CHECKING:
     from estimators.surrogates.design import Design
 
-FORMAT = 1  # raise it with any change to the names or fields of the classes below, or to what they mean
+# Raise it with any change to the names or fields of the classes below, or to what they mean. A new field goes
+# last and has a default, so that earlier formats can still be read.
+FORMAT = 2
 
 
 class StaleState(RelwatchError):
@@ -55,10 +59,12 @@ class Checkpoint:
         line, _, body = data.partition(b"\n")
         try:
             label = json.loads(line)
-            for key, expected in _label(asset).items():
+            written = label["format"]
+            for key, expected in _label(asset, written if written == 1 else FORMAT).items():
                 if label[key] != expected:
                     raise StaleState(_REASONS[key])
-            return unpack(body, _classes(asset))
+            checkpoint = unpack(body, _classes(asset))
+            return _from_format_1(checkpoint) if written == 1 else checkpoint
         except (ValueError, KeyError, TypeError) as error:
             raise StaleState(f"the stored state is corrupt: {error}") from error
 
@@ -66,6 +72,7 @@ class Checkpoint:
 _CLASSES = (
     *(Checkpoint, Evidence, Present, Question, Equations, Points, Record, Tip),
     *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control, VmfnMixture, Blend),
+    *(AuditVerdict, Runs, ProductDensity),
 )
 _REASONS = {
     "format": "the stored state has another release's format",
@@ -82,6 +89,14 @@ def _classes(asset: Asset) -> tuple[type, ...]:
     return (*_CLASSES, Design)
 
 
-def _label(asset: Asset) -> dict[str, object]:
+def _from_format_1(old: Checkpoint) -> Checkpoint:
+    """Its samples were never audited, as the default verdict says. It left crowding to be counted."""
+    if old.fitted is None or (watch := old.fitted.watch) is None:
+        return old
+    crowded = tuple(target for target, modes in watch.modes.items() if len(weighty(modes)) >= MOST_MODES)
+    return replace(old, fitted=replace(old.fitted, watch=replace(watch, crowded=crowded)))
+
+
+def _label(asset: Asset, format: int = FORMAT) -> dict[str, object]:
     method = [asset.estimator.method, asset.estimator.family]
-    return {"format": FORMAT, "fingerprint": asset.fingerprint, "method": method}
+    return {"format": format, "fingerprint": asset.fingerprint, "method": method}

@@ -29,6 +29,16 @@ def test_the_density_is_scipys():
     assert np.exp(BARE.log_density(u)) == pytest.approx(0.7 * parts[0] + 0.3 * parts[1])
 
 
+def test_so_it_is_in_many_variables_that_mostly_share_a_variance():
+    rng = np.random.default_rng(0)
+    means, loads = rng.standard_normal((2, 30)), rng.standard_normal((2, 30, 3))
+    covariances = np.linalg.inv(np.array([1.0, 1.3])[:, None, None] * np.eye(30) + loads @ loads.mT)
+    mixture = replace(GaussianMixture.of(np.ones(2), means, covariances), halo=False)
+    u = mixture.sample(20, rng)
+    parts = [multivariate_normal(mean, cov).logpdf(u) for mean, cov in zip(means, covariances, strict=True)]
+    assert mixture.log_density(u) == pytest.approx(np.logaddexp(*parts) - np.log(2))
+
+
 def test_samples_follow_the_density_with_its_halo():
     u = MIXTURE.sample(200_000, np.random.default_rng(0))
     assert np.exp(BARE.log_density(u) - MIXTURE.log_density(u)).mean() == pytest.approx(1, abs=0.005)

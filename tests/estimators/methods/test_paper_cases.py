@@ -5,6 +5,7 @@ import pytest
 
 from estimators.methods import guard
 from tests.cases import papers
+from tests.cases.case import UNAUDITED
 from tests.cases.checks import assert_agrees
 
 
@@ -13,6 +14,7 @@ def unguarded(monkeypatch):
     """The papers' own samples alone make the estimate."""
     monkeypatch.setattr(guard, "cover", lambda sampler, pool, watch: pool)
     monkeypatch.setattr(guard, "refine", lambda sampler, pool, watch: pool)
+    monkeypatch.setattr(guard, "secured", lambda sampler, state: state)
 
 
 @pytest.mark.slow
@@ -64,7 +66,8 @@ def test_the_guard_restores_the_parabolas_hidden_mode(tmp_path, request, method,
     ],
 )
 def test_auto_is_right_and_cheap(tmp_path, case, budgets):
-    runs = case().run(tmp_path, range(16))
+    assert_agrees(case().run(tmp_path, range(16)), bias=0.04)
+    runs = case().run(tmp_path, range(16), estimator=UNAUDITED)
     assert_agrees(runs, bias=0.04)
     assert (runs.field("samples").mean(axis=0) <= budgets).all()
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from estimators.methods import auto
+from estimators.methods import mixtures
 from estimators.modes.watch import Watch
 from tests.cases import traps
-from tests.cases.case import readings
+from tests.cases.case import UNAUDITED, readings
 from tests.cases.checks import assert_agrees
 from tests.cases.linear import linear_stream, plane
 from tests.cases.virkler import DATA, EXACT, virkler
@@ -34,24 +34,32 @@ def test_the_papers_methods_are_guarded_too(tmp_path, trap, method):
 
 @pytest.mark.slow
 def test_without_new_searches_the_trap_closes(tmp_path, monkeypatch):
-    search = auto.search_afresh
-    monkeypatch.setattr(auto, "search_afresh", lambda sampler, watch: watch or search(sampler, None))
+    search = mixtures.search_afresh
+    monkeypatch.setattr(mixtures, "search_afresh", lambda sampler, watch: watch or search(sampler, None))
     monkeypatch.setattr(Watch, "followed", lambda watch, sampler: watch)
-    assert traps.sign(10).run(tmp_path, range(2)).ratios.min() < 0.1
+    assert traps.sign(10).run(tmp_path, range(2), estimator=UNAUDITED).ratios.min() < 0.1
 
 
 @pytest.mark.slow
 def test_a_long_stream_is_right_and_nearly_free(tmp_path):
     case = linear_stream()
-    runs = case.run(tmp_path, range(3))
+    runs = case.run(tmp_path, range(3), estimator=UNAUDITED)
     assert runs.right.all()
     assert runs.covered.mean() > 0.9
     assert abs(runs.ratios.mean() - 1) < 0.02
     assert np.abs(runs.field("log_evidence") - case.log_evidence).max() < 0.2
     samples = runs.field("samples")
-    cold = case.at_once(150).run(tmp_path, range(5)).field("samples").mean()
+    cold = case.at_once(150).run(tmp_path, range(5), estimator=UNAUDITED).field("samples").mean()
     assert samples.sum(axis=1).mean() < min(25_000, 300 * cold / 50)
     assert (runs.field("model_calls")[samples == 0] == 0).all()
+
+
+@pytest.mark.slow
+def test_a_long_stream_is_audited_as_it_moves_and_not_at_every_reading(tmp_path):
+    runs = linear_stream().run(tmp_path, [0])
+    assert runs.right.all()
+    assert runs.covered.mean() > 0.9
+    assert 10 < np.count_nonzero(runs.field("samples") > 5000) < 45
 
 
 @pytest.mark.slow

@@ -5,17 +5,18 @@ import pytest
 from scipy.special import ndtr
 
 from estimators.methods import ce
-from estimators.modes import search, watch
+from estimators.modes import search
 from relwatch import AssetError, Tracker
 from tests.cases import dynamics, papers, systems, traps
-from tests.cases.case import readings
+from tests.cases.case import UNAUDITED, readings
 from tests.cases.checks import assert_agrees
 from tests.cases.small import X, small, with_likelihoods
 
 
 @pytest.mark.parametrize("case", [systems.concave, systems.four_branches, systems.linear_and_convex])
 def test_auto_finds_every_branch(tmp_path, case):
-    runs = case().run(tmp_path, range(16))
+    assert_agrees(case().run(tmp_path, range(16)), bias=0.04)
+    runs = case().run(tmp_path, range(16), estimator=UNAUDITED)
     assert_agrees(runs, bias=0.04)
     assert runs.field("samples").mean() < 3000
 
@@ -34,11 +35,12 @@ def test_sixty_failure_modes_that_hide_each_other(tmp_path):
 
 @pytest.mark.slow
 def test_more_modes_than_can_be_held_are_not_reported_as_ok(tmp_path, monkeypatch):
-    for module in (search, watch):
-        monkeypatch.setattr(module, "MOST_MODES", 10)
-    [[result]] = systems.many("4.5 - u.max(axis=0)", 14, np.nan).run(tmp_path, [0]).results
-    assert result.status == "unreliable"
-    assert "more modes" in result.message
+    monkeypatch.setattr(search, "MOST_MODES", 10)
+    case = systems.many("4.5 - u.max(axis=0)", 14, 1 - ndtr(4.5) ** 14)
+    for [result] in case.run(tmp_path, range(4), estimator=UNAUDITED).results:
+        assert result.status == "unreliable"
+        assert "more modes" in result.message
+    assert case.run(tmp_path, range(4)).right.all()
 
 
 @pytest.mark.slow
@@ -134,6 +136,13 @@ def test_a_probability_outside_its_range_is_a_mistake(tmp_path):
     ("case", "papers_calls"), [(dynamics.frame, 4880), (dynamics.oscillator, 1910), (dynamics.tower, 1690)]
 )
 def test_first_passage(tmp_path, case, papers_calls):
-    runs = case().run(tmp_path, [0])
+    runs = case().run(tmp_path, [0], estimator=UNAUDITED)
     assert_agrees(runs, bias=0.12)
     assert runs.field("samples").max() < papers_calls
+
+
+@pytest.mark.slow
+def test_first_passage_has_only_its_posterior_audited(tmp_path):
+    runs = dynamics.frame().run(tmp_path, [0])
+    assert_agrees(runs, bias=0.12)
+    assert runs.field("samples").max() < 20_000

@@ -6,7 +6,7 @@ import pytest
 
 from monitor.assets.loading import load_asset
 from monitor.errors import AssetError
-from monitor.updating.screening import Screen
+from monitor.updating.screening import ModelScreen
 from monitor.updating.trial import try_model
 from monitor.updating.updater import Updater
 from relwatch import Tracker
@@ -57,7 +57,7 @@ def write(tmp_path):
 
 
 def screen(folder):
-    Screen(load_asset(folder)).check({}, [])
+    ModelScreen(load_asset(folder)).check({}, [])
 
 
 @pytest.mark.parametrize("method", ["auto", "buak-ais"])
@@ -226,7 +226,7 @@ def test_a_slip_under_new_conditions_is_refused_when_they_come(write, model, at)
 def test_a_stored_state_does_not_vouch_for_the_model(write, monkeypatch):
     asset = load_asset(write("def g(r, s): return r.mean() - s"))
     with monkeypatch.context() as patch:
-        patch.setattr(Screen, "check", lambda *_: None)
+        patch.setattr(ModelScreen, "check", lambda *_: None)
         state = Updater(asset, list, 1).state()
     with pytest.raises(AssetError, match=MIXES):
         Updater.resume(asset, list, state).update([], NOW)
@@ -242,7 +242,7 @@ def test_the_result_is_as_without_the_screen(write, monkeypatch):
         return Tracker(write(SOUND), seed=1).update(now=NOW)["g"].to_dict() | {"seconds": 0}
 
     screened = result()
-    monkeypatch.setattr(Screen, "check", lambda *_: None)
+    monkeypatch.setattr(ModelScreen, "check", lambda *_: None)
     assert result() == screened
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from monitor.updating.screening import Screen
+from monitor.updating.screening import ModelScreen
 from relwatch import AssetError, ReadingError, Tracker
 from tests.cases.case import Case, standard_normals
 from tests.cases.linear import START
@@ -62,7 +62,7 @@ def test_a_model_that_raises_leaves_the_tracker_as_it_was(tmp_path):
 
 
 def test_samples_and_model_calls_are_what_the_model_saw(tmp_path, monkeypatch):
-    monkeypatch.setattr(Screen, "check", lambda *_: None)  # its rows are no samples
+    monkeypatch.setattr(ModelScreen, "check", lambda *_: None)  # its rows are no samples
     log = tmp_path / "seen"
     model = f"""import numpy as np
 def both(x, w):

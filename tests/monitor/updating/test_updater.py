@@ -6,26 +6,13 @@ import pytest
 from scipy.special import ndtr
 
 from monitor.assets.loading import load_asset
-from monitor.readings.checking import check_reading
 from monitor.readings.reading import Reading
 from monitor.updating.updater import StaleState, Updater
 from tests.cases import traps
 from tests.cases.case import only
+from tests.cases.following import follow
 from tests.cases.linear import START, linear_stream, ramp
 from tests.cases.small import small
-
-
-def follow(asset, steps, resume=False):
-    """Every update, and the last state."""
-    history, updates = [], []
-    updater = Updater(asset, history.copy, seed=3)
-    for step in steps:
-        readings = [check_reading(asset, fields) for fields in step]
-        updates.append(updater.update(readings, START))
-        history += readings
-        if resume:
-            updater = Updater.resume(asset, history.copy, updater.state())
-    return updates, updater.state()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,162 @@
+"""The audit: an independent look at whether the pool has samples wherever a target has mass.
+
+Markov chains find the mass. They start nowhere that the search or a fitted mixture suggests. Each of their
+particles is then asked what weight the pool would give a sample there. In a sound pool no sample weighs
+much. Where one would weigh a large part of the whole integral, the pool is blind.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from estimators.arrays import Floats, log_prior
+from estimators.markov.annealing import Annealing, Stage, anneal
+from estimators.markov.particles import LogBias, Particles
+from estimators.modes.mode import Mode
+from estimators.problem import POSTERIOR
+from estimators.sampling.pool import Pool
+from estimators.sampling.sampler import Sampler
+from estimators.weights import normalise, resample
+
+_PARTICLES = 200
+_FEWEST_PARTICLES = 80
+_POSTERIOR_SHARE = 0.7  # of as many
+_SCOUTS_PER_PARTICLE = 20
+_KNOWN_DISCOUNT = 3.0  # in log density
+_ROWS_PER_PARTICLE = 120  # about the most that an annealing takes
+_WORK = 100_000  # particles × the problem's width, beyond which there are fewer
+_DOUBT = 7.0  # in log probability
+_BLIND_SHARE = 0.04  # of a target, that may lie where one sample would weigh as much
+_GLARING = 1.0  # a weight, relative to the integral, that needs no company to be followed up
+_POINTS = 100
+_HEATED_LOOKOUTS = 150
+_FAILING_LOOKOUTS = 150  # for all the limit states together
+_LOOKOUT_REACH = 6.0
+
+
+@dataclass
+class Audit:
+    sampler: Sampler
+    known: Mapping[str, Sequence[Mode]] = field(default_factory=dict)  # by target; the chains look elsewhere
+    annealings: dict[str, Annealing] = field(default_factory=dict)
+
+    def look(self, targets: Sequence[str], effort: float = 1.0) -> None:
+        """Anneals these targets afresh. The posterior comes first, if at all."""
+        problem = self.sampler.problem
+        size = (
+            _PARTICLES * max(problem.dimension / 10, 1) ** 0.25 * min(2 / len(self.sampler.targets) ** 0.5, 1)
+        )
+        size = effort * max(min(size, _WORK / problem.width), _FEWEST_PARTICLES)
+        for index, target in enumerate(targets):
+            if target != POSTERIOR or problem.has_readings:
+                # A small budget gets a small audit rather than none.
+                affordable = self.sampler.remaining / (len(targets) - index) / _ROWS_PER_PARTICLE
+                n = int(np.clip(affordable, 30, size * (_POSTERIOR_SHARE if target == POSTERIOR else 1)))
+                self.annealings[target] = anneal(
+                    self.sampler,
+                    target,
+                    n,
+                    n * _SCOUTS_PER_PARTICLE // (2 if target == POSTERIOR else 1),
+                    self.is_negligible(target),
+                    _away_from(self.known.get(target, ())),
+                )
+
+    @property
+    def cut_short(self) -> bool:
+        return any(annealing.cut_short for annealing in self.annealings.values())
+
+    def points(self, pool: Pool) -> Floats:
+        """A rough sample of all the targets: the pool's, and those particles that are about as likely."""
+        parts = []
+        for target in self.sampler.targets:
+            lowest = -np.inf
+            if (weights := pool.integral(target).weights).any():
+                rows = resample(weights, _POINTS, self.sampler.rng)
+                parts.append(pool.u[rows])
+                lowest = (log_prior(pool.u) + pool.evaluations.log_guide(target))[rows].min() - _DOUBT
+            if particles := self.particles(target):
+                parts.append(particles.u[log_prior(particles.u) + particles.log_factor > lowest])
+        return np.concatenate([pool.u[:0], *parts])
+
+    def particles(self, target: str) -> Particles | None:
+        end = self.annealings[target].end if target in self.annealings else None
+        return end.particles if end else None
+
+    def lags(self, pool: Pool) -> bool:
+        """Whether the chains fell so far short of the posterior that they can vouch for little."""
+        end = self.annealings[POSTERIOR].end if POSTERIOR in self.annealings else None
+        return end is not None and end.log_mass < pool.integral(POSTERIOR).log_value - _DOUBT
+
+    def is_negligible(self, target: str) -> Callable[[Stage], bool]:
+        """The test of whether failure is so rare while heated that it must end below the floor.
+
+        Heating takes a probability to about its power. There is room for a mode that is slow to show.
+        """
+        stages = self.annealings[POSTERIOR].stages if POSTERIOR in self.annealings else []
+        powers, log_masses = (
+            [stage.temperature.power for stage in stages],
+            [stage.log_mass for stage in stages],
+        )
+
+        def is_negligible(stage: Stage) -> bool:
+            power = stage.temperature.power
+            if target == POSTERIOR or power < 1 / 9 - 1e-9:
+                return False
+            log_evidence = float(np.interp(power, powers, log_masses)) if stages else 0.0
+            log_floor = np.log(self.sampler.settings.floor)
+            return bool(stage.log_mass - log_evidence < max(power * 0.8 * log_floor - _DOUBT, log_floor - 3))
+
+        return is_negligible
+
+    def unexplained(self, pool: Pool, *, strict: bool = False) -> dict[str, Particles]:
+        """For each target, the particles at which the pool is blind, if they are enough to matter.
+
+        To be `strict` is to follow up even a single one.
+        """
+        found = {}
+        floor = pool.integral(POSTERIOR).log_value + np.log(self.sampler.settings.floor)
+        for target, annealing in self.annealings.items():
+            if annealing.end is None:
+                continue
+            u, log_factor = annealing.end.particles.u, annealing.end.particles.log_factor
+            log_integral = normalise(pool.log_prior_weights + pool.evaluations.log_guide(target))[1]
+            log_weights = log_prior(u) + log_factor - pool.log_coverage_at(u) - max(log_integral, floor)
+            blind = log_weights > np.log(_BLIND_SHARE)
+            share = np.average(blind, weights=np.exp(-annealing.end.particles.log_bias))
+            if share > _BLIND_SHARE or (strict and log_weights.max() > np.log(_GLARING)):
+                found[target] = annealing.end.particles.take(blind)
+        return found
+
+    def lookouts(self) -> Floats:
+        """Points that will show when the audit is out of date: of the heated posterior, and failing."""
+        rng, dimension = self.sampler.rng, self.sampler.problem.dimension
+        heated = 3 * rng.standard_normal((_HEATED_LOOKOUTS, dimension))
+        failing: list[Floats] = [np.empty((0, dimension))]
+        for target, annealing in self.annealings.items():
+            cooling = [stage.particles.u for stage in annealing.stages if stage.temperature.power > 0.11]
+            if cooling and target == POSTERIOR:
+                heated = rng.permutation(cooling[0])[:_HEATED_LOOKOUTS]
+            elif cooling:
+                failing += [u[rng.integers(len(u), size=_FAILING_LOOKOUTS // 3)] for u in cooling]
+        chosen = rng.permutation(np.concatenate(failing))[:_FAILING_LOOKOUTS]
+        return np.clip(np.concatenate([heated, chosen]), -_LOOKOUT_REACH, _LOOKOUT_REACH)
+
+
+def _away_from(modes: Sequence[Mode]) -> LogBias | None:
+    """Discounts what lies beyond the known modes' planes, which leaves more particles for anything else.
+
+    Nothing is ruled out, so a wrong plane costs some power and no more.
+    """
+    planes = [(mode, mode.slope) for mode in modes if mode.slope is not None and not mode.soft]
+    if not planes:
+        return None
+    slopes = np.column_stack([slope for _, slope in planes])
+    # Each plane is moved half a standard deviation to the safe side, to take in a curved mode's flanks.
+    levels = [
+        mode.point @ slope - mode.margin + 0.5 * np.sqrt(slope @ np.linalg.solve(mode.precision, slope))
+        for mode, slope in planes
+    ]
+    return lambda u: np.where((u @ slopes < levels).any(axis=1), -_KNOWN_DISCOUNT, 0)

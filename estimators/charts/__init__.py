@@ -1,0 +1,1 @@
+"""Changes of coordinates under which a posterior is close to standard normal."""

@@ -1,0 +1,29 @@
+"""Importance sampling from mixtures at the modes: reweight what there is, and sample only what is missing."""
+
+from dataclasses import replace
+
+from estimators.estimate import log_scales
+from estimators.modes.control import controls_of
+from estimators.modes.watch import search_afresh
+from estimators.refinement import cover, refine, shortfalls
+from estimators.sampling.sampler import Sampler
+from estimators.state import State
+
+
+def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
+    """`in_doubt` asks for a search even if the watch sees no reason for one."""
+    pool, watch = state.pool, state.watch
+    if watch is None or in_doubt or watch.is_alarmed(log_scales(pool, sampler.targets, sampler.settings)):
+        watch = search_afresh(sampler, watch)
+    elif shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings):
+        watch = watch.followed(sampler)
+    else:
+        return state
+    if state.watch is not None:  # a cold start does without, and so lays in samples for the updates to come
+        pool = replace(pool, controls=controls_of(watch.modes))
+    if not watch.baselines or shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings):
+        pool = pool.pruned(sampler.targets, sampler.settings.max_samples)
+        pool = refine(sampler, cover(sampler, pool, watch), watch)
+    return State(
+        pool, watch if watch.baselines else watch.reset(log_scales(pool, sampler.targets, sampler.settings))
+    )

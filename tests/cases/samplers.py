@@ -1,0 +1,23 @@
+"""A case as the estimators see it, for tests of their parts."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from estimators.problem import Settings
+from estimators.sampling.sampler import Sampler
+from monitor.assets.loading import load_asset
+from monitor.readings.checking import check_reading
+from monitor.updating.change import Change
+from monitor.updating.likelihood.history import SensorHistories
+from monitor.updating.state.checkpoint import Checkpoint
+
+
+def sampler_of(case, folder, seed=0):
+    """Of the case's first update, with no limit on the samples."""
+    asset, rng = load_asset(case.write(folder)), np.random.default_rng(seed)
+    readings = [check_reading(asset, fields) for fields in case.steps[0]]
+    change = Change(
+        asset, Checkpoint({}), SensorHistories(asset, list), readings, datetime.now(UTC), None, rng
+    )
+    return Sampler(change.problem, Settings(max_samples=10**9), rng)

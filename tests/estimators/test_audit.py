@@ -1,0 +1,145 @@
+"""With the defaults, a result is right or says that it is not, on models that mislead the search."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from estimators.methods import securing
+from relwatch import AssetError
+from tests.cases import systems
+from tests.cases.case import UNAUDITED, readings
+from tests.cases.checks import assert_agrees
+from tests.cases.hard import DATA, HARD
+from tests.cases.random_problems import kind_of, random_problem
+from tests.cases.small import small
+
+TRIGGERED = ("trigger", "switch", "flat", "steps")
+
+
+def outcomes(folder, numbers, estimator="", **shape):
+    """Whether each update of each problem was a miss, confident, and covered."""
+    every = [random_problem(number, **shape).run(folder, [number], estimator=estimator) for number in numbers]
+    return (
+        np.concatenate([getattr(runs, name)[0] for runs in every])
+        for name in ("missed", "confident", "covered")
+    )
+
+
+def hidden():
+    """Beside a safe smooth mode, one that takes three things at once and has no slope leading to it."""
+    margin = "np.where((u[:3] < -2.3).all(axis=0), -1.0, 7 - u[3])"
+    return systems.many(margin, 4, ndtr(-2.3) ** 3)
+
+
+def test_random_problems_of_every_kind(tmp_path):
+    missed, confident, covered = outcomes(tmp_path, range(23), size=8, probability=1e-5)
+    assert not missed.any()
+    assert confident.all()
+    assert covered.mean() > 0.85
+
+
+def test_without_the_audit_some_are_confidently_wrong(tmp_path):
+    numbers = [number for number in range(69) if kind_of(number) in TRIGGERED]
+    shape = {"size": 8, "probability": 1e-6}
+    assert next(outcomes(tmp_path, numbers, UNAUDITED, **shape)).any()
+    assert not next(outcomes(tmp_path, numbers, **shape)).any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [0, 46, 92])
+def test_random_problems_of_every_size(tmp_path, first):
+    numbers = [n for n in range(first, first + 46) if min(random_problem(n).exact) >= 1e-7]
+    missed, confident, covered = outcomes(tmp_path, numbers)
+    assert not missed.any()
+    assert confident.mean() > 0.95
+    assert covered.mean() > 0.85
+
+
+@pytest.mark.parametrize("name", ["corrosion", "scour"])
+def test_a_trigger_that_opens_a_second_mode(tmp_path, name):
+    assert_agrees(HARD[name]().run(tmp_path, range(12)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["embankment", "stiffness", "piles", "bundle", "chain", "inspections", "field"]
+)
+def test_ridges_hierarchies_and_large_systems(tmp_path, name):
+    if name == "embankment" and not DATA.exists():
+        pytest.skip("the settlement surveys are not beside the checkout")
+    runs = HARD[name]().run(tmp_path, range(3))
+    assert runs.right.all()
+    assert_agrees(runs, bias=0.1)
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_solver_that_rounds_or_is_noisy_costs_little(tmp_path, noisy):
+    case = HARD["rounded"]()
+    if noisy:
+        case.model += "def solver(x):\n    return x * (1 + 1e-4 * np.sqrt(2) * np.sin(1e9 * x))\n"
+    runs = case.run(tmp_path, range(6))
+    assert_agrees(runs)
+    assert runs.field("samples").max() <= 30_000
+    unaudited = case.run(tmp_path, range(6), estimator=UNAUDITED)
+    assert unaudited.right.all()
+    assert unaudited.field("samples").mean() < 4000
+
+
+@pytest.mark.parametrize(
+    "method",
+    ["auto", *(pytest.param(name, marks=pytest.mark.slow) for name in ("ru-sais", "ceis", "ce", "sis"))],
+)
+def test_every_method_is_audited(tmp_path, method):
+    assert hidden().run(tmp_path, range(6), method).right.all()
+
+
+def test_a_hidden_mode_takes_over_in_a_warm_stream(tmp_path):
+    values = np.linspace(2, -2.5, 30)
+    case = small("np.where(w < -5.2, -1.0, 7 - 3 * x - 0.5 * w)", steps=readings("s", values))
+    precisions = 1 + 4 * np.arange(1, 31)
+    smooth = ndtr((12 * np.cumsum(values) / precisions - 7) / np.sqrt(9 / precisions + 0.25))
+    case.exact = list(smooth + ndtr(-5.2))
+    assert smooth[0] > 1e4 * ndtr(-5.2) > 1e8 * smooth[-1]
+    assert case.run(tmp_path, range(3)).right.all()
+
+
+def test_what_cannot_be_sampled_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(securing, "repair", lambda sampler, pool, watch, leads: (pool, watch))
+    monkeypatch.setattr(securing, "_LEAST_BUDGET", np.inf)
+    runs = hidden().run(tmp_path, range(8))
+    assert not runs.missed.any()
+    assert any("The audit found" in run[0].message and run[0].status == "unreliable" for run in runs.results)
+
+
+def test_a_budget_too_small_for_the_audit_is_kept_and_named(tmp_path):
+    [[result]] = small().run(tmp_path, [0], estimator="max_samples = 2500").results
+    assert result.samples <= 2500
+    assert "no room to finish the audit" in result.message
+
+
+def raising(condition):
+    return replace(
+        small(
+            "checked(x, w)",
+            model=f"def checked(x, w):\n    assert not np.any({condition})\n    return 3.5 - x - w",
+        ),
+        exact=[ndtr(-3.5 / np.sqrt(2))],
+    )
+
+
+def test_a_model_may_raise_where_only_the_audit_goes(tmp_path):
+    case, spared = raising("x < -9"), []
+    for seed in range(8):
+        with suppress(AssetError):  # the search goes that far now and then
+            case.run(tmp_path, [seed], estimator=UNAUDITED)
+            spared.append(seed)
+    assert len(spared) >= 3
+    assert case.run(tmp_path, spared).right.all()
+
+
+def test_but_not_where_it_matters(tmp_path):
+    with pytest.raises(AssetError, match="AssertionError"):
+        raising("x < -3").run(tmp_path, [0])
