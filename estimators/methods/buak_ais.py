@@ -17,6 +17,7 @@ from estimators.arrays import Floats, log_sum_exp
 from estimators.densities.gaussian import GaussianMixture
 from estimators.estimate import is_out_of_reach
 from estimators.methods import mixtures
+from estimators.methods.probing import Probed, Probing
 from estimators.modes.mode import mixture_of, weighty
 from estimators.problem import POSTERIOR
 from estimators.sampling.pool import Pool
@@ -40,11 +41,8 @@ class Uncertainty:
     scores: dict[str, Floats]  # each margin over its standard deviation; U is the size of that
 
 
-class Surrogate(Protocol):
+class Surrogate(Probed, Protocol):
     """Stands behind the sampler's problem, and can be taught by runs of the real model."""
-
-    @property
-    def runs_left(self) -> int: ...
 
     def batch_size(self, excess: float) -> int:
         """How many points to teach it at once, when its error is `excess` times the allowed."""
@@ -75,6 +73,7 @@ def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool)
     # Steps 8 and 9: with these effective samples, a mean is good to `target_cov` / 2 of a posterior sd.
     fine = replace(settings, target_cov=0.7 * settings.target_cov, posterior_size=4 / settings.target_cov**2)
     stage, unconfirmed = rough, not state.surrogate_errors
+    probing = Probing(surrogate, sampler, set(state.untested)) if sampler.settings.audit else None
     while True:
         sampler = replace(sampler, settings=stage, spent=0)
         state = mixtures.update(sampler, state, in_doubt)  # steps 4 and 5
@@ -85,15 +84,19 @@ def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool)
             if not runs and unconfirmed:  # an error that has just dipped under its limit gets tested
                 runs = _next_runs(surrogate, candidates, errors, sampler.rng, 0.0)
             unconfirmed = any(error.size > error.allowed for error in errors.values())
-        if runs and surrogate.runs_left > 0:
+        # Probes come as soon as the posterior is known: a margin that they show up is then fitted otherwise.
+        located = errors[POSTERIOR].size <= errors[POSTERIOR].allowed or not runs or surrogate.runs_left <= 0
+        if probing and located and probing.look(state.pool):
+            pass
+        elif runs and surrogate.runs_left > 0:
             surrogate.learn(runs[: surrogate.runs_left])  # step 7, and step 3 again
-            state, in_doubt, stage = state.revised(lambda u, _, fresh=sampler: fresh.evaluate(u)), True, rough  # type: ignore[misc]
         elif stage is rough:
             stage, in_doubt = fine, False
-        else:
-            return replace(
-                state, surrogate_errors={name: (error.size, error.allowed) for name, error in errors.items()}
-            )
+            continue
+        elif not (probing and probing.test(state.pool)):
+            state = replace(state, surrogate_errors={name: (e.size, e.allowed) for name, e in errors.items()})
+            return probing.noted(state) if probing else replace(state, looked={}, untested=())
+        state, in_doubt, stage = state.revised(lambda u, _, fresh=sampler: fresh.evaluate(u)), True, rough  # type: ignore[misc]
 
 
 def _errors(surrogate: Surrogate, sampler: Sampler, state: State) -> tuple[Floats, dict[str, _SignError]]:

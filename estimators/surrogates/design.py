@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
@@ -12,10 +12,15 @@ from scipy.spatial.distance import cdist
 
 from estimators.arrays import Floats, Integers, Mask
 from estimators.problem import PART
+from estimators.surrogates.experts import Experts
 from estimators.surrogates.kriging import Kriging
+from estimators.surrogates.probes import Probes, with_gaps
 
 _MOST_RUNS = 800  # Kriging's cost grows with their cube
 _FIRST_KEPT = 100  # when there are more: these span the prior
+_WRONG_SIGN = 0.25  # of the typical margin: the miss at a failing probe that makes a surrogate suspect
+_WRONG_VALUE = 0.5  # of the margin's predicted change: the same, whatever the signs
+_UNLIKE = 10.0  # the ratio of scales from which a margin's parts are put on one
 
 
 @dataclass(frozen=True)
@@ -25,10 +30,9 @@ class Prediction:
     _krigings: list[tuple[Kriging, list[int], Integers]]  # with their rows here, and their outputs
     _means: Floats
     _sds: Floats
-    _design: Design
-    _keys: Sequence[str]  # with each margin's parts in its place
+    _scales: Floats  # that each row is divided by
     _firsts: Integers  # of the rows that belong to each output
-    _distances: Floats | None  # to the runs, if any of those was not finite
+    _gaps: list[tuple[list[int], Floats, Floats]]  # rows with runs that are not finite; distances, and values
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -43,18 +47,17 @@ class Prediction:
         values = self._means + errors * self._sds
         for kriging, rows, outputs in self._krigings:
             values[rows] = kriging.restore(values[rows], outputs)
-        return self._with_gaps(values, rng)
+        return self._with_gaps(values / self._scales[:, None], rng)
 
     def scores(self) -> Floats:
         """How many standard deviations each margin is from zero, which no form moves."""
         return self._with_gaps(self._means / (self._sds + 1e-300), None)
 
     def _with_gaps(self, values: Floats, rng: np.random.Generator | None) -> Floats:
-        if self._distances is not None:
-            blur = 1 if rng is None else np.exp(0.3 * rng.standard_normal(self._distances.shape))
-            nearest = (self._distances * blur).argmin(axis=1)
-            theirs = np.array([self._design.outputs[key][nearest] for key in self._keys])
-            values = np.where(np.isfinite(theirs), values, theirs)
+        for rows, distances, known in self._gaps:
+            blur = 1 if rng is None else np.exp(0.3 * rng.standard_normal(distances.shape))
+            theirs = known[:, (distances * blur).argmin(axis=1)]
+            values[rows] = np.where(np.isfinite(theirs), values[rows], theirs)
         return values if len(values) == len(self._firsts) else np.minimum.reduceat(values, self._firsts)
 
 
@@ -64,6 +67,10 @@ class Design:
     conditions: Floats  # in their own units
     outputs: dict[str, Floats]
     margins: tuple[str, ...]  # the outputs whose sign is what matters
+    probes: Probes | None = None
+    suspects: tuple[str, ...] = ()  # the margins, or parts, that a probe has shown wrong; experts fit these
+    unitless: tuple[str, ...] = ()  # the margins whose parts may be rescaled, since nothing reads their size
+    sorted_values: dict[str, tuple[Floats, ...]] = field(default_factory=dict)  # of suspects, by sheet, lately
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -71,39 +78,103 @@ class Design:
     def extended(self, variables: Floats, conditions: Floats, outputs: Mapping[str, Floats]) -> Design:
         rows = np.arange(len(self) + len(variables))
         rows = rows[(rows < _FIRST_KEPT) | (rows >= len(rows) - _MOST_RUNS + _FIRST_KEPT)]
-        gaps = np.full(len(variables), np.nan)
-        return Design(
-            np.concatenate([self.variables, variables])[rows],
-            np.concatenate([self.conditions, conditions])[rows],
-            {
-                key: np.concatenate([known, outputs.get(key, gaps)])[rows]
-                for key, known in self.outputs.items()
-            },
-            self.margins,
+        outputs = with_gaps(outputs, self.outputs, len(variables))
+        return replace(
+            self,
+            variables=np.concatenate([self.variables, variables])[rows],
+            conditions=np.concatenate([self.conditions, conditions])[rows],
+            outputs={key: np.concatenate([known, outputs[key]])[rows] for key, known in self.outputs.items()},
+            sorted_values={key: experts.sorted_values for key, experts in self._experts.items()},
         )
+
+    def with_probes(self, probes: Probes) -> Design:
+        """With these in place of its own."""
+        design = replace(self, probes=probes)
+        vars(design)["_krigings"] = self._krigings  # which owe nothing to probes
+        return design
+
+    def reviewed(self) -> Design:
+        """With the margins that its probes contradict among the suspects."""
+        probes = self.probes
+        parts = [part for part in self._signed if part not in self.suspects]
+        if probes is None or not parts:
+            return self
+        predicted = self._predict(probes.variables, probes.conditions, [[part] for part in parts]).values()
+        wrong = [
+            part
+            for part, values in zip(parts, predicted, strict=True)
+            if _contradicts(probes.outputs[part], values, self.outputs[part])
+        ]
+        return replace(self, suspects=(*self.suspects, *wrong)).with_probes(probes) if wrong else self
+
+    def is_suspect(self, margin: str) -> bool:
+        return any(part in self.suspects for part in self._parts[margin])
+
+    def is_rough(self, margin: str) -> bool:
+        """Whether the runs show a kink or a jump in one of its parts."""
+        return any(self._experts[part].is_rough for part in self._parts[margin] if part in self._experts)
+
+    def leads(self, margin: str) -> Mask:
+        """The probes at which it fails unforeseen, and that have not been followed up."""
+        if self.probes is None:
+            return np.zeros(0, dtype=bool)
+        unforeseen = np.zeros(len(self) + len(self.probes), dtype=bool)
+        for part in self._parts[margin]:
+            if part in self._experts:
+                unforeseen[np.isfinite(self._with_far(part))] |= self._experts[part].unforeseen
+        return unforeseen[len(self) :] & ~self.probes.followed
 
     def predict(
         self, variables: Floats, conditions: Floats, keys: Sequence[str], with_sds: bool
     ) -> Prediction:
-        x = self._inputs(variables, conditions)
-        firsts = np.cumsum([0, *(len(self._parts[key]) for key in keys)])[:-1]
-        keys = [part for key in keys for part in self._parts[key]]
-        means, sds = np.full((len(keys), len(x)), np.nan), np.zeros((len(keys), len(x)))
-        groups = []
-        for kriging, members in self._krigings:
-            rows = [row for row, key in enumerate(keys) if key in members]
-            outputs = np.array([members[keys[row]] for row in rows], dtype=np.intp)
-            if kriging is not None and rows:
-                means[rows], sds[rows] = kriging.predict(x, outputs, with_sds)
-                groups.append((kriging, rows, outputs))
-        spoilt = not self._spoilt.isdisjoint(keys)
-        return Prediction(
-            groups, means, sds, self, keys, firsts, self.distances(variables, conditions) if spoilt else None
-        )
+        prediction = self._predict(variables, conditions, [self._parts[key] for key in keys], with_sds)
+        if self._scales.keys().isdisjoint(keys):
+            return prediction
+        ones = np.split(prediction._scales, prediction._firsts[1:])
+        scales = [self._scales.get(key, one) for key, one in zip(keys, ones, strict=True)]
+        return replace(prediction, _scales=np.concatenate(scales))
 
     def distances(self, variables: Floats, conditions: Floats) -> Floats:
         """From each point to each run."""
         return cdist(self._inputs(variables, conditions), self._inputs(self.variables, self.conditions))
+
+    def _predict(
+        self, variables: Floats, conditions: Floats, outputs: list[list[str]], with_sds: bool = False
+    ) -> Prediction:
+        """Of outputs that are each the least of these parts. A part has a row for each of its experts."""
+        x = self._inputs(variables, conditions)
+        experts = self._experts if any(part in self.suspects for part in chain(*outputs)) else {}
+        rows_of = [
+            [part for part in parts for _ in range(len(experts[part].each) if part in experts else 1)]
+            for parts in outputs
+        ]
+        keys = list(chain.from_iterable(rows_of))
+        plain = [row for row, key in enumerate(keys) if key not in experts]
+        groups = []
+        for kriging, members in self._krigings:
+            rows = [row for row in plain if keys[row] in members]
+            if kriging is not None and rows:
+                groups.append((kriging, rows, np.array([members[keys[row]] for row in rows], dtype=np.intp)))
+        means, sds = np.full((len(keys), len(x)), np.nan), np.zeros((len(keys), len(x)))
+        for kriging, rows, numbers in groups:
+            means[rows], sds[rows] = kriging.predict(x, numbers, with_sds)
+        expert = [row for row, key in enumerate(keys) if key in experts]
+        if expert:
+            answers = [experts[part].predict(x, with_sds) for part in chain(*outputs) if part in experts]
+            means[expert], sds[expert] = np.concatenate(answers, axis=1)
+        gaps = []
+        if any(keys[row] in self._spoilt for row in plain):
+            known = np.array([self.outputs[keys[row]] for row in plain])
+            gaps.append((plain, self.distances(variables, conditions), known))
+        if not all(np.isfinite(self._with_far(keys[row])).all() for row in expert):
+            gaps.append((expert, cdist(x, self._all_inputs), np.array([self._with_far(keys[r]) for r in expert])))
+        firsts = np.cumsum([0, *map(len, rows_of)])[:-1]
+        return Prediction(groups, means, sds, np.ones(len(keys)), firsts, gaps)
+
+    def _with_far(self, key: str) -> Floats:
+        """The output in every run, the probes last."""
+        assert self.probes is not None
+        return np.concatenate([self.outputs[key], self.probes.outputs[key]])
 
     def _inputs(self, variables: Floats, conditions: Floats) -> Floats:
         """The conditions that the runs differ in are inputs too, with the runs' range as −2 to 2."""
@@ -121,8 +192,41 @@ class Design:
         return parts
 
     @cached_property
+    def _signed(self) -> list[str]:
+        return list(dict.fromkeys(part for margin in self.margins for part in self._parts.get(margin, ())))
+
+    @cached_property
     def _spoilt(self) -> set[str]:
         return {key for key, values in self.outputs.items() if not np.isfinite(values).all()}
+
+    @cached_property
+    def _all_inputs(self) -> Floats:
+        assert self.probes is not None
+        return np.vstack([self._inputs(runs.variables, runs.conditions) for runs in (self, self.probes)])
+
+    @cached_property
+    def _experts(self) -> dict[str, Experts]:
+        finite = {key: np.isfinite(self._with_far(key)) for key in self.suspects}
+        return {
+            key: Experts(self._all_inputs[rows], self._with_far(key)[rows], self.sorted_values.get(key, ()))
+            for key, rows in finite.items()
+            if rows.sum() > 2
+        }
+
+    @cached_property
+    def _scales(self) -> dict[str, Floats]:
+        """Of the rows of each margin whose parts are unlike. Else the smallest hides the rest from a search."""
+        scales, first = {}, slice(_FIRST_KEPT)
+        for margin in self.unitless:
+            parts = self._parts.get(margin, [])
+            if len(parts) > 1 or (parts and parts[0] in self._experts):
+                prediction = self._predict(self.variables[first], self.conditions[first], [parts])
+                rows = replace(prediction, _firsts=np.arange(prediction.shape[0]), _gaps=[]).values()
+                middles = np.median(rows, axis=1, keepdims=True)
+                spreads = np.median(np.abs(rows - middles), axis=1) + 1e-3 * np.abs(middles[:, 0])
+                if spreads.max() > _UNLIKE * spreads.min() > 0:
+                    scales[margin] = spreads
+        return scales
 
     @cached_property
     def _krigings(self) -> list[tuple[Kriging | None, dict[str, int]]]:
@@ -131,11 +235,25 @@ class Design:
         for key in dict.fromkeys(chain.from_iterable(self._parts.values())):
             finite = np.isfinite(self.outputs[key])
             sets.setdefault(finite.tobytes(), (finite, []))[1].append(key)
-        signed = {part for margin in self.margins for part in self._parts.get(margin, ())}
         x, krigings = self._inputs(self.variables, self.conditions), []
         for finite, keys in sets.values():
             y = np.column_stack([self.outputs[key][finite] for key in keys])
-            margins = np.array([key in signed for key in keys])
+            margins = np.array([key in self._signed for key in keys])
             kriging = Kriging(x[finite], y, margins) if len(y) > 2 else None
             krigings.append((kriging, {key: number for number, key in enumerate(keys)}))
         return krigings
+
+
+def _contradicts(real: Floats, predicted: Floats, near: Floats) -> bool:
+    """Whether probes miss their prediction by more than a smooth function's extrapolation does.
+
+    `near` holds the values that the prediction was fitted to.
+    """
+    if not np.isfinite(near).any():
+        return False
+    typical = np.median(near[np.isfinite(near)])
+    with np.errstate(invalid="ignore"):
+        fall = predicted - real
+        wrong_sign = (predicted > 0) & ~(real > 0) & ~(fall <= _WRONG_SIGN * abs(typical))
+        wrong_value = (real <= 0) & (np.abs(fall) > _WRONG_VALUE * (abs(typical) + np.abs(predicted - typical)))
+    return bool((wrong_sign | wrong_value).any())

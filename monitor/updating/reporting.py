@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from estimators.estimate import Estimate, conclude
 from estimators.problem import POSTERIOR, Settings
@@ -39,6 +39,8 @@ class Answers:
         estimate = conclude(fitted.pool, fitted.watch, question, self.settings)
         if question in fitted.surrogate_errors:
             estimate = estimate.with_surrogate_error(*fitted.surrogate_errors[question])
+        if question in fitted.looked:
+            estimate = _as_probed(estimate, fitted.looked[question], question in fitted.untested)
         message = estimate.message
         if estimate.undefined_row is not None:
             message += f" For example, {self._undefined(estimate.undefined_row, question)}."
@@ -55,6 +57,32 @@ class Answers:
         inputs = ", ".join([f"{variable} = {value:.6g}" for variable, value in values][:_VARIABLES_NAMED])
         culprits = " and ".join(self.problem.undefined_at(self.fitted.pool.u[row], question)) or "it"
         return f"{culprits} at {inputs}"
+
+
+def how_far_looked(distance: float) -> str:
+    """For a slow model, whose runs have gone `distance` standard deviations from the posterior's centre."""
+    return (
+        f"The model was run out to {distance:.1f} standard deviations from the likeliest values. A way of failing "
+        f"with a probability below {ndtr(-distance):.0e} could have gone unseen, as could one confined to a "
+        "narrow range of values."
+    )
+
+
+def _as_probed(estimate: Estimate, distance: float, untested: bool) -> Estimate:
+    """A surrogate's estimate stands only once real runs have borne it out."""
+    if estimate.status == "unreliable":
+        return estimate
+    if not distance:
+        return estimate.doubted(
+            "The budget ran out before the model had been run everywhere that a way of failing could hide, so "
+            "the result may be far too low. Raise `max_runs`."
+        )
+    if untested:
+        return estimate.doubted(
+            "The margin has a jump or a kink, and the budget ran out before real runs bore out its surrogate. "
+            "Return each way of failing as a part of the margin, raise `max_runs`, or use `auto`."
+        )
+    return replace(estimate, message=f"{estimate.message} {how_far_looked(distance)}")
 
 
 def findings(

@@ -85,8 +85,9 @@ def _classes(asset: Asset) -> tuple[type, ...]:
     if not asset.estimator.uses_surrogates:
         return _CLASSES
     from estimators.surrogates.design import Design  # Kriging is slow to import
+    from estimators.surrogates.probes import Probes
 
-    return (*_CLASSES, Design)
+    return (*_CLASSES, Design, Probes)
 
 
 def _from_format_1(old: Checkpoint) -> Checkpoint:

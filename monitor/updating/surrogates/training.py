@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -13,14 +14,17 @@ from scipy.special import ndtri
 from estimators.arrays import Floats
 from estimators.evidence.record import distinct_rows
 from estimators.methods.buak_ais import Uncertainty
+from estimators.methods.probing import Post
 from estimators.problem import POSTERIOR, Evaluations
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import calls
 from estimators.surrogates.design import Design, Prediction
+from estimators.surrogates.probes import Probes, with_gaps
 from monitor.assets.asset import Asset
 from monitor.errors import AssetError
 from monitor.updating.problem import AssetProblem
 from monitor.updating.surrogates.functions import SurrogateCall, Surrogates, with_surrogates
+from monitor.updating.surrogates.posts import posts_of
 
 _DRAWS = 5
 _TYPICAL_ERROR = 0.8  # E|z|
@@ -51,10 +55,24 @@ class SurrogateTrainer:
             for each in asset.limit_states.values()
             for stage in asset.stages or (None,)
         )
+        read = {
+            sensor.source.key_in(stage)
+            for sensor in asset.sensors.values()
+            if not isinstance(sensor.source, str)
+            for stage in asset.stages or (None,)
+        }
+        self._unitless = tuple(key for key in self._margins if key not in read and asset.estimator.audit)
+        for analysis, design in designs.items():
+            if design.unitless != self._unitless:
+                self.surrogates.designs[analysis] = replace(design, unitless=self._unitless)
 
     @property
     def runs_left(self) -> int:
         return self.asset.estimator.max_runs - self.samples
+
+    @property
+    def has_run(self) -> bool:
+        return self.samples > 0
 
     def batch_size(self, excess: float) -> int:
         largest = max(map(len, self.surrogates.designs.values()), default=0)
@@ -63,6 +81,7 @@ class SurrogateTrainer:
     def prepare(self, problem: AssetProblem, pool: Pool) -> None:
         """Makes the first runs of each analysis that is needed, and a few under each new condition."""
         self._problem = problem
+        self._calls = {name: self._needs(pool.u[0], name, False)[0] for name in problem.limit_states}
         needs = self._listen(lambda: problem.evaluate(pool.u[:1]))
         fresh = [call for call in needs.values() if not self._knows(call)]
         if fresh:
@@ -110,6 +129,55 @@ class SurrogateTrainer:
             self._run(
                 order[0][0], np.array([u for _, u, _ in order]), np.array([site for _, _, site in order])
             )
+
+    def teach(self, u: Floats, target: str) -> Floats:
+        call = self._calls[target]
+        self.samples += len(u)
+        return self._run(call, u, np.repeat(call.conditions[:1], len(u), axis=0))[call.keys[0]]
+
+    def posts(self) -> list[Post]:
+        return posts_of(self._calls, self.surrogates.designs, self._problem.dimension)
+
+    def probe(self, runs: Sequence[tuple[Floats, str]], following: Floats | None = None) -> Floats:
+        """Targets of one analysis under the same conditions share a run."""
+        orders: dict[str, dict[bytes, tuple[SurrogateCall, Floats]]] = defaultdict(dict)
+        places = []
+        for point, target in runs:
+            call = self._calls[target]
+            order, key = orders[call.analysis], point.tobytes() + call.conditions[0].tobytes()
+            if key in order or self.runs_left > 0 or any(key in other for other in orders.values()):
+                self.samples += not any(key in other for other in orders.values())
+                order.setdefault(key, (call, point))
+                places.append((call, list(order).index(key)))
+        outputs = {
+            analysis: self._probe(list(order.values()), following) for analysis, order in orders.items() if order
+        }
+        return np.array([outputs[call.analysis][call.keys[0]][row] for call, row in places])
+
+    def _probe(self, order: list[tuple[SurrogateCall, Floats]], following: Floats | None) -> dict[str, Floats]:
+        call, u = order[0][0], np.array([point for _, point in order])
+        design, sites = self.surrogates.designs[call.analysis], np.array([c.conditions[0] for c, _ in order])
+        outputs = self._far_outputs(call, u, sites)
+        probes = Probes(u, self._inputs(call, u), sites, outputs, np.full(len(u), following is not None))
+        if design.probes is not None:
+            probes = design.probes.joined(probes)
+        if following is not None:
+            probes = replace(probes, followed=probes.followed | (probes.u == following).all(axis=1))
+        self.surrogates.designs[call.analysis] = design.with_probes(probes).reviewed()
+        return outputs
+
+    def _far_outputs(self, call: SurrogateCall, u: Floats, sites: Floats) -> dict[str, Floats]:
+        """A model that raises this far out has given no number there, which is no reason to stop."""
+        keys = self.surrogates.designs[call.analysis].outputs
+        try:
+            return with_gaps(self._outputs(call, u, sites), keys, len(u))
+        except AssetError:
+            if call.stand_in.function.runner is not None:  # which raises only for graver faults
+                raise
+        if len(u) == 1:
+            return with_gaps({}, keys, 1)
+        rows = [self._far_outputs(call, u[[row]], sites[[row]]) for row in range(len(u))]
+        return {key: np.concatenate([row[key] for row in rows]) for key in keys}
 
     def _uncertainty(self, u: Floats) -> Uncertainty:
         """Evaluates the problem several times over, with the same predictions off by different errors."""
@@ -221,15 +289,20 @@ class SurrogateTrainer:
     def _physical(self, u: Floats) -> dict[str, Floats]:
         return dict(zip(self.asset.prior.names, self.asset.prior.to_physical(u).T, strict=True))
 
-    def _run(self, call: SurrogateCall, u: Floats, sites: Floats) -> None:
+    def _outputs(self, call: SurrogateCall, u: Floats, sites: Floats) -> dict[str, Floats]:
         stand_in = call.stand_in
         rows = self._physical(u) | dict(zip(stand_in.condition_names, sites.T, strict=True))
-        outputs = stand_in.function(rows, len(u), call.keys, call.stage, spare=True)
         self.model_calls += len(u)
+        outputs = stand_in.function(rows, len(u), call.keys, call.stage, spare=True)
         self._workers = max(self._workers, stand_in.function.workers)
-        design, variables = self.surrogates.designs.get(call.analysis), stand_in.inputs(rows, len(u))
+        return outputs
+
+    def _run(self, call: SurrogateCall, u: Floats, sites: Floats) -> dict[str, Floats]:
+        outputs = self._outputs(call, u, sites)
+        design, variables = self.surrogates.designs.get(call.analysis), self._inputs(call, u)
         self.surrogates.designs[call.analysis] = (
-            Design(variables, sites, outputs, self._margins)
+            Design(variables, sites, outputs, self._margins, unitless=self._unitless)
             if design is None
-            else design.extended(variables, sites, outputs)
+            else design.extended(variables, sites, outputs).reviewed()
         )
+        return outputs

@@ -1,0 +1,190 @@
+"""The audit of `buak-ais`: real runs wherever a failure mode could hide from the surrogate.
+
+Runs go out around the posterior to where a mode would no longer matter. One that fails unforeseen is followed
+up until the surrogate shows its mode. A surrogate that has once been wrong must then pass a test of its signs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtri
+
+from estimators.arrays import Floats, Mask
+from estimators.estimate import is_hopeless, measure
+from estimators.problem import POSTERIOR
+from estimators.sampling.pool import Pool
+from estimators.sampling.sampler import Sampler
+from estimators.state import State
+from estimators.surrogates.shell import Frame, candidates, fewest_that_clear, regions
+
+_UNSEEN_SHARE = 0.1  # of the failure probability, that a mode beyond the runs may hold
+_NEAREST = 3.0
+_BISECTIONS = 4
+_INSIDE = 1.2  # times the distance at which a ray begins to fail
+_STEP = 0.5  # posterior standard deviations
+_TESTS = 10  # pairs of runs
+_TOLERANCE = 0.25  # in the log of the probability, by which the boundary may be off at a test
+_MOST_WRONG = 1
+
+
+@dataclass(frozen=True)
+class Post:
+    """A margin under one set of conditions, with the probes that bear on it."""
+
+    target: str
+    answers_for: tuple[str, ...]  # itself, and those whose conditions lie between its and another post's
+    u: Floats
+    safe: Mask
+    leads: Floats  # the probes that failed unforeseen, and have not been followed up
+    suspect: bool  # a probe has shown its surrogate wrong
+    rough: bool  # and the reason is a kink or a jump
+
+
+class Probed(Protocol):
+    @property
+    def runs_left(self) -> int: ...
+
+    @property
+    def has_run(self) -> bool:
+        """Whether the model has been run in this update."""
+
+    def posts(self) -> list[Post]: ...
+
+    def probe(self, runs: Sequence[tuple[Floats, str]], following: Floats | None = None) -> Floats:
+        """The real margin of each target at each point, while the budget lasts.
+
+        `following` is the lead that the runs are for.
+        """
+
+    def teach(self, u: Floats, target: str) -> Floats:
+        """The target's real margin at each point, which the surrogate learns."""
+
+
+@dataclass
+class Probing:
+    """Where the audit stands, by target."""
+
+    surrogate: Probed
+    sampler: Sampler
+    untested: set[str]  # as in `State`
+    looked: dict[str, float] = field(default_factory=dict)
+    _passed: set[str] = field(default_factory=set)  # their test, in this update
+
+    def __post_init__(self) -> None:
+        self.sampler = replace(self.sampler)  # what it asks of the surrogate is not counted
+
+    def noted(self, state: State) -> State:
+        return replace(state, looked=self.looked, untested=tuple(sorted(self.untested)))
+
+    def look(self, pool: Pool) -> bool:
+        """Makes the runs that are still needed. True if they have changed the surrogate."""
+        if is_hopeless(pool) or not pool.integral(POSTERIOR).effective_size:
+            self.looked = dict.fromkeys(self.sampler.problem.limit_states, 0.0)
+            return False
+        frame, before = Frame.of(pool), self.surrogate.runs_left
+        distances = {name: self._distance(pool, name) for name in self.sampler.problem.limit_states}
+        while True:
+            posts = self.surrogate.posts()
+            led = [post for post in posts if len(post.leads)]
+            if led and self.surrogate.runs_left >= _BISECTIONS + len(frame.centre) + 3:
+                self._follow(frame, led[0])
+                continue
+            if before > self.surrogate.runs_left and any(post.suspect for post in posts):
+                self._passed.clear()
+                return True
+            runs, short = self._plan(frame, posts, distances)
+            if led or not runs or self.surrogate.runs_left <= 0:
+                unfinished = {name for post in led + short for name in post.answers_for}
+                self.looked = {name: 0.0 if name in unfinished else far for name, far in distances.items()}
+                return False
+            self.surrogate.probe(runs)
+
+    def test(self, pool: Pool) -> bool:
+        """Tests each rough surrogate that has changed or has yet to pass. True if that took runs."""
+        before, untested = self.surrogate.runs_left, set[str]()
+        for post in self.surrogate.posts():
+            due = self.surrogate.has_run or post.target in self.untested
+            if not post.rough or not due or post.target in self._passed:
+                continue
+            if not measure(pool, post.target).pf > self.sampler.settings.floor:
+                continue
+            if self._passes(pool, post.target):
+                self._passed.add(post.target)
+            else:
+                untested.update(post.answers_for)
+        self.untested = untested
+        return self.surrogate.runs_left < before
+
+    def _passes(self, pool: Pool, target: str) -> bool:
+        """Whether real runs just either side of the surrogate's boundary fall as it says. It learns them."""
+        frame, weights = Frame.of(pool), pool.integral(target).weights
+        if self.surrogate.runs_left < 2 * _TESTS:
+            return False
+        ends = frame.standard(pool.u[self.sampler.rng.choice(len(pool), _TESTS, p=weights)])
+        axis = ends * 0
+        for step in np.eye(ends.shape[1]) * 0.01:  # the margin's slope
+            axis += np.outer(self._margins(frame, ends + step, target) - self._margins(frame, ends - step, target), step)
+        axis /= np.linalg.norm(axis, axis=1, keepdims=True) + 1e-300
+        low, high = np.zeros((_TESTS, 1)), np.full((_TESTS, 1), 2.0)
+        for _ in range(10):
+            middle = (low + high) / 2
+            safe = self._margins(frame, ends + middle * axis, target)[:, None] > 0
+            low, high = np.where(safe, low, middle), np.where(safe, middle, high)
+        gap = _TOLERANCE / max(-ndtri(measure(pool, target).pf), 1)
+        z = np.vstack([ends + (high + gap) * axis, ends + (low - gap) * axis])
+        expected = self._margins(frame, z, target) > 0
+        return np.count_nonzero(expected != (self.surrogate.teach(frame.points(z), target) > 0)) <= _MOST_WRONG
+
+    def _distance(self, pool: Pool, target: str) -> float:
+        pf = np.fmax(measure(pool, target).pf, self.sampler.settings.floor)
+        return float(max(-ndtri(_UNSEEN_SHARE * pf), _NEAREST))
+
+    def _plan(
+        self, frame: Frame, posts: list[Post], distances: dict[str, float]
+    ) -> tuple[list[tuple[Floats, str]], list[Post]]:
+        """The runs that would clear every region which the surrogate calls safe, and the posts they are for."""
+        every, short, lacking = regions(len(frame.centre)), [], []
+        for post in posts:
+            distance = max(distances[name] for name in post.answers_for)
+            lacks = every.lacking(frame.standard(post.u), post.safe, distance)
+            if lacks.any() and len(post.answers_for) == 1:
+                lacks[lacks > 0] *= self._margins(frame, distance * every.directions[lacks > 0], post.target) > 0
+            if lacks.any():
+                short.append(post)
+                lacking.append((distance, lacks))
+        if not short:
+            return [], []
+        # A stream of its own, so that probes which find nothing leave the other runs as they would have been.
+        rng = np.random.default_rng([len(short[0].u), *frame.centre.view(np.uint32).tolist()])
+        z = candidates(len(frame.centre), [distance for distance, _ in lacking], rng)
+        u = frame.points(z)
+        seen = self.sampler.evaluate(u)
+        needs = [(*need, seen.margins[post.target] > 0) for post, need in zip(short, lacking, strict=True)]
+        chosen = fewest_that_clear(z, needs)
+        return [(u[row], short[need].target) for row, served in chosen for need in served], short
+
+    def _follow(self, frame: Frame, post: Post) -> None:
+        """Finds where the way to the nearest lead begins to fail, and runs enough around there for a plane."""
+        z = frame.standard(post.leads)
+        nearest = np.linalg.norm(z, axis=1).argmin()
+
+        def fails(points: Floats) -> bool:
+            runs = [(u, post.target) for u in frame.points(points)]
+            return not (self.surrogate.probe(runs, post.leads[nearest]) > 0).all()
+
+        low, high = 0.0, 1.0
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if fails(middle * z[[nearest]]) else (middle, high)
+        base = _INSIDE * high * z[nearest]
+        outwards = np.diag(np.where(base < 0, -1.0, 1.0))
+        steps = np.vstack([outwards, 0 * base, self.sampler.rng.uniform(-1, 1, (2, len(base))) / len(base) ** 0.5])
+        fails(base + _STEP * steps)
+
+    def _margins(self, frame: Frame, z: Floats, target: str) -> Floats:
+        """The surrogate's."""
+        return np.clip(self.sampler.evaluate(frame.points(z)).nearness(target), -1e150, 1e150)

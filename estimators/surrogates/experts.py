@@ -1,0 +1,86 @@
+"""A margin that Kriging gets wrong, as the least of several *experts*: one for each sheet of its runs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import erfcx
+
+from estimators.arrays import Floats, Mask
+from estimators.surrogates.sheets import STRAY, Sorting
+from estimators.surrogates.smooth import Smooth
+
+_IN_DOUBT = 2.0  # standard deviations above a bound
+_CONTRADICTED = 5.0  # and below one
+_GLARING = 0.25  # of the typical margin
+
+
+class Experts:
+    """`y` is finite. `earlier` is the `sorted_values` of the last fit."""
+
+    def __init__(self, x: Floats, y: Floats, earlier: Sequence[Floats] = ()) -> None:
+        sorting = Sorting.of(x, y, [np.isin(y, values) for values in earlier])
+        sheets = sorting.sheets or [Smooth.through(x, y)]
+        strays = sorting.homes == STRAY
+        self.sorted_values = tuple(sheet.y for sheet in sorting.sheets)
+        self.is_rough = len(sheets) > 1 or bool(strays.any())
+        # The failing runs that the others would not have led one to expect.
+        self.unforeseen: Mask = (y <= 0) & strays
+        for number, sheet in enumerate(sorting.sheets):
+            misses = sheet.left_out[0]
+            glaring = (sheet.y - misses > 0) & (-misses > _GLARING * np.median(np.abs(sheet.y)))
+            self.unforeseen[sorting.homes == number] = (sheet.y <= 0) & glaring
+
+        # No run is left out: a stray goes where it fits least badly, and makes that expert the less sure.
+        homes = np.where(strays, np.argmax([sheet.log_densities(x, y) for sheet in sheets], axis=0), sorting.homes)
+        self.each = []
+        for number, sheet in enumerate(sheets):
+            own = homes == number
+            if strays[own].any():
+                sheet = Smooth(sheet.kernel, x[own], y[own]).tuned()
+            self.each.append(_above(sheet, x[~own & (y > 0)], y[~own & (y > 0)]))
+
+    def predict(self, x: Floats, with_sds: bool) -> Floats:
+        """Means and standard deviations, each with one row an expert."""
+        found = np.zeros((2, len(self.each), len(x)))
+        for row, expert in enumerate(self.each):
+            if with_sds:
+                means, variances = expert.predict(x)
+                found[:, row] = means, expert.scale * np.sqrt(variances)
+            else:
+                found[0, row] = expert.means(x)
+        return found
+
+
+def _above(sheet: Smooth, x: Floats, bounds: Floats) -> Smooth:
+    """The sheet, knowing that it is no lower than other sheets' runs.
+
+    Each bound that is news becomes the blurred value that would move the mean and the variance as it does.
+    """
+    means, covariance = sheet.means(x) / sheet.scale, sheet.covariance(x)
+    least = sheet.kernel.sizes[-1] * sheet.kernel.variances(x)
+    rows, values, blurs, contradicted = list[int](), [], [], False
+    while len(rows) < len(x):
+        sds = np.sqrt(np.maximum(np.diag(covariance), least))
+        gaps = (bounds / sheet.scale - means) / sds
+        gaps[rows] = -np.inf
+        row = int(gaps.argmax())
+        if gaps[row] < -_IN_DOUBT:
+            break
+        gap, sd = min(gaps[row], 30), sds[row]
+        rise = np.sqrt(2 / np.pi) / erfcx(gap / np.sqrt(2))
+        shrinkage = rise * (rise - gap)
+        value = means[row] + sd * (rise / shrinkage + gaps[row] - gap)
+        rows, values, blurs = [*rows, row], [*values, value], [*blurs, sd**2 * (1 / shrinkage - 1)]
+        gain = covariance[row] * shrinkage / sd**2
+        means, covariance = means + gain * (value - means[row]), covariance - np.outer(gain, covariance[row])
+        if contradicted := gap > _CONTRADICTED:
+            break
+    if contradicted:  # the margin is not the least of its sheets, so this one must bend to the other runs
+        under = sheet.means(x) < bounds
+        return Smooth(sheet.kernel, np.vstack([sheet.x, x[under]]), np.append(sheet.y, bounds[under])).tuned()
+    if not rows:
+        return sheet
+    y, blur = np.append(sheet.y, np.multiply(values, sheet.scale)), np.append(0 * sheet.y, blurs)
+    return Smooth(sheet.kernel, np.vstack([sheet.x, x[rows]]), y, blur)
