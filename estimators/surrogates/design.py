@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -84,14 +85,12 @@ class Design:
             variables=np.concatenate([self.variables, variables])[rows],
             conditions=np.concatenate([self.conditions, conditions])[rows],
             outputs={key: np.concatenate([known, outputs[key]])[rows] for key, known in self.outputs.items()},
-            sorted_values={key: experts.sorted_values for key, experts in self._experts.items()},
+            sorted_values=self._sorted_values,
         )
 
-    def with_probes(self, probes: Probes) -> Design:
-        """With these in place of its own."""
-        design = replace(self, probes=probes)
-        vars(design)["_krigings"] = self._krigings  # which owe nothing to probes
-        return design
+    def with_probes(self, probes: Probes, *, resort: bool = False) -> Design:
+        """With these in place of its own. To `resort` is to sort the runs so far, as a start for the next fit."""
+        return self._changed(probes=probes, sorted_values=self._sorted_values if resort else self.sorted_values)
 
     def reviewed(self) -> Design:
         """With the margins that its probes contradict among the suspects."""
@@ -105,7 +104,7 @@ class Design:
             for part, values in zip(parts, predicted, strict=True)
             if _contradicts(probes.outputs[part], values, self.outputs[part])
         ]
-        return replace(self, suspects=(*self.suspects, *wrong)).with_probes(probes) if wrong else self
+        return self._changed(suspects=(*self.suspects, *wrong)) if wrong else self
 
     def is_suspect(self, margin: str) -> bool:
         return any(part in self.suspects for part in self._parts[margin])
@@ -171,6 +170,12 @@ class Design:
         firsts = np.cumsum([0, *map(len, rows_of)])[:-1]
         return Prediction(groups, means, sds, np.ones(len(keys)), firsts, gaps)
 
+    def _changed(self, **fields: Any) -> Design:
+        """With other probes or suspects, to which the Krigings owe nothing."""
+        design = replace(self, **fields)
+        vars(design)["_krigings"] = self._krigings
+        return design
+
     def _with_far(self, key: str) -> Floats:
         """The output in every run, the probes last."""
         assert self.probes is not None
@@ -212,6 +217,10 @@ class Design:
             for key, rows in finite.items()
             if rows.sum() > 2
         }
+
+    @property
+    def _sorted_values(self) -> dict[str, tuple[Floats, ...]]:
+        return {key: experts.sorted_values for key, experts in self._experts.items()}
 
     @cached_property
     def _scales(self) -> dict[str, Floats]:

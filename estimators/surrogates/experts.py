@@ -59,7 +59,7 @@ def _above(sheet: Smooth, x: Floats, bounds: Floats) -> Smooth:
     Each bound that is news becomes the blurred value that would move the mean and the variance as it does.
     """
     means, covariance = sheet.means(x) / sheet.scale, sheet.covariance(x)
-    least = sheet.kernel.sizes[-1] * sheet.kernel.variances(x)
+    least = sheet.kernel.noise * sheet.kernel.variances(x)
     rows, values, blurs, contradicted = list[int](), [], [], False
     while len(rows) < len(x):
         sds = np.sqrt(np.maximum(np.diag(covariance), least))

@@ -1,12 +1,12 @@
 """Sorting the runs of a margin into *sheets*: the smooth functions of which it is the least.
 
-Each sheet has its own scale, so their units do not matter. Runs move between sheets, and sheets merge, while
-that adds to the evidence. This starts from the last sorting and from a fresh guess, and the better is kept.
+Each sheet has its own scale, so their units do not matter. Runs move between sheets, and sheets merge and
+split, while that adds to the evidence. This starts from the last sorting, and if need be from a fresh guess too.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -18,6 +18,8 @@ from estimators.surrogates.growing import grown_sheets
 from estimators.surrogates.smooth import Smooth
 
 STRAY = -1
+_MOST_SHEETS = 6
+_MOST_CHANGES = 5
 _MOST_MOVES = 6
 _SHEET_COST = 8.0  # in log evidence
 _STRAY_COST = 4.0
@@ -33,9 +35,14 @@ class Sorting:
     @staticmethod
     def of(x: Floats, y: Floats, earlier: Sequence[Mask] = ()) -> Sorting:
         """`earlier` has the runs that each sheet had last time."""
-        guesses = [grown_sheets(x, y, _log_unexplained(y)), earlier or [np.ones(len(y), dtype=bool)]]
-        sortings = [Sorting._guessed(x, y, guess)._settled() for guess in guesses]
-        return max(sortings, key=lambda each: each.log_evidence)
+        sorting = Sorting._guessed(x, y, earlier or [np.ones(len(y), dtype=bool)])._settled()
+        if sorting._is_clean:
+            return sorting
+        return _best([sorting, Sorting._guessed(x, y, grown_sheets(x, y, _log_unexplained(y)))._settled()])
+
+    @property
+    def _is_clean(self) -> bool:
+        return all(sheet.is_clean for sheet in self.sheets) and STRAY not in self.homes
 
     @cached_property
     def log_evidence(self) -> float:
@@ -55,16 +62,45 @@ class Sorting:
 
     def _settled(self) -> Sorting:
         sorting = self._moved()
-        while len(sorting.sheets) > 1:
-            pairs = combinations(range(len(sorting.sheets)), 2)
-            merged = max((sorting._merged(*pair) for pair in pairs), key=lambda each: each.log_evidence)
-            smallest = np.bincount(sorting.homes + 1)[1:].argmin()
-            dissolved = sorting._with(np.where(sorting.homes == smallest, STRAY, sorting.homes))
-            fewer = max(merged._moved(), dissolved._moved(), key=lambda each: each.log_evidence)
-            if fewer.log_evidence <= sorting.log_evidence:
+        for _ in range(_MOST_CHANGES):
+            better = next((each for each in sorting._changes() if each.log_evidence > sorting.log_evidence + 1), None)
+            if better is None:
                 break
-            sorting = fewer
+            sorting = better
         return replace(sorting, sheets=[sheet.tuned() for sheet in sorting.sheets])._moved()
+
+    def _changes(self) -> Iterator[Sorting]:
+        """With a sheet made of strays, with one sheet fewer, or with one rid of what does not belong."""
+        if (self.homes == STRAY).sum() >= _fewest(self.x) and len(self.sheets) < _MOST_SHEETS:
+            yield self._peeled(STRAY)._moved()
+        if len(self.sheets) > 1:
+            yield _best(self._merged(*pair) for pair in combinations(range(len(self.sheets)), 2))._moved()
+            smallest = np.bincount(self.homes + 1)[1:].argmin()
+            yield self._with(np.where(self.homes == smallest, STRAY, self.homes))._moved()
+        for number, sheet in enumerate(self.sheets):
+            if not sheet.is_clean:
+                peeled = self._peeled(number)._moved()
+                enough = (peeled.homes == STRAY).sum() >= _fewest(self.x) and len(self.sheets) < _MOST_SHEETS
+                yield _best([peeled, peeled._peeled(STRAY)._moved()]) if enough else peeled
+
+    def _peeled(self, number: int) -> Sorting:
+        """With the best core of that sheet, or of the strays. Runs of other sheets lie below it, and go first."""
+        rows, log_unexplained = np.flatnonzero(self.homes == number), _log_unexplained(self.y)
+        sheet, cores, fewest = Smooth.through(self.x[rows], self.y[rows]), [], max(_fewest(self.x), len(rows) // 4)
+        while True:
+            cores.append((sheet.log_evidence - log_unexplained[rows].sum(), rows, sheet))
+            if sheet.is_clean or len(rows) <= fewest:
+                break
+            for _ in range(max(min(len(rows) // 6, len(rows) - fewest), 1)):
+                misses, variances = sheet.left_out
+                rows = np.delete(rows, (np.maximum(-misses, 0.5 * misses) / np.sqrt(variances)).argmax())
+                sheet = Smooth(sheet.kernel, self.x[rows], self.y[rows])
+            sheet = sheet.tuned()
+        _, rows, sheet = max(cores, key=lambda core: core[0])
+        homes, sheets = np.where(self.homes == number, STRAY, self.homes), [*self.sheets]
+        place = len(sheets) if number == STRAY else number
+        homes[rows], sheets[place : place + 1] = place, [sheet]
+        return Sorting(self.x, self.y, homes, sheets)
 
     def _moved(self) -> Sorting:
         """With runs in the sheets that predict them best."""
@@ -105,6 +141,10 @@ class Sorting:
                     sheet = Smooth(sheet.kernel, self.x[rows], self.y[rows])
                 sheets.append(sheet.tuned() if number == retune else sheet)
         return Sorting(self.x, self.y, renumbered, sheets)
+
+
+def _best(sortings: Iterable[Sorting]) -> Sorting:
+    return max(sortings, key=lambda each: each.log_evidence)
 
 
 def _fewest(x: Floats) -> int:

@@ -20,7 +20,9 @@ _OFFSET = 4.0  # of the plane, in slopes
 _RATE = 0.25  # bends are the terms of exp(rate · x)
 _LENGTH = 2.0  # of wrinkles
 _BENDS = (0.0, 1e-4, 1e-2, 1.0)
-_CHOICES = (_BENDS, _BENDS, _BENDS, (0.0, 1e-3, 0.1, 10.0), (1e-11, 1e-9, 1e-7, 1e-5, 1e-3))
+_CHOICES = (_BENDS, _BENDS, _BENDS, (0.0, 1e-3, 0.1, 10.0), (0.0, 1e-9, 1e-7, 1e-5, 1e-3))
+_JITTER = 1e-11  # of each variance, to keep the matrices definite
+_PLAINEST = ((0.0, 0.0, 0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0, 0.0))
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Kernel:
     slope: Floats  # of length one
     # The variances of bends along the slope, in single variables and across them; of wrinkles; and of noise.
     sizes: tuple[float, ...] = (1e-2, 1e-2, 1e-4, 0.0, 1e-7)
+
+    @property
+    def noise(self) -> float:
+        return self.sizes[-1] + _JITTER
 
     def between(self, a: Floats, b: Floats) -> Floats:
         total = _OFFSET**2 + a @ b.T
@@ -92,16 +98,22 @@ class Smooth:
 
         def log_evidence(sizes: tuple[float, ...]) -> float:
             matrix = plane + sum(size * term for size, term in zip(sizes[:-1], terms, strict=True) if size)
-            return _log_evidence(_whitening(matrix, sizes[-1], self.blur), self.y)
+            return _Solution.of(matrix, sizes[-1], self.blur, self.y).log_evidence
 
-        sizes = kernel.sizes
+        # Bends and noise stand in for each other, so one change at a time can get stuck.
+        sizes = max(kernel.sizes, *_PLAINEST, key=log_evidence)
         for kind, choices in enumerate(_CHOICES):
             sizes = max(((*sizes[:kind], size, *sizes[kind + 1 :]) for size in choices), key=log_evidence)
         return replace(self, kernel=replace(kernel, sizes=sizes))
 
-    @cached_property
+    @property
     def log_evidence(self) -> float:
-        return _log_evidence(self._whitening, self.y)
+        return self._solution.log_evidence
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether it needs no wrinkles and next to no noise."""
+        return self.kernel.sizes[-2] <= 1e-3 and self.kernel.sizes[-1] <= 1e-9
 
     @cached_property
     def scale(self) -> float:
@@ -123,12 +135,12 @@ class Smooth:
         """Means, and variances in the kernel's units."""
         covariances, variances = self.kernel.between(x, self.x), self.kernel.variances(x)
         left = np.maximum(variances - squared_norms(covariances @ self._whitening.T), 0)
-        return covariances @ self._alphas, left + self.kernel.sizes[-1] * variances
+        return covariances @ self._alphas, left + self.kernel.noise * variances
 
     def covariance(self, x: Floats) -> Floats:
         """Of the predictions, in the kernel's units."""
         whitened = self.kernel.between(x, self.x) @ self._whitening.T
-        noise = np.diag(self.kernel.sizes[-1] * self.kernel.variances(x))
+        noise = np.diag(self.kernel.noise * self.kernel.variances(x))
         return self.kernel.between(x, x) + noise - whitened @ whitened.T
 
     def log_densities(self, x: Floats, y: Floats) -> Floats:
@@ -141,16 +153,40 @@ class Smooth:
         return _log_student(misses, variances, squares, max(len(self.y) - 1, 1))
 
     @cached_property
+    def _solution(self) -> _Solution:
+        return _Solution.of(self.kernel.between(self.x, self.x), self.kernel.sizes[-1], self.blur, self.y)
+
+    @property
     def _whitening(self) -> Floats:
-        return _whitening(self.kernel.between(self.x, self.x), self.kernel.sizes[-1], self.blur)
+        return self._solution.whitening
 
     @cached_property
     def _alphas(self) -> Floats:
         return self._whitening.T @ (self._whitening @ self.y)
 
-    @cached_property
+    @property
     def _squares(self) -> float:
-        return float(squared_norms(self._whitening @ self.y)) + 1e-200
+        return self._solution.squares
+
+
+@dataclass(frozen=True)
+class _Solution:
+    whitening: Floats  # L⁻¹, where L·Lᵀ is the covariance
+    squares: float  # of the whitened values
+
+    @staticmethod
+    def of(matrix: Floats, noise: float, blur: Floats | float, y: Floats) -> _Solution:
+        variances = np.diag(matrix)
+        factor = dpotrf(matrix + np.diag((noise + _JITTER) * variances + blur), lower=True)[0]
+        whitening = dtrtri(factor, lower=True)[0]
+        # The values lack the jitter. Exact ones would otherwise pass for evidence of a tiny scale.
+        freedom = max(len(y) - _JITTER * variances @ squared_norms(whitening.T), 1)
+        return _Solution(whitening, float(squared_norms(whitening @ y)) * len(y) / freedom + 1e-200)
+
+    @property
+    def log_evidence(self) -> float:
+        half, log_precision = len(self.whitening) / 2, np.log(np.abs(np.diag(self.whitening))).sum()
+        return float(gammaln(half) - half * np.log(np.pi * self.squares) + log_precision)
 
 
 def _powers(x: Floats) -> list[Floats]:
@@ -169,17 +205,6 @@ def _crossed(products: Floats) -> Floats:
 def _unit(slope: Floats) -> Floats:
     slope = slope / (np.abs(slope).max(initial=0) + 1e-300)
     return slope / max(np.linalg.norm(slope), 1)
-
-
-def _whitening(matrix: Floats, noise: float, blur: Floats | float) -> Floats:
-    """L⁻¹, where L·Lᵀ is the covariance."""
-    return dtrtri(dpotrf(matrix + np.diag(noise * np.diag(matrix) + blur), lower=True)[0], lower=True)[0]
-
-
-def _log_evidence(whitening: Floats, y: Floats) -> float:
-    half = len(y) / 2
-    squares = squared_norms(whitening @ y) + 1e-200
-    return float(gammaln(half) - half * np.log(np.pi * squares) + np.log(np.abs(np.diag(whitening))).sum())
 
 
 def _log_student(misses: Floats, variances: Floats, squares: Floats | float, n: int) -> Floats:

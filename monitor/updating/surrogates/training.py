@@ -161,9 +161,11 @@ class SurrogateTrainer:
         probes = Probes(u, self._inputs(call, u), sites, outputs, np.full(len(u), following is not None))
         if design.probes is not None:
             probes = design.probes.joined(probes)
-        if following is not None:
-            probes = replace(probes, followed=probes.followed | (probes.u == following).all(axis=1))
-        self.surrogates.designs[call.analysis] = design.with_probes(probes).reviewed()
+        resort = True
+        if following is not None:  # the runs for one lead come a few at a time, and one fit serves them all
+            lead = (probes.u == following).all(axis=1)
+            resort, probes = not probes.followed[lead].all(), replace(probes, followed=probes.followed | lead)
+        self.surrogates.designs[call.analysis] = design.with_probes(probes, resort=resort).reviewed()
         return outputs
 
     def _far_outputs(self, call: SurrogateCall, u: Floats, sites: Floats) -> dict[str, Floats]:
