@@ -26,7 +26,9 @@ _NEAREST = 3.0
 _BISECTIONS = 4
 _INSIDE = 1.2  # times the distance at which a ray begins to fail
 _STEP = 0.5  # posterior standard deviations
-_TESTS = 10  # pairs of runs
+_PAIRS = 6  # of runs in a test, astride the boundary
+_RAYS = 8  # and single runs, on the way to probes that failed
+_SHORT = 0.85  # of the way to the boundary
 _TOLERANCE = 0.25  # in the log of the probability, by which the boundary may be off at a test
 _MOST_WRONG = 1
 
@@ -42,6 +44,7 @@ class Post:
     leads: Floats  # the probes that failed unforeseen, and have not been followed up
     suspect: bool  # a probe has shown its surrogate wrong
     rough: bool  # and the reason is a kink or a jump
+    jumps: bool  # it is a jump, which no surrogate here can follow
 
 
 class Probed(Protocol):
@@ -54,11 +57,11 @@ class Probed(Protocol):
 
     def posts(self) -> list[Post]: ...
 
-    def probe(self, runs: Sequence[tuple[Floats, str]], following: Floats | None = None) -> Floats:
-        """The real margin of each target at each point, while the budget lasts.
+    def probe(self, runs: Sequence[tuple[Floats, str]], following: bool = False) -> Floats:
+        """The real margin of each target at each point, while the budget lasts; `following` up a lead or not."""
 
-        `following` is the lead that the runs are for.
-        """
+    def take_up(self, lead: Floats, target: str) -> int:
+        """Counts a follow-up of the lead, and returns how many that makes."""
 
     def teach(self, u: Floats, target: str) -> Floats:
         """The target's real margin at each point, which the surrogate learns."""
@@ -107,37 +110,55 @@ class Probing:
         """Tests each rough surrogate that has changed or has yet to pass. True if that took runs."""
         before, untested = self.surrogate.runs_left, set[str]()
         for post in self.surrogate.posts():
+            if post.jumps:
+                untested.update(post.answers_for)
+                continue
             due = self.surrogate.has_run or post.target in self.untested
             if not post.rough or not due or post.target in self._passed:
                 continue
-            if not measure(pool, post.target).pf > self.sampler.settings.floor:
-                continue
-            if self._passes(pool, post.target):
+            if self._passes(pool, post):
                 self._passed.add(post.target)
             else:
                 untested.update(post.answers_for)
         self.untested = untested
         return self.surrogate.runs_left < before
 
-    def _passes(self, pool: Pool, target: str) -> bool:
-        """Whether real runs just either side of the surrogate's boundary fall as it says. It learns them."""
-        frame, weights = Frame.of(pool), pool.integral(target).weights
-        if self.surrogate.runs_left < 2 * _TESTS:
-            return False
-        ends = frame.standard(pool.u[self.sampler.rng.choice(len(pool), _TESTS, p=weights)])
-        axis = ends * 0
-        for step in np.eye(ends.shape[1]) * 0.01:  # the margin's slope
-            axis += np.outer(self._margins(frame, ends + step, target) - self._margins(frame, ends - step, target), step)
-        axis /= np.linalg.norm(axis, axis=1, keepdims=True) + 1e-300
-        low, high = np.zeros((_TESTS, 1)), np.full((_TESTS, 1), 2.0)
+    def _passes(self, pool: Pool, post: Post) -> bool:
+        """Whether real runs near the surrogate's boundary fall on the side that it says. It learns them."""
+        frame, target = Frame.of(pool), post.target
+        near, far = self._astride(frame, pool, target), self._short_of_failure(frame, post)
+        z = np.vstack([near, far])
+        if not len(z) or self.surrogate.runs_left < len(z):
+            return not len(z)
+        wrong = (self._margins(frame, z, target) > 0) != (self.surrogate.teach(frame.points(z), target) > 0)
+        return wrong[: len(near)].sum() <= _MOST_WRONG and not wrong[len(near) :].any()
+
+    def _astride(self, frame: Frame, pool: Pool, target: str) -> Floats:
+        """Pairs of points just either side of the boundary, where failure is likely."""
+        pf, dimension = measure(pool, target).pf, len(frame.centre)
+        if not pf > self.sampler.settings.floor:
+            return np.empty((0, dimension))
+        rows = self.sampler.rng.choice(len(pool), _PAIRS, p=pool.integral(target).weights)
+        inside = frame.standard(pool.u[rows])
+        nudged = (inside + 0.01 * np.eye(dimension)[:, None]).reshape(-1, dimension)
+        uphill = (self._margins(frame, nudged, target).reshape(dimension, -1) - self._margins(frame, inside, target)).T
+        uphill /= np.linalg.norm(uphill, axis=1, keepdims=True) + 1e-300
+        edge = self._crossings(frame, inside + 2 * uphill, inside, target)
+        gap = _TOLERANCE / max(-ndtri(pf), 1)
+        return np.vstack([edge + gap * uphill, edge - gap * uphill])
+
+    def _short_of_failure(self, frame: Frame, post: Post) -> Floats:
+        """Points on the way to some probes that failed, a little before the surrogate begins to."""
+        failed = self.sampler.rng.permutation(frame.standard(post.u[~post.safe]))[:_RAYS]
+        return _SHORT * self._crossings(frame, 0 * failed, failed, post.target) if len(failed) else failed
+
+    def _crossings(self, frame: Frame, safe: Floats, failing: Floats, target: str) -> Floats:
+        """Where the surrogate changes sign between each pair of points."""
         for _ in range(10):
-            middle = (low + high) / 2
-            safe = self._margins(frame, ends + middle * axis, target)[:, None] > 0
-            low, high = np.where(safe, low, middle), np.where(safe, middle, high)
-        gap = _TOLERANCE / max(-ndtri(measure(pool, target).pf), 1)
-        z = np.vstack([ends + (high + gap) * axis, ends + (low - gap) * axis])
-        expected = self._margins(frame, z, target) > 0
-        return np.count_nonzero(expected != (self.surrogate.teach(frame.points(z), target) > 0)) <= _MOST_WRONG
+            middle = (safe + failing) / 2
+            is_safe = self._margins(frame, middle, target)[:, None] > 0
+            safe, failing = np.where(is_safe, middle, safe), np.where(is_safe, failing, middle)
+        return (safe + failing) / 2
 
     def _distance(self, pool: Pool, target: str) -> float:
         pf = np.fmax(measure(pool, target).pf, self.sampler.settings.floor)
@@ -168,21 +189,26 @@ class Probing:
         return [(u[row], short[need].target) for row, served in chosen for need in served], short
 
     def _follow(self, frame: Frame, post: Post) -> None:
-        """Finds where the way to the nearest lead begins to fail, and runs enough around there for a plane."""
+        """Runs enough for a plane where the way to the nearest lead begins to fail.
+
+        That may be in another mode, so a lead that is still unexplained gets the same around itself.
+        """
         z = frame.standard(post.leads)
         nearest = np.linalg.norm(z, axis=1).argmin()
 
         def fails(points: Floats) -> bool:
             runs = [(u, post.target) for u in frame.points(points)]
-            return not (self.surrogate.probe(runs, post.leads[nearest]) > 0).all()
+            return not (self.surrogate.probe(runs, following=True) > 0).all()
 
-        low, high = 0.0, 1.0
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            low, high = (low, middle) if fails(middle * z[[nearest]]) else (middle, high)
-        base = _INSIDE * high * z[nearest]
+        base = z[nearest]
+        if self.surrogate.take_up(post.leads[nearest], post.target) == 1:
+            low, high = 0.0, 1.0
+            for _ in range(_BISECTIONS):
+                middle = (low + high) / 2
+                low, high = (low, middle) if fails(middle * base[None]) else (middle, high)
+            base = _INSIDE * high * base
         outwards = np.diag(np.where(base < 0, -1.0, 1.0))
-        steps = np.vstack([outwards, 0 * base, self.sampler.rng.uniform(-1, 1, (2, len(base))) / len(base) ** 0.5])
+        steps = np.vstack([outwards, self.sampler.rng.uniform(-1, 1, (3, len(base))) / len(base) ** 0.5])
         fails(base + _STEP * steps)
 
     def _margins(self, frame: Frame, z: Floats, target: str) -> Floats:

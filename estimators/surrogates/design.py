@@ -15,7 +15,7 @@ from estimators.arrays import Floats, Integers, Mask
 from estimators.problem import PART
 from estimators.surrogates.experts import Experts
 from estimators.surrogates.kriging import Kriging
-from estimators.surrogates.probes import Probes, with_gaps
+from estimators.surrogates.probes import FOLLOW_UPS, Probes, with_gaps
 
 _MOST_RUNS = 800  # Kriging's cost grows with their cube
 _FIRST_KEPT = 100  # when there are more: these span the prior
@@ -113,15 +113,18 @@ class Design:
         """Whether the runs show a kink or a jump in one of its parts."""
         return any(self._experts[part].is_rough for part in self._parts[margin] if part in self._experts)
 
+    def has_jump(self, margin: str) -> bool:
+        return any(self._experts[part].has_jump for part in self._parts[margin] if part in self._experts)
+
     def leads(self, margin: str) -> Mask:
-        """The probes at which it fails unforeseen, and that have not been followed up."""
+        """The probes at which it fails unforeseen, and that may still be followed up."""
         if self.probes is None:
             return np.zeros(0, dtype=bool)
         unforeseen = np.zeros(len(self) + len(self.probes), dtype=bool)
         for part in self._parts[margin]:
             if part in self._experts:
                 unforeseen[np.isfinite(self._with_far(part))] |= self._experts[part].unforeseen
-        return unforeseen[len(self) :] & ~self.probes.followed
+        return unforeseen[len(self) :] & (self.probes.follow_ups < FOLLOW_UPS)
 
     def predict(
         self, variables: Floats, conditions: Floats, keys: Sequence[str], with_sds: bool
@@ -213,7 +216,7 @@ class Design:
     def _experts(self) -> dict[str, Experts]:
         finite = {key: np.isfinite(self._with_far(key)) for key in self.suspects}
         return {
-            key: Experts(self._all_inputs[rows], self._with_far(key)[rows], self.sorted_values.get(key, ()))
+            key: Experts(self._all_inputs[rows], self._with_far(key)[rows], np.flatnonzero(rows) >= len(self), self.sorted_values.get(key, ()))
             for key, rows in finite.items()
             if rows.sum() > 2
         }

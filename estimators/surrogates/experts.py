@@ -17,14 +17,14 @@ _GLARING = 0.25  # of the typical margin
 
 
 class Experts:
-    """`y` is finite. `earlier` is the `sorted_values` of the last fit."""
+    """`y` is finite, and `far` marks the probes. `earlier` is the `sorted_values` of the last fit."""
 
-    def __init__(self, x: Floats, y: Floats, earlier: Sequence[Floats] = ()) -> None:
+    def __init__(self, x: Floats, y: Floats, far: Mask, earlier: Sequence[Floats] = ()) -> None:
         sorting = Sorting.of(x, y, [np.isin(y, values) for values in earlier])
         sheets = sorting.sheets or [Smooth.through(x, y)]
         strays = sorting.homes == STRAY
         self.sorted_values = tuple(sheet.y for sheet in sorting.sheets)
-        self.is_rough = len(sheets) > 1 or bool(strays.any())
+        self.is_rough = len(sheets) > 1 or bool(strays.any()) or sheets[0].is_wrinkled
         # The failing runs that the others would not have led one to expect.
         self.unforeseen: Mask = (y <= 0) & strays
         for number, sheet in enumerate(sorting.sheets):
@@ -32,14 +32,24 @@ class Experts:
             glaring = (sheet.y - misses > 0) & (-misses > _GLARING * np.median(np.abs(sheet.y)))
             self.unforeseen[sorting.homes == number] = (sheet.y <= 0) & glaring
 
-        # No run is left out: a stray goes where it fits least badly, and makes that expert the less sure.
-        homes = np.where(strays, np.argmax([sheet.log_densities(x, y) for sheet in sheets], axis=0), sorting.homes)
-        self.each = []
+        # A stray goes where it fits least badly, and makes that expert the less sure. A probe need not, if
+        # the sheets have its sign right.
+        kept = strays & ~(far & ((np.min([sheet.means(x) for sheet in sheets], axis=0) > 0) == (y > 0)))
+        homes = np.where(kept, np.argmax([sheet.log_densities(x, y) for sheet in sheets], axis=0), sorting.homes)
+        self.each: list[Smooth] = []
+        self.has_jump = False  # a sheet would fail where runs are safe, so the margin is not their least
         for number, sheet in enumerate(sheets):
             own = homes == number
-            if strays[own].any():
+            if kept[own].any():
                 sheet = Smooth(sheet.kernel, x[own], y[own]).tuned()
-            self.each.append(_above(sheet, x[~own & (y > 0)], y[~own & (y > 0)]))
+            safe = ~own & (y > 0)
+            expert = _above(sheet, x[safe], y[safe])
+            if expert is None:  # it must bend to the other runs
+                means = sheet.means(x)
+                self.has_jump |= bool((means[safe] <= 0).any())
+                own |= safe & (means < y)
+                expert = Smooth(sheet.kernel, x[own], y[own]).tuned()
+            self.each.append(expert)
 
     def predict(self, x: Floats, with_sds: bool) -> Floats:
         """Means and standard deviations, each with one row an expert."""
@@ -53,14 +63,14 @@ class Experts:
         return found
 
 
-def _above(sheet: Smooth, x: Floats, bounds: Floats) -> Smooth:
-    """The sheet, knowing that it is no lower than other sheets' runs.
+def _above(sheet: Smooth, x: Floats, bounds: Floats) -> Smooth | None:
+    """The sheet, knowing that it is no lower than other sheets' runs. None if it plainly is.
 
     Each bound that is news becomes the blurred value that would move the mean and the variance as it does.
     """
     means, covariance = sheet.means(x) / sheet.scale, sheet.covariance(x)
     least = sheet.kernel.noise * sheet.kernel.variances(x)
-    rows, values, blurs, contradicted = list[int](), [], [], False
+    rows, values, blurs = list[int](), list[float](), list[float]()
     while len(rows) < len(x):
         sds = np.sqrt(np.maximum(np.diag(covariance), least))
         gaps = (bounds / sheet.scale - means) / sds
@@ -68,18 +78,15 @@ def _above(sheet: Smooth, x: Floats, bounds: Floats) -> Smooth:
         row = int(gaps.argmax())
         if gaps[row] < -_IN_DOUBT:
             break
-        gap, sd = min(gaps[row], 30), sds[row]
+        if gaps[row] > _CONTRADICTED:
+            return None
+        gap, sd = gaps[row], sds[row]
         rise = np.sqrt(2 / np.pi) / erfcx(gap / np.sqrt(2))
         shrinkage = rise * (rise - gap)
-        value = means[row] + sd * (rise / shrinkage + gaps[row] - gap)
+        value = means[row] + sd * rise / shrinkage
         rows, values, blurs = [*rows, row], [*values, value], [*blurs, sd**2 * (1 / shrinkage - 1)]
         gain = covariance[row] * shrinkage / sd**2
         means, covariance = means + gain * (value - means[row]), covariance - np.outer(gain, covariance[row])
-        if contradicted := gap > _CONTRADICTED:
-            break
-    if contradicted:  # the margin is not the least of its sheets, so this one must bend to the other runs
-        under = sheet.means(x) < bounds
-        return Smooth(sheet.kernel, np.vstack([sheet.x, x[under]]), np.append(sheet.y, bounds[under])).tuned()
     if not rows:
         return sheet
     y, blur = np.append(sheet.y, np.multiply(values, sheet.scale)), np.append(0 * sheet.y, blurs)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Floats, Mask
+from estimators.arrays import Floats, Integers
 
+FOLLOW_UPS = 2  # of one probe, at the most
 _MOST = 400  # the latest
 
 
@@ -18,7 +19,7 @@ class Probes:
     variables: Floats  # these three as in a `Design`
     conditions: Floats
     outputs: dict[str, Floats]
-    followed: Mask  # has been followed up, or was made to follow up another
+    follow_ups: Integers  # that each has had; one that was made to follow up another counts as done
 
     def __len__(self) -> int:
         return len(self.u)
@@ -32,7 +33,7 @@ class Probes:
             both(self.variables, other.variables),
             both(self.conditions, other.conditions),
             {key: both(known, other.outputs[key]) for key, known in self.outputs.items()},
-            both(self.followed, other.followed),
+            both(self.follow_ups, other.follow_ups),
         )
 
 

@@ -71,23 +71,29 @@ class Sorting:
 
     def _changes(self) -> Iterator[Sorting]:
         """With a sheet made of strays, with one sheet fewer, or with one rid of what does not belong."""
-        if (self.homes == STRAY).sum() >= _fewest(self.x) and len(self.sheets) < _MOST_SHEETS:
-            yield self._peeled(STRAY)._moved()
+        if self._has_spare:
+            yield _best(self._peeled(STRAY, stiff)._moved() for stiff in (True, False))
         if len(self.sheets) > 1:
             yield _best(self._merged(*pair) for pair in combinations(range(len(self.sheets)), 2))._moved()
             smallest = np.bincount(self.homes + 1)[1:].argmin()
             yield self._with(np.where(self.homes == smallest, STRAY, self.homes))._moved()
         for number, sheet in enumerate(self.sheets):
             if not sheet.is_clean:
-                peeled = self._peeled(number)._moved()
-                enough = (peeled.homes == STRAY).sum() >= _fewest(self.x) and len(self.sheets) < _MOST_SHEETS
-                yield _best([peeled, peeled._peeled(STRAY)._moved()]) if enough else peeled
+                for stiff in (True, False):
+                    peeled = self._peeled(number, stiff)._moved()
+                    yield _best([peeled, peeled._peeled(STRAY, stiff)._moved()]) if peeled._has_spare else peeled
 
-    def _peeled(self, number: int) -> Sorting:
+    @property
+    def _has_spare(self) -> bool:
+        """Whether the strays could make another sheet."""
+        return (self.homes == STRAY).sum() >= _fewest(self.x) and len(self.sheets) < _MOST_SHEETS
+
+    def _peeled(self, number: int, stiff: bool) -> Sorting:
         """With the best core of that sheet, or of the strays. Runs of other sheets lie below it, and go first."""
         rows, log_unexplained = np.flatnonzero(self.homes == number), _log_unexplained(self.y)
-        sheet, cores, fewest = Smooth.through(self.x[rows], self.y[rows]), [], max(_fewest(self.x), len(rows) // 4)
+        cores, fewest = [], max(_fewest(self.x), len(rows) // 4)
         while True:
+            sheet = Smooth.through(self.x[rows], self.y[rows], stiff=stiff)
             cores.append((sheet.log_evidence - log_unexplained[rows].sum(), rows, sheet))
             if sheet.is_clean or len(rows) <= fewest:
                 break
@@ -95,11 +101,10 @@ class Sorting:
                 misses, variances = sheet.left_out
                 rows = np.delete(rows, (np.maximum(-misses, 0.5 * misses) / np.sqrt(variances)).argmax())
                 sheet = Smooth(sheet.kernel, self.x[rows], self.y[rows])
-            sheet = sheet.tuned()
         _, rows, sheet = max(cores, key=lambda core: core[0])
         homes, sheets = np.where(self.homes == number, STRAY, self.homes), [*self.sheets]
         place = len(sheets) if number == STRAY else number
-        homes[rows], sheets[place : place + 1] = place, [sheet]
+        homes[rows], sheets[place : place + 1] = place, [sheet.tuned()]
         return Sorting(self.x, self.y, homes, sheets)
 
     def _moved(self) -> Sorting:

@@ -21,6 +21,7 @@ _RATE = 0.25  # bends are the terms of exp(rate · x)
 _LENGTH = 2.0  # of wrinkles
 _BENDS = (0.0, 1e-4, 1e-2, 1.0)
 _CHOICES = (_BENDS, _BENDS, _BENDS, (0.0, 1e-3, 0.1, 10.0), (0.0, 1e-9, 1e-7, 1e-5, 1e-3))
+_STIFF = (_BENDS, (0.0, 1e-4), (0.0, 1e-4), (0.0,), _CHOICES[-1])
 _JITTER = 1e-11  # of each variance, to keep the matrices definite
 _PLAINEST = ((0.0, 0.0, 0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0, 0.0))
 
@@ -83,14 +84,17 @@ class Smooth:
     blur: Floats | float = 0.0  # the variance of each value's own error, in the kernel's units
 
     @staticmethod
-    def through(x: Floats, y: Floats) -> Smooth:
+    def through(x: Floats, y: Floats, *, stiff: bool = False) -> Smooth:
         plane = np.column_stack([np.ones(len(x)), x])
         weights = 1 / (len(x[0]) + squared_norms(x - np.median(x, axis=0)))
         slope = np.linalg.lstsq(plane * weights[:, None], y * weights, rcond=1e-4)[0][1:]
-        return Smooth(Kernel(_unit(slope)), x, y).tuned()
+        return Smooth(Kernel(_unit(slope)), x, y).tuned(stiff=stiff)
 
-    def tuned(self) -> Smooth:
-        """With a better slope, and then with each of the kernel's sizes in turn at its best."""
+    def tuned(self, *, stiff: bool = False) -> Smooth:
+        """With a better slope, and then with each of the kernel's sizes in turn at its best.
+
+        A `stiff` one bends only along its slope, so values that do not belong stand out.
+        """
         turned = replace(self, kernel=replace(self.kernel, slope=_unit(self._alphas @ self.x)))
         kernel = max(self, turned, key=lambda each: each.log_evidence).kernel
         plane = _OFFSET**2 + self.x @ self.x.T
@@ -102,7 +106,7 @@ class Smooth:
 
         # Bends and noise stand in for each other, so one change at a time can get stuck.
         sizes = max(kernel.sizes, *_PLAINEST, key=log_evidence)
-        for kind, choices in enumerate(_CHOICES):
+        for kind, choices in enumerate(_STIFF if stiff else _CHOICES):
             sizes = max(((*sizes[:kind], size, *sizes[kind + 1 :]) for size in choices), key=log_evidence)
         return replace(self, kernel=replace(kernel, sizes=sizes))
 
@@ -114,6 +118,11 @@ class Smooth:
     def is_clean(self) -> bool:
         """Whether it needs no wrinkles and next to no noise."""
         return self.kernel.sizes[-2] <= 1e-3 and self.kernel.sizes[-1] <= 1e-9
+
+    @property
+    def is_wrinkled(self) -> bool:
+        """Whether it needs so much of either that it may be papering over a kink or a jump."""
+        return self.kernel.sizes[-2] >= 0.1 or self.kernel.sizes[-1] >= 1e-5
 
     @cached_property
     def scale(self) -> float:

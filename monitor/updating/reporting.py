@@ -70,17 +70,17 @@ def how_far_looked(distance: float) -> str:
 
 def _as_probed(estimate: Estimate, distance: float, untested: bool) -> Estimate:
     """A surrogate's estimate stands only once real runs have borne it out."""
+    if untested and estimate.undefined_row is None:
+        return estimate.doubted(
+            "The margin has a jump or a kink, and real runs have not borne out its surrogate. Return each way "
+            "of failing as a smooth part of the margin, or use `auto`. With a kink, raising `max_runs` may do."
+        )
     if estimate.status == "unreliable":
         return estimate
     if not distance:
         return estimate.doubted(
             "The budget ran out before the model had been run everywhere that a way of failing could hide, so "
             "the result may be far too low. Raise `max_runs`."
-        )
-    if untested:
-        return estimate.doubted(
-            "The margin has a jump or a kink, and the budget ran out before real runs bore out its surrogate. "
-            "Return each way of failing as a part of the margin, raise `max_runs`, or use `auto`."
         )
     return replace(estimate, message=f"{estimate.message} {how_far_looked(distance)}")
 

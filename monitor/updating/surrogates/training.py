@@ -19,7 +19,7 @@ from estimators.problem import POSTERIOR, Evaluations
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import calls
 from estimators.surrogates.design import Design, Prediction
-from estimators.surrogates.probes import Probes, with_gaps
+from estimators.surrogates.probes import FOLLOW_UPS, Probes, with_gaps
 from monitor.assets.asset import Asset
 from monitor.errors import AssetError
 from monitor.updating.problem import AssetProblem
@@ -138,7 +138,7 @@ class SurrogateTrainer:
     def posts(self) -> list[Post]:
         return posts_of(self._calls, self.surrogates.designs, self._problem.dimension)
 
-    def probe(self, runs: Sequence[tuple[Floats, str]], following: Floats | None = None) -> Floats:
+    def probe(self, runs: Sequence[tuple[Floats, str]], following: bool = False) -> Floats:
         """Targets of one analysis under the same conditions share a run."""
         orders: dict[str, dict[bytes, tuple[SurrogateCall, Floats]]] = defaultdict(dict)
         places = []
@@ -154,18 +154,24 @@ class SurrogateTrainer:
         }
         return np.array([outputs[call.analysis][call.keys[0]][row] for call, row in places])
 
-    def _probe(self, order: list[tuple[SurrogateCall, Floats]], following: Floats | None) -> dict[str, Floats]:
+    def take_up(self, lead: Floats, target: str) -> int:
+        analysis = self._calls[target].analysis
+        design = self.surrogates.designs[analysis]
+        assert design.probes is not None
+        rows = (design.probes.u == lead).all(axis=1)
+        probes = replace(design.probes, follow_ups=design.probes.follow_ups + rows)
+        self.surrogates.designs[analysis] = design.with_probes(probes, resort=True)
+        return int(probes.follow_ups[rows].min())
+
+    def _probe(self, order: list[tuple[SurrogateCall, Floats]], following: bool) -> dict[str, Floats]:
         call, u = order[0][0], np.array([point for _, point in order])
         design, sites = self.surrogates.designs[call.analysis], np.array([c.conditions[0] for c, _ in order])
         outputs = self._far_outputs(call, u, sites)
-        probes = Probes(u, self._inputs(call, u), sites, outputs, np.full(len(u), following is not None))
+        probes = Probes(u, self._inputs(call, u), sites, outputs, np.full(len(u), FOLLOW_UPS * following))
         if design.probes is not None:
             probes = design.probes.joined(probes)
-        resort = True
-        if following is not None:  # the runs for one lead come a few at a time, and one fit serves them all
-            lead = (probes.u == following).all(axis=1)
-            resort, probes = not probes.followed[lead].all(), replace(probes, followed=probes.followed | lead)
-        self.surrogates.designs[call.analysis] = design.with_probes(probes, resort=resort).reviewed()
+        # The runs for one lead come a few at a time, and one fit serves them all.
+        self.surrogates.designs[call.analysis] = design.with_probes(probes, resort=not following).reviewed()
         return outputs
 
     def _far_outputs(self, call: SurrogateCall, u: Floats, sites: Floats) -> dict[str, Floats]:
