@@ -25,7 +25,9 @@ class State:
     surrogate_errors: dict[str, tuple[float, float]] = field(
         default_factory=dict
     )  # by target: relative, and allowed
-    looked: dict[str, float] = field(default_factory=dict)  # by target: how far out probes went; 0 if unfinished
+    looked: dict[str, float] = field(
+        default_factory=dict
+    )  # by target: how far out probes went; 0 if unfinished
     untested: tuple[str, ...] = ()  # targets whose surrogate has been wrong, and has passed no test since
 
     @staticmethod

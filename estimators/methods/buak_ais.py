@@ -5,6 +5,8 @@ A sample x is accepted, with a uniform p, where g = ln p − ln c − ln L(x) �
 to g. Here it is fitted to the responses that L is made of, so it stays valid when readings come, and g's
 mean and spread follow from theirs. p is integrated out: the chance of a wrong sign at x (Eq. 37) is then
 c·E|L − L̂|, and c cancels from every ratio. Failure is a second sign to get right, that of the margin.
+
+The paper trusts its surrogate far from the runs. With the audit on, `probing` checks it there.
 """
 
 from dataclasses import dataclass, replace
@@ -94,6 +96,9 @@ def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool)
             stage, in_doubt = fine, False
             continue
         elif not (probing and probing.test(state.pool)):
+            if probing and (repaired := probing.repaired(sampler, state)):
+                state = repaired
+                continue
             state = replace(state, surrogate_errors={name: (e.size, e.allowed) for name, e in errors.items()})
             return probing.noted(state) if probing else replace(state, looked={}, untested=())
         state, in_doubt, stage = state.revised(lambda u, _, fresh=sampler: fresh.evaluate(u)), True, rough  # type: ignore[misc]

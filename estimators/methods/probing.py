@@ -14,7 +14,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from estimators.arrays import Floats, Mask
+from estimators.audit import Audit
 from estimators.estimate import is_hopeless, measure
+from estimators.methods.repair import repair
 from estimators.problem import POSTERIOR
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
@@ -52,8 +54,8 @@ class Probed(Protocol):
     def runs_left(self) -> int: ...
 
     @property
-    def has_run(self) -> bool:
-        """Whether the model has been run in this update."""
+    def has_changed(self) -> bool:
+        """Whether it has, in this update."""
 
     def posts(self) -> list[Post]: ...
 
@@ -76,6 +78,7 @@ class Probing:
     untested: set[str]  # as in `State`
     looked: dict[str, float] = field(default_factory=dict)
     _passed: set[str] = field(default_factory=set)  # their test, in this update
+    _annealed_at: int | None = None  # runs left
 
     def __post_init__(self) -> None:
         self.sampler = replace(self.sampler)  # what it asks of the surrogate is not counted
@@ -113,7 +116,7 @@ class Probing:
             if post.jumps:
                 untested.update(post.answers_for)
                 continue
-            due = self.surrogate.has_run or post.target in self.untested
+            due = self.surrogate.has_changed or post.target in self.untested
             if not post.rough or not due or post.target in self._passed:
                 continue
             if self._passes(pool, post):
@@ -122,6 +125,20 @@ class Probing:
                 untested.update(post.answers_for)
         self.untested = untested
         return self.surrogate.runs_left < before
+
+    def repaired(self, sampler: Sampler, state: State) -> State | None:
+        """With samples at any mode of a rough surrogate that Markov chains find and the search did not."""
+        rough = [name for post in self.surrogate.posts() if post.rough for name in post.answers_for]
+        targets = [name for name in dict.fromkeys(rough) if name not in self.untested]
+        if not targets or not self.surrogate.has_changed or self._annealed_at == self.surrogate.runs_left:
+            return None
+        assert state.watch is not None
+        self._annealed_at, audit = self.surrogate.runs_left, Audit(replace(self.sampler, spent=0))
+        audit.look([POSTERIOR, *targets], effort=0.5)
+        if not (blind := audit.unexplained(state.pool)):
+            return None
+        pool, watch = repair(replace(sampler, spent=0), state.pool, state.watch, blind)
+        return replace(state, pool=pool, watch=watch)
 
     def _passes(self, pool: Pool, post: Post) -> bool:
         """Whether real runs near the surrogate's boundary fall on the side that it says. It learns them."""
@@ -141,7 +158,9 @@ class Probing:
         rows = self.sampler.rng.choice(len(pool), _PAIRS, p=pool.integral(target).weights)
         inside = frame.standard(pool.u[rows])
         nudged = (inside + 0.01 * np.eye(dimension)[:, None]).reshape(-1, dimension)
-        uphill = (self._margins(frame, nudged, target).reshape(dimension, -1) - self._margins(frame, inside, target)).T
+        uphill = (
+            self._margins(frame, nudged, target).reshape(dimension, -1) - self._margins(frame, inside, target)
+        ).T
         uphill /= np.linalg.norm(uphill, axis=1, keepdims=True) + 1e-300
         edge = self._crossings(frame, inside + 2 * uphill, inside, target)
         gap = _TOLERANCE / max(-ndtri(pf), 1)
@@ -173,8 +192,10 @@ class Probing:
             distance = max(distances[name] for name in post.answers_for)
             lacks = every.lacking(frame.standard(post.u), post.safe, distance)
             if lacks.any() and len(post.answers_for) == 1:
-                lacks[lacks > 0] *= self._margins(frame, distance * every.directions[lacks > 0], post.target) > 0
-            if lacks.any():
+                lacks[lacks > 0] *= (
+                    self._margins(frame, distance * every.directions[lacks > 0], post.target) > 0
+                )
+            if not every.are_clear(lacks):
                 short.append(post)
                 lacking.append((distance, lacks))
         if not short:

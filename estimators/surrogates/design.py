@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -16,11 +16,14 @@ from estimators.problem import PART
 from estimators.surrogates.experts import Experts
 from estimators.surrogates.kriging import Kriging
 from estimators.surrogates.probes import FOLLOW_UPS, Probes, with_gaps
+from estimators.surrogates.smooth import Smooth
 
 _MOST_RUNS = 800  # Kriging's cost grows with their cube
 _FIRST_KEPT = 100  # when there are more: these span the prior
 _WRONG_SIGN = 0.25  # of the typical margin: the miss at a failing probe that makes a surrogate suspect
-_WRONG_VALUE = 0.5  # of the margin's predicted change: the same, whatever the signs
+_WRONG_VALUE = 0.5  # of the margin's predicted change: the same, where failure was predicted
+_OWNED_UP = 3.0  # standard deviations
+_WELL_FITTED = 0.02  # leave-one-out error, against the spread of the runs
 _UNLIKE = 10.0  # the ratio of scales from which a margin's parts are put on one
 
 
@@ -71,7 +74,9 @@ class Design:
     probes: Probes | None = None
     suspects: tuple[str, ...] = ()  # the margins, or parts, that a probe has shown wrong; experts fit these
     unitless: tuple[str, ...] = ()  # the margins whose parts may be rescaled, since nothing reads their size
-    sorted_values: dict[str, tuple[Floats, ...]] = field(default_factory=dict)  # of suspects, by sheet, lately
+    sorted_values: dict[str, tuple[Floats, ...]] = field(
+        default_factory=dict
+    )  # of suspects, by sheet, lately
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -90,21 +95,19 @@ class Design:
 
     def with_probes(self, probes: Probes, *, resort: bool = False) -> Design:
         """With these in place of its own. To `resort` is to sort the runs so far, as a start for the next fit."""
-        return self._changed(probes=probes, sorted_values=self._sorted_values if resort else self.sorted_values)
+        return self._changed(
+            probes=probes, sorted_values=self._sorted_values if resort else self.sorted_values
+        )
 
-    def reviewed(self) -> Design:
-        """With the margins that its probes contradict among the suspects."""
-        probes = self.probes
-        parts = [part for part in self._signed if part not in self.suspects]
-        if probes is None or not parts:
-            return self
-        predicted = self._predict(probes.variables, probes.conditions, [[part] for part in parts]).values()
+    def reviewed(self, margins: Collection[str]) -> Design:
+        """With those parts of these margins that its probes contradict among the suspects."""
         wrong = [
             part
-            for part, values in zip(parts, predicted, strict=True)
-            if _contradicts(probes.outputs[part], values, self.outputs[part])
+            for margin in self.margins
+            if margin in margins and margin in self.outputs and self.probes is not None
+            for part in self._contradicted(margin, self.probes)
         ]
-        return self._changed(suspects=(*self.suspects, *wrong)) if wrong else self
+        return self._changed(suspects=(*self.suspects, *dict.fromkeys(wrong))) if wrong else self
 
     def is_suspect(self, margin: str) -> bool:
         return any(part in self.suspects for part in self._parts[margin])
@@ -169,9 +172,32 @@ class Design:
             known = np.array([self.outputs[keys[row]] for row in plain])
             gaps.append((plain, self.distances(variables, conditions), known))
         if not all(np.isfinite(self._with_far(keys[row])).all() for row in expert):
-            gaps.append((expert, cdist(x, self._all_inputs), np.array([self._with_far(keys[r]) for r in expert])))
+            gaps.append(
+                (expert, cdist(x, self._all_inputs), np.array([self._with_far(keys[r]) for r in expert]))
+            )
         firsts = np.cumsum([0, *map(len, rows_of)])[:-1]
         return Prediction(groups, means, sds, np.ones(len(keys)), firsts, gaps)
+
+    def _contradicted(self, margin: str, probes: Probes) -> Iterator[str]:
+        """Kriging may be far off at a probe, so long as it says that it may be, and the part is smooth."""
+        parts = [part for part in self._parts[margin] if part in self._misfits and part not in self.suspects]
+        if not parts:
+            return
+        prediction = self._predict(probes.variables, probes.conditions, [[part] for part in parts], True)
+        middle, low, high = (prediction.values(errors) for errors in (0, -_OWNED_UP, _OWNED_UP))
+        for row, part in enumerate(parts):
+            real, near = probes.outputs[part], self.outputs[part]
+            glaring = _glaring(real, middle[row], np.median(near[np.isfinite(near)]))
+            glaring &= ~(real > probes.outputs[margin])  # where another part is lower, this one is no matter
+            owned_up = ((low[row] <= real) & (real <= high[row]))[glaring].all()
+            if glaring.any() and not (owned_up and self._is_smooth(part)):
+                yield part
+
+    def _is_smooth(self, part: str) -> bool:
+        if self._misfits[part] < _WELL_FITTED:
+            return True
+        finite = np.isfinite(values := self._with_far(part))
+        return not Smooth.through(self._all_inputs[finite], values[finite]).is_wrinkled
 
     def _changed(self, **fields: Any) -> Design:
         """With other probes or suspects, to which the Krigings owe nothing."""
@@ -204,6 +230,15 @@ class Design:
         return list(dict.fromkeys(part for margin in self.margins for part in self._parts.get(margin, ())))
 
     @cached_property
+    def _misfits(self) -> dict[str, float]:
+        return {
+            key: kriging.misfits[number]
+            for kriging, members in self._krigings
+            for key, number in members.items()
+            if kriging is not None
+        }
+
+    @cached_property
     def _spoilt(self) -> set[str]:
         return {key for key, values in self.outputs.items() if not np.isfinite(values).all()}
 
@@ -216,7 +251,12 @@ class Design:
     def _experts(self) -> dict[str, Experts]:
         finite = {key: np.isfinite(self._with_far(key)) for key in self.suspects}
         return {
-            key: Experts(self._all_inputs[rows], self._with_far(key)[rows], np.flatnonzero(rows) >= len(self), self.sorted_values.get(key, ()))
+            key: Experts(
+                self._all_inputs[rows],
+                self._with_far(key)[rows],
+                np.flatnonzero(rows) >= len(self),
+                self.sorted_values.get(key, ()),
+            )
             for key, rows in finite.items()
             if rows.sum() > 2
         }
@@ -256,16 +296,12 @@ class Design:
         return krigings
 
 
-def _contradicts(real: Floats, predicted: Floats, near: Floats) -> bool:
-    """Whether probes miss their prediction by more than a smooth function's extrapolation does.
-
-    `near` holds the values that the prediction was fitted to.
-    """
-    if not np.isfinite(near).any():
-        return False
-    typical = np.median(near[np.isfinite(near)])
+def _glaring(real: Floats, predicted: Floats, typical: float) -> Mask:
+    """The failing probes whose prediction is far off, for a margin that is `typical` near the posterior."""
     with np.errstate(invalid="ignore"):
         fall = predicted - real
         wrong_sign = (predicted > 0) & ~(real > 0) & ~(fall <= _WRONG_SIGN * abs(typical))
-        wrong_value = (real <= 0) & (np.abs(fall) > _WRONG_VALUE * (abs(typical) + np.abs(predicted - typical)))
-    return bool((wrong_sign | wrong_value).any())
+        wrong_value = (real <= 0) & (
+            np.abs(fall) > _WRONG_VALUE * (abs(typical) + np.abs(predicted - typical))
+        )
+    return wrong_sign | wrong_value

@@ -35,7 +35,9 @@ class Experts:
         # A stray goes where it fits least badly, and makes that expert the less sure. A probe need not, if
         # the sheets have its sign right.
         kept = strays & ~(far & ((np.min([sheet.means(x) for sheet in sheets], axis=0) > 0) == (y > 0)))
-        homes = np.where(kept, np.argmax([sheet.log_densities(x, y) for sheet in sheets], axis=0), sorting.homes)
+        homes = np.where(
+            kept, np.argmax([sheet.log_densities(x, y) for sheet in sheets], axis=0), sorting.homes
+        )
         self.each: list[Smooth] = []
         self.has_jump = False  # a sheet would fail where runs are safe, so the margin is not their least
         for number, sheet in enumerate(sheets):

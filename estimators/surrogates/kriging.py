@@ -85,6 +85,13 @@ class Kriging:
         self._choices, self._chosen_forms = np.divmod(scores.reshape(-1, y.shape[1]).argmin(axis=0), 3)
         self._columns = np.arange(y.shape[1]) + self._chosen_forms * y.shape[1]
         self._variants = {choice: variants[choice] for choice in set(self._choices.tolist())}
+        misses = [
+            variants[c].misses[:, column] for c, column in zip(self._choices, self._columns, strict=True)
+        ]
+        # For each output, its leave-one-out error against its spread.
+        self.misfits = np.sqrt(np.mean(np.square(misses), axis=1)) / (
+            forms[:, self._columns].std(axis=0) + 1e-300
+        )
 
     def predict(self, x: Floats, outputs: Integers, with_sds: bool) -> tuple[Floats, Floats]:
         """Means and standard deviations, one row an output, in the form that each was fitted in."""

@@ -63,7 +63,9 @@ class Sorting:
     def _settled(self) -> Sorting:
         sorting = self._moved()
         for _ in range(_MOST_CHANGES):
-            better = next((each for each in sorting._changes() if each.log_evidence > sorting.log_evidence + 1), None)
+            better = next(
+                (each for each in sorting._changes() if each.log_evidence > sorting.log_evidence + 1), None
+            )
             if better is None:
                 break
             sorting = better
@@ -81,7 +83,11 @@ class Sorting:
             if not sheet.is_clean:
                 for stiff in (True, False):
                     peeled = self._peeled(number, stiff)._moved()
-                    yield _best([peeled, peeled._peeled(STRAY, stiff)._moved()]) if peeled._has_spare else peeled
+                    yield (
+                        _best([peeled, peeled._peeled(STRAY, stiff)._moved()])
+                        if peeled._has_spare
+                        else peeled
+                    )
 
     @property
     def _has_spare(self) -> bool:
@@ -111,14 +117,18 @@ class Sorting:
         """With runs in the sheets that predict them best."""
         sorting = self
         for _ in range(_MOST_MOVES):
-            table = np.array([*map(sorting._log_densities, range(len(sorting.sheets))), _log_unexplained(self.y)])
+            table = np.array(
+                [*map(sorting._log_densities, range(len(sorting.sheets))), _log_unexplained(self.y)]
+            )
             table[STRAY] -= np.log(len(self.y))
             best = np.where(table.argmax(axis=0) == len(sorting.sheets), STRAY, table.argmax(axis=0))
             gains = table.max(axis=0) - table[sorting.homes, np.arange(len(self.y))]
             if not gains.any():
                 break
             # Moves that each pay may not pay together.
-            tries = (sorting._with(np.where(gains >= s * gains.max(), best, sorting.homes)) for s in (0, 0.5, 1))
+            tries = (
+                sorting._with(np.where(gains >= s * gains.max(), best, sorting.homes)) for s in (0, 0.5, 1)
+            )
             better = next((each for each in tries if each.log_evidence > sorting.log_evidence), None)
             if better is None:
                 break
@@ -128,7 +138,10 @@ class Sorting:
     def _log_densities(self, number: int) -> Floats:
         sheet, own = self.sheets[number], self.homes == number
         found = np.empty(len(self.y))
-        found[own], found[~own] = sheet.log_densities_left_out(), sheet.log_densities(self.x[~own], self.y[~own])
+        found[own], found[~own] = (
+            sheet.log_densities_left_out(),
+            sheet.log_densities(self.x[~own], self.y[~own]),
+        )
         return found + np.log(own.mean())
 
     def _merged(self, one: int, other: int) -> Sorting:

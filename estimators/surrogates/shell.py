@@ -15,14 +15,18 @@ from functools import cache
 import numpy as np
 
 from estimators.arrays import Floats, Mask
-from estimators.sampling.pool import Pool
 from estimators.problem import POSTERIOR
+from estimators.sampling.pool import Pool
 
 _PLANES = 1500
 _CORNERS = 600
 _CANDIDATES = 800
-_BEYOND = (1.15, 0.4)  # factor and distance, so that the runs still serve when the estimate has fallen a little
+_BEYOND = (
+    1.15,
+    0.4,
+)  # factor and distance, so that the runs still serve when the estimate has fallen a little
 _FEW_VARIABLES = 7  # up to which a region takes two safe runs to clear, since one each would be very few
+_STRAGGLERS = 0.005  # of the regions
 _FAILING_RUN = 1 / 3  # of a safe one: a known mode that fails there may mask another
 
 
@@ -58,6 +62,11 @@ class Regions:
         shares = np.take_along_axis(corners, columns, axis=1)
         ratios = np.where(shares == 0, np.inf, z[:, columns] / np.where(shares == 0, 1, shares))
         return np.hstack([z @ self.directions[:_PLANES].T, ratios.min(axis=2)])
+
+    def are_clear(self, lacking: Floats) -> bool:
+        """A few may lack runs, as some that lie between the regions do anyway; none across a single variable."""
+        single = np.count_nonzero(self.directions, axis=1) == 1
+        return not lacking[single].any() and np.mean(lacking > 0) <= _STRAGGLERS
 
     def lacking(self, z: Floats, safe: Mask, distance: float) -> Floats:
         """How many more safe runs each region at that distance needs, after these runs."""

@@ -49,7 +49,12 @@ def triggered(seed):
     dimension = int(rng.integers(3, 9))
     weights = rng.standard_normal(rng.integers(1, min(dimension - 1, 4)))
     trigger = " + ".join(f"{w} * x{i + 2}" for i, w in enumerate(weights / np.linalg.norm(weights)))
-    beta, threshold, after, width = rng.uniform(5, 10), rng.uniform(2.5, 4.2), rng.uniform(-1, 2), seed % 2 + 1e-9
+    beta, threshold, after, width = (
+        rng.uniform(5, 10),
+        rng.uniform(2.5, 4.2),
+        rng.uniform(-1, 2),
+        seed % 2 + 1e-9,
+    )
     drop = f"{beta - after} * np.clip(({trigger} - {threshold}) / {width}, 0, 1)"
     case = _read_once(f"triggered-{seed}", dimension, f"{beta} - x1 - {drop}")
     left = beta - (beta - after) * np.clip((X - threshold) / width, 0, 1)

@@ -22,7 +22,7 @@ class SurrogateMethod:
 
     def prepare(self, problem: AssetProblem, pool: Pool) -> bool:
         self._trainer.prepare(problem, pool)
-        return self._trainer.samples > 0
+        return self._trainer.has_changed
 
     def fit(self, sampler: Sampler, state: State, in_doubt: bool) -> State:
         return buak_ais.update(self._trainer, sampler, state, in_doubt)

@@ -27,7 +27,10 @@ def posts_of(calls: Mapping[str, SurrogateCall], designs: Mapping[str, Design], 
         else:
             u, margins, sites = probes.u, probes.outputs[key], probes.conditions
         asked = np.array([calls[target].conditions[0] for target in targets])
-        leads, faults = design.leads(key), (design.is_suspect(key), design.is_rough(key), design.has_jump(key))
+        leads, faults = (
+            design.leads(key),
+            (design.is_suspect(key), design.is_rough(key), design.has_jump(key)),
+        )
         for end, rows in _ends(asked, sites, np.ptp(design.conditions, axis=0)):
             here = rows & leads
             posts.append(Post(targets[end], tuple(targets), u[rows], margins[rows] > 0, u[here], *faults))

@@ -50,6 +50,7 @@ class SurrogateTrainer:
         self.samples = 0  # parameter vectors, each of which may be run in several analyses
         self._rng = rng
         self._workers = 1
+        self._refitted = False  # without a run
         self._margins = tuple(
             each.source.key_in(stage)
             for each in asset.limit_states.values()
@@ -65,14 +66,15 @@ class SurrogateTrainer:
         for analysis, design in designs.items():
             if design.unitless != self._unitless:
                 self.surrogates.designs[analysis] = replace(design, unitless=self._unitless)
+                self._refitted = True
 
     @property
     def runs_left(self) -> int:
         return self.asset.estimator.max_runs - self.samples
 
     @property
-    def has_run(self) -> bool:
-        return self.samples > 0
+    def has_changed(self) -> bool:
+        return self.samples > 0 or self._refitted
 
     def batch_size(self, excess: float) -> int:
         largest = max(map(len, self.surrogates.designs.values()), default=0)
@@ -82,6 +84,7 @@ class SurrogateTrainer:
         """Makes the first runs of each analysis that is needed, and a few under each new condition."""
         self._problem = problem
         self._calls = {name: self._needs(pool.u[0], name, False)[0] for name in problem.limit_states}
+        self._asked = {call.keys[0] for call in self._calls.values() if self.asset.estimator.audit}
         needs = self._listen(lambda: problem.evaluate(pool.u[:1]))
         fresh = [call for call in needs.values() if not self._knows(call)]
         if fresh:
@@ -97,6 +100,10 @@ class SurrogateTrainer:
                 )
         for call in needs.values():
             self._visit_new_sites(call, pool)
+        # Probes made for one margin may contradict another, which is only now asked for.
+        for analysis, design in self.surrogates.designs.items():
+            self.surrogates.designs[analysis] = design.reviewed(self._asked)
+            self._refitted |= self.surrogates.designs[analysis] is not design
 
     def uncertainty(self, u: Floats) -> Uncertainty:
         parts = [self._uncertainty(u[rows]) for rows in calls(len(u), self._problem.width)]
@@ -150,7 +157,9 @@ class SurrogateTrainer:
                 order.setdefault(key, (call, point))
                 places.append((call, list(order).index(key)))
         outputs = {
-            analysis: self._probe(list(order.values()), following) for analysis, order in orders.items() if order
+            analysis: self._probe(list(order.values()), following)
+            for analysis, order in orders.items()
+            if order
         }
         return np.array([outputs[call.analysis][call.keys[0]][row] for call, row in places])
 
@@ -171,7 +180,9 @@ class SurrogateTrainer:
         if design.probes is not None:
             probes = design.probes.joined(probes)
         # The runs for one lead come a few at a time, and one fit serves them all.
-        self.surrogates.designs[call.analysis] = design.with_probes(probes, resort=not following).reviewed()
+        self.surrogates.designs[call.analysis] = design.with_probes(probes, resort=not following).reviewed(
+            self._asked
+        )
         return outputs
 
     def _far_outputs(self, call: SurrogateCall, u: Floats, sites: Floats) -> dict[str, Floats]:
@@ -311,6 +322,6 @@ class SurrogateTrainer:
         self.surrogates.designs[call.analysis] = (
             Design(variables, sites, outputs, self._margins, unitless=self._unitless)
             if design is None
-            else design.extended(variables, sites, outputs).reviewed()
+            else design.extended(variables, sites, outputs).reviewed(self._asked)
         )
         return outputs
