@@ -1,7 +1,7 @@
 """The audit of `buak-ais`: real runs wherever a failure mode could hide from the surrogate.
 
 Runs go out around the posterior to where a mode would no longer matter. One that fails unforeseen is followed
-up until the surrogate shows its mode. A surrogate that has once been wrong must then pass a test of its signs.
+up until the surrogate shows its mode. A surrogate with a kink must then pass a test of its signs.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ class Probed(Protocol):
     def posts(self) -> list[Post]: ...
 
     def probe(self, runs: Sequence[tuple[Floats, str]], following: bool = False) -> Floats:
-        """The real margin of each target at each point, while the budget lasts; `following` up a lead or not."""
+        """The real margin of each target at each point, while the budget lasts."""
 
     def take_up(self, lead: Floats, target: str) -> int:
         """Counts a follow-up of the lead, and returns how many that makes."""
@@ -186,7 +186,7 @@ class Probing:
     def _plan(
         self, frame: Frame, posts: list[Post], distances: dict[str, float]
     ) -> tuple[list[tuple[Floats, str]], list[Post]]:
-        """The runs that would clear every region which the surrogate calls safe, and the posts they are for."""
+        """The runs that would clear every region that the surrogate calls safe, and the posts they serve."""
         every, short, lacking = regions(len(frame.centre)), [], []
         for post in posts:
             distance = max(distances[name] for name in post.answers_for)

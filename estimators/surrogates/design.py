@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from estimators.arrays import Floats, Integers, Mask
+from estimators.arrays import Floats, Mask
 from estimators.problem import PART
 from estimators.surrogates.experts import Experts
 from estimators.surrogates.kriging import Kriging
+from estimators.surrogates.prediction import Prediction
 from estimators.surrogates.probes import FOLLOW_UPS, Probes, with_gaps
 from estimators.surrogates.smooth import Smooth
 
@@ -25,44 +26,6 @@ _WRONG_VALUE = 0.5  # of the margin's predicted change: the same, where failure 
 _OWNED_UP = 3.0  # standard deviations
 _WELL_FITTED = 0.02  # leave-one-out error, against the spread of the runs
 _UNLIKE = 10.0  # the ratio of scales from which a margin's parts are put on one
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """A surrogate's prediction of some outputs, one row each."""
-
-    _krigings: list[tuple[Kriging, list[int], Integers]]  # with their rows here, and their outputs
-    _means: Floats
-    _sds: Floats
-    _scales: Floats  # that each row is divided by
-    _firsts: Integers  # of the rows that belong to each output
-    _gaps: list[tuple[list[int], Floats, Floats]]  # rows with runs that are not finite; distances, and values
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """Of the errors that `values` takes."""
-        return self._means.shape
-
-    def values(self, errors: Floats | float = 0.0, rng: np.random.Generator | None = None) -> Floats:
-        """The outputs, off by `errors` standard deviations.
-
-        Where the nearest run gave a NaN or an infinity, so does the surrogate. `rng` blurs what is nearest.
-        """
-        values = self._means + errors * self._sds
-        for kriging, rows, outputs in self._krigings:
-            values[rows] = kriging.restore(values[rows], outputs)
-        return self._with_gaps(values / self._scales[:, None], rng)
-
-    def scores(self) -> Floats:
-        """How many standard deviations each margin is from zero, which no form moves."""
-        return self._with_gaps(self._means / (self._sds + 1e-300), None)
-
-    def _with_gaps(self, values: Floats, rng: np.random.Generator | None) -> Floats:
-        for rows, distances, known in self._gaps:
-            blur = 1 if rng is None else np.exp(0.3 * rng.standard_normal(distances.shape))
-            theirs = known[:, (distances * blur).argmin(axis=1)]
-            values[rows] = np.where(np.isfinite(theirs), values[rows], theirs)
-        return values if len(values) == len(self._firsts) else np.minimum.reduceat(values, self._firsts)
 
 
 @dataclass(frozen=True)
@@ -94,7 +57,7 @@ class Design:
         )
 
     def with_probes(self, probes: Probes, *, resort: bool = False) -> Design:
-        """With these in place of its own. To `resort` is to sort the runs so far, as a start for the next fit."""
+        """With these in place of its own. With `resort`, the next fit starts from the present sheets."""
         return self._changed(
             probes=probes, sorted_values=self._sorted_values if resort else self.sorted_values
         )
@@ -135,9 +98,9 @@ class Design:
         prediction = self._predict(variables, conditions, [self._parts[key] for key in keys], with_sds)
         if self._scales.keys().isdisjoint(keys):
             return prediction
-        ones = np.split(prediction._scales, prediction._firsts[1:])
+        ones = np.split(prediction.scales, prediction.firsts[1:])
         scales = [self._scales.get(key, one) for key, one in zip(keys, ones, strict=True)]
-        return replace(prediction, _scales=np.concatenate(scales))
+        return replace(prediction, scales=np.concatenate(scales))
 
     def distances(self, variables: Floats, conditions: Floats) -> Floats:
         """From each point to each run."""
@@ -187,7 +150,7 @@ class Design:
         middle, low, high = (prediction.values(errors) for errors in (0, -_OWNED_UP, _OWNED_UP))
         for row, part in enumerate(parts):
             real, near = probes.outputs[part], self.outputs[part]
-            glaring = _glaring(real, middle[row], np.median(near[np.isfinite(near)]))
+            glaring = _glaring(real, middle[row], float(np.median(near[np.isfinite(near)])))
             glaring &= ~(real > probes.outputs[margin])  # where another part is lower, this one is no matter
             owned_up = ((low[row] <= real) & (real <= high[row]))[glaring].all()
             if glaring.any() and not (owned_up and self._is_smooth(part)):
@@ -267,13 +230,13 @@ class Design:
 
     @cached_property
     def _scales(self) -> dict[str, Floats]:
-        """Of the rows of each margin whose parts are unlike. Else the smallest hides the rest from a search."""
+        """Of the rows of each margin whose parts are unlike. The smallest would hide the others."""
         scales, first = {}, slice(_FIRST_KEPT)
         for margin in self.unitless:
             parts = self._parts.get(margin, [])
             if len(parts) > 1 or (parts and parts[0] in self._experts):
                 prediction = self._predict(self.variables[first], self.conditions[first], [parts])
-                rows = replace(prediction, _firsts=np.arange(prediction.shape[0]), _gaps=[]).values()
+                rows = replace(prediction, firsts=np.arange(prediction.shape[0]), gaps=[]).values()
                 middles = np.median(rows, axis=1, keepdims=True)
                 spreads = np.median(np.abs(rows - middles), axis=1) + 1e-3 * np.abs(middles[:, 0])
                 if spreads.max() > _UNLIKE * spreads.min() > 0:

@@ -13,6 +13,8 @@ from estimators.surrogates.smooth import Smooth
 
 _IN_DOUBT = 2.0  # standard deviations above a bound
 _CONTRADICTED = 5.0  # and below one
+_MOST_BENDS = 3
+_FEW_RUNS = 3  # times those of a plane
 _GLARING = 0.25  # of the typical margin
 
 
@@ -46,11 +48,11 @@ class Experts:
                 sheet = Smooth(sheet.kernel, x[own], y[own]).tuned()
             safe = ~own & (y > 0)
             expert = _above(sheet, x[safe], y[safe])
-            if expert is None:  # it must bend to the other runs
-                means = sheet.means(x)
-                self.has_jump |= bool((means[safe] <= 0).any())
-                own |= safe & (means < y)
-                expert = Smooth(sheet.kernel, x[own], y[own]).tuned()
+            if expert is None:
+                if own.sum() < _FEW_RUNS * (x.shape[1] + 3):  # it may just be known only from afar
+                    self.unforeseen |= own & (y <= 0)
+                self.has_jump |= bool((sheet.means(x[safe]) <= 0).any())
+                expert = _bent(sheet, x[safe], y[safe])
             self.each.append(expert)
 
     def predict(self, x: Floats, with_sds: bool) -> Floats:
@@ -63,6 +65,17 @@ class Experts:
             else:
                 found[0, row] = expert.means(x)
         return found
+
+
+def _bent(sheet: Smooth, x: Floats, bounds: Floats) -> Smooth:
+    """The sheet, forced through the bounds that it falls below."""
+    for _ in range(_MOST_BENDS):
+        under = sheet.means(x) < bounds
+        sheet = Smooth(sheet.kernel, np.vstack([sheet.x, x[under]]), np.append(sheet.y, bounds[under])).tuned()
+        x, bounds = x[~under], bounds[~under]
+        if expert := _above(sheet, x, bounds):
+            return expert
+    return sheet
 
 
 def _above(sheet: Smooth, x: Floats, bounds: Floats) -> Smooth | None:

@@ -1,7 +1,7 @@
 """Sorting the runs of a margin into *sheets*: the smooth functions of which it is the least.
 
 Each sheet has its own scale, so their units do not matter. Runs move between sheets, and sheets merge and
-split, while that adds to the evidence. This starts from the last sorting, and if need be from a fresh guess too.
+split, while that adds to the evidence. This starts from the last sorting, and if need be afresh too.
 """
 
 from __future__ import annotations
@@ -95,7 +95,7 @@ class Sorting:
         return (self.homes == STRAY).sum() >= _fewest(self.x) and len(self.sheets) < _MOST_SHEETS
 
     def _peeled(self, number: int, stiff: bool) -> Sorting:
-        """With the best core of that sheet, or of the strays. Runs of other sheets lie below it, and go first."""
+        """With the best core of that sheet, or of the strays. Low runs are other sheets', and go first."""
         rows, log_unexplained = np.flatnonzero(self.homes == number), _log_unexplained(self.y)
         cores, fewest = [], max(_fewest(self.x), len(rows) // 4)
         while True:

@@ -64,9 +64,9 @@ class Regions:
         return np.hstack([z @ self.directions[:_PLANES].T, ratios.min(axis=2)])
 
     def are_clear(self, lacking: Floats) -> bool:
-        """A few may lack runs, as some that lie between the regions do anyway; none across a single variable."""
+        """A few may lack runs, as some between the regions do anyway, but none across one variable."""
         single = np.count_nonzero(self.directions, axis=1) == 1
-        return not lacking[single].any() and np.mean(lacking > 0) <= _STRAGGLERS
+        return not lacking[single].any() and float(np.mean(lacking > 0)) <= _STRAGGLERS
 
     def lacking(self, z: Floats, safe: Mask, distance: float) -> Floats:
         """How many more safe runs each region at that distance needs, after these runs."""
@@ -90,7 +90,7 @@ def regions(dimension: int) -> Regions:
 
 
 def candidates(dimension: int, distances: Sequence[float], rng: np.random.Generator) -> Floats:
-    """Points on cubes a little beyond those distances: corners, and as many with some variables further in."""
+    """Points on cubes a little beyond those distances: corners, and as many on edges and faces."""
     z = rng.choice([-1.0, 1.0], (_CANDIDATES, dimension)) * rng.uniform(0.92, 1, (_CANDIDATES, dimension))
     inner = z[::2]
     inner *= np.where(rng.random(inner.shape) < 0.35, rng.random(inner.shape), 1)

@@ -48,7 +48,7 @@ class Kernel:
             squared_norms(self._along(x)),
             squared_norms(self._within(x)),
             _crossed(squared_norms(self._weighted(x))),
-            1.0,
+            np.ones(len(x)),
         )
         return _OFFSET**2 + squared_norms(x) + sum(s * t for s, t in zip(self.sizes[:-1], terms, strict=True))
 
@@ -128,7 +128,7 @@ class Smooth:
     def scale(self) -> float:
         """Of the kernel's units, on the cautious side."""
         misses, variances = self.left_out
-        square = max(self._squares / len(self.y), np.mean(misses**2 / variances))
+        square = max(self._squares / len(self.y), float(np.mean(misses**2 / variances)))
         return float(np.sqrt(square) * (1 + 6 / max(len(self.y) - self.x.shape[1] - 1, 1)))
 
     @cached_property
@@ -189,7 +189,7 @@ class _Solution:
         factor = dpotrf(matrix + np.diag((noise + _JITTER) * variances + blur), lower=True)[0]
         whitening = dtrtri(factor, lower=True)[0]
         # The values lack the jitter. Exact ones would otherwise pass for evidence of a tiny scale.
-        freedom = max(len(y) - _JITTER * variances @ squared_norms(whitening.T), 1)
+        freedom = max(len(y) - _JITTER * float(variances @ squared_norms(whitening.T)), 1)
         return _Solution(whitening, float(squared_norms(whitening @ y)) * len(y) / freedom + 1e-200)
 
     @property
@@ -200,7 +200,7 @@ class _Solution:
 
 def _powers(x: Floats) -> list[Floats]:
     """The terms of exp(rate · x) / rate from the square on."""
-    powers = [x * x * (_RATE / 2)]
+    powers: list[Floats] = [x * x * (_RATE / 2)]
     for degree in range(3, 8):
         powers.append(powers[-1] * x * (_RATE / degree))
     return powers

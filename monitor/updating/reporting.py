@@ -62,9 +62,9 @@ class Answers:
 def how_far_looked(distance: float) -> str:
     """For a slow model, whose runs have gone `distance` standard deviations from the posterior's centre."""
     return (
-        f"The model was run out to {distance:.1f} standard deviations from the likeliest values. A way of failing "
-        f"with a probability below {ndtr(-distance):.0e} could have gone unseen, as could one confined to a "
-        "narrow range of values."
+        f"The model was run out to {distance:.1f} standard deviations from the expected values. A way of "
+        f"failing with a probability below {ndtr(-distance):.0e} could have gone unseen, as could one "
+        "confined to a narrow range of values."
     )
 
 
@@ -72,15 +72,16 @@ def _as_probed(estimate: Estimate, distance: float, untested: bool) -> Estimate:
     """A surrogate's estimate stands only once real runs have borne it out."""
     if untested and estimate.undefined_row is None:
         return estimate.doubted(
-            "The margin has a jump or a kink, and real runs have not borne out its surrogate. Return each way "
-            "of failing as a smooth part of the margin, or use `auto`. With a kink, raising `max_runs` may do."
+            "The margin has a jump or a kink, and real runs have not borne out its surrogate, so the result "
+            "may be far off. Return each way of failing as a smooth part of the margin, or use `auto`. With "
+            "a kink, raising `max_runs` may do."
         )
     if estimate.status == "unreliable":
         return estimate
     if not distance:
         return estimate.doubted(
-            "The budget ran out before the model had been run everywhere that a way of failing could hide, so "
-            "the result may be far too low. Raise `max_runs`."
+            "The budget ran out before the model had been run everywhere that a way of failing could hide, "
+            "so the result may be far too low. Raise `max_runs`."
         )
     return replace(estimate, message=f"{estimate.message} {how_far_looked(distance)}")
 

@@ -21,6 +21,23 @@ def anchor():
     return Case("anchor", asset, model, readings("cell", [105, 109, 103]), [4.524e-5] * 3).at_once()
 
 
+def beam(strength=480, allowed=0.05):
+    """A stress in Pa and a deflection in m. Both fail beyond planes in the variables' logarithms."""
+    medians = {"fy": strength * 1e6, "W": 1e-3, "q": 2e4, "E": 2e11, "I": 2e-4, "model": 1}
+    sds = np.array([0.15, 0.05, 0.12, 0.04, 0.05, 0.05])
+    asset = 'name = "beam"\n[limit_states.g]\n[variables]\n' + "".join(
+        f'{name} = {{ dist = "lognormal", mean = {median * np.exp(sd**2 / 2)}, '
+        f"cov = {np.expm1(sd**2) ** 0.5} }}\n"
+        for (name, median), sd in zip(medians.items(), sds, strict=True)
+    )
+    model = "import numpy as np\ndef g(fy, W, q, E, I, model):\n"
+    model += f"    return np.minimum(fy - 10 * q / W, {allowed} - 40 * model * q / (E * I))\n"
+    slopes = np.array([[-1, -1, 1, 0, 0, 0], [0, 0, 1, -1, -1, 1]]) * sds
+    lengths = np.linalg.norm(slopes, axis=1)
+    betas = np.log([strength / 200, allowed / 0.02]) / lengths
+    return Case("beam", asset, model, [[]], [_union(slopes / lengths[:, None], betas)])
+
+
 def least_of(seed):
     """The least of two or three margins in 2 to 12 variables, in units up to 1e6 apart, with one reading.
 
@@ -70,6 +87,12 @@ def fading():
     visible = ndtr((np.cumsum(values) / precisions - 2) * np.sqrt(precisions))
     case.exact = list(visible + ndtr(-5.5) * (1 - visible))
     return case
+
+
+def misses(runs):
+    """Where a result is confident, and off by more than half as much again."""
+    below = runs.field("status") == "below_floor"
+    return ((runs.ok | below) & (runs.ratios < 1 / 1.5)) | (runs.ok & (runs.ratios > 1.5))
 
 
 def _read_once(name, dimension, margin):

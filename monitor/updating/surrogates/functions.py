@@ -11,7 +11,8 @@ import numpy as np
 from estimators.arrays import Floats
 from estimators.priors.marginal import Marginal
 from estimators.priors.prior import Prior
-from estimators.surrogates.design import Design, Prediction
+from estimators.surrogates.design import Design
+from estimators.surrogates.prediction import Prediction
 from monitor.assets.asset import Asset, Output
 from monitor.models.function import ModelFunction
 

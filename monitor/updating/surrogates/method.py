@@ -9,14 +9,14 @@ from estimators.state import State
 from estimators.surrogates.design import Design
 from monitor.assets.asset import Asset
 from monitor.updating.problem import AssetProblem
-from monitor.updating.surrogates.training import SurrogateTrainer
+from monitor.updating.surrogates.probing import ProbingTrainer
 
 
 class SurrogateMethod:
     """Implements `monitor.updating.methods.Method`."""
 
     def __init__(self, asset: Asset, designs: dict[str, Design], rng: np.random.Generator) -> None:
-        self._trainer = SurrogateTrainer(asset, designs, rng)
+        self._trainer = ProbingTrainer(asset, designs, rng)
         self.asset = self._trainer.asset
         self.designs = self._trainer.surrogates.designs
 

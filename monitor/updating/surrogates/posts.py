@@ -14,7 +14,7 @@ _NEAR = 0.05  # of a condition's range in the runs
 
 
 def posts_of(calls: Mapping[str, SurrogateCall], designs: Mapping[str, Design], dimension: int) -> list[Post]:
-    """`calls` has each target's. An output that is asked for under many conditions is probed at their ends."""
+    """`calls` has each target's. An output asked for under many conditions is probed at their ends."""
     alike = defaultdict(list)
     for target, call in calls.items():
         alike[call.analysis, call.keys[0]].append(target)
@@ -22,10 +22,9 @@ def posts_of(calls: Mapping[str, SurrogateCall], designs: Mapping[str, Design], 
     for (analysis, key), targets in alike.items():
         design = designs[analysis]
         probes = design.probes
-        if probes is None:
-            u, margins, sites = np.empty((0, dimension)), np.empty(0), design.conditions[:0]
-        else:
-            u, margins, sites = probes.u, probes.outputs[key], probes.conditions
+        u = probes.u if probes else np.empty((0, dimension))
+        margins = probes.outputs[key] if probes else np.empty(0)
+        sites = probes.conditions if probes else design.conditions[:0]
         asked = np.array([calls[target].conditions[0] for target in targets])
         leads, faults = (
             design.leads(key),

@@ -1,21 +1,27 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import ndtr
 
 from estimators.surrogates.kriging import Kriging
+from monitor.assets.loading import load_asset
 from relwatch import AssetError, Tracker
-from tests.cases import dynamics, papers, systems
-from tests.cases.case import readings
+from tests.cases import dynamics, hidden, papers, systems
+from tests.cases.case import only, readings
 from tests.cases.linear import ramp
 from tests.cases.small import small
 from tests.cases.surrogates import IDENTIFICATIONS, moment_ratios
+from tests.monitor.updating.test_updater import follow
+
+UNAUDITED = 'method = "buak-ais"\naudit = false'
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", IDENTIFICATIONS)
 def test_the_papers_posteriors_in_no_more_runs(tmp_path, name):
     identification = IDENTIFICATIONS[name]
-    runs = identification.case.run(tmp_path, range(3), "buak-ais")
+    runs = identification.case.run(tmp_path, range(3), estimator=UNAUDITED)
     assert moment_ratios(identification, runs).mean(axis=0) == pytest.approx(1, abs=0.05)
     assert runs.field("model_calls").mean() <= 1.2 * identification.papers_runs
 
@@ -26,7 +32,7 @@ def test_both_stages_of_the_truss(tmp_path):
     assert runs.ok.all()
     assert runs.ratios.mean(axis=0) == pytest.approx(1, abs=0.1)
     assert runs.covered.mean() > 0.8
-    assert runs.field("model_calls").sum(axis=1).max() <= 200
+    assert runs.field("model_calls").sum(axis=1).max() <= 120
     assert (runs.field("start")[:, 1] == "warm").all()
 
 
@@ -46,7 +52,8 @@ def test_a_margin_given_in_parts_is_their_least_and_needs_few_runs(tmp_path):
     case = small('{"g/left": 4 + x, "g/right": 4.2 - x, "g/up": 4.1 - w}')
     case.exact = [1 - (ndtr(4) - ndtr(-4.2)) * ndtr(4.1)]
     assert case.run(tmp_path, range(3)).right.all()
-    runs = case.run(tmp_path, range(3), "buak-ais")
+    assert case.run(tmp_path, range(3), "buak-ais").right.all()
+    runs = case.run(tmp_path, range(3), estimator=UNAUDITED)
     assert runs.right.all()
     assert runs.field("model_calls").max() < 20
 
@@ -65,6 +72,82 @@ def test_runs_that_give_nan_are_never_safe(tmp_path):
     [[result]] = case.run(tmp_path, [0], estimator='method = "buak-ais"\nmax_runs = 30').results
     assert result.status == "unreliable"
     assert "NaN" in result.message
+
+
+def test_a_mode_that_no_early_run_touches_takes_the_audit(tmp_path):
+    assert hidden.anchor().run(tmp_path, range(3), "buak-ais").right.all()
+    assert hidden.misses(hidden.anchor().run(tmp_path, range(6), estimator=UNAUDITED)).any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_the_least_of_margins_in_different_units(tmp_path, seed):
+    assert hidden.least_of(seed).run(tmp_path, [seed], "buak-ais").right.all()
+
+
+@pytest.mark.slow
+def test_the_least_of_a_stress_and_a_deflection(tmp_path):
+    assert hidden.beam().run(tmp_path, range(3), "buak-ais").right.all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_trigger_is_never_missed_with_confidence(tmp_path, seed):
+    assert not hidden.misses(hidden.triggered(seed).run(tmp_path, [seed], "buak-ais")).any()
+
+
+@pytest.mark.slow
+def test_it_looks_further_as_the_known_mode_fades(tmp_path):
+    assert hidden.fading().run(tmp_path, range(2), "buak-ais").right.all()
+
+
+@pytest.mark.parametrize(
+    "margin", ["np.minimum(12 - x, 1e6 * (6 + w))", '{"g/a": 12 - x, "g/b": 1e6 * (6 + w)}']
+)
+def test_a_mode_behind_one_that_is_below_the_floor(tmp_path, margin):
+    case = small(margin)
+    case.exact = [ndtr(-6)]
+    assert case.run(tmp_path, range(2), "buak-ais").right.all()
+
+
+@pytest.mark.slow
+def test_a_mode_that_opens_under_later_conditions(tmp_path):
+    case = small(steps=readings("s", [0.0]))
+    case.asset = 'conditions = ["load"]\n' + case.asset
+    case.asset += "at = { load = 0 }\nforecast = { load = [1, 2, 3] }\n"
+    case.model += "def g(x, w, load):\n    return np.minimum(2.2 - x, 1e4 * (16 - 4 * load - w))\n"
+    for [result] in case.run(tmp_path, range(3), "buak-ais").results:
+        assert result.forecast[-1]["status"] == "ok"
+        assert result.forecast[-1]["pf"] == pytest.approx(ndtr(-4) + ndtr(-2.2 * 5**0.5), rel=0.25)
+
+
+def test_it_says_how_far_it_has_looked(tmp_path):
+    [[result]] = small("4 - x").run(tmp_path, [0], "buak-ais").results
+    assert result.status == "ok"
+    assert "4.5 standard deviations" in result.message
+    assert "below 3e-06" in result.message
+
+
+def test_without_the_runs_to_look_it_is_not_ok(tmp_path):
+    [[result]] = small("4 - x").run(tmp_path, [0], estimator='method = "buak-ais"\nmax_runs = 13').results
+    assert result.status == "unreliable"
+    assert "max_runs" in result.message
+    assert result.samples <= 13
+
+
+def test_a_model_may_raise_where_only_probes_go(tmp_path):
+    model = "def checked(w):\n    assert (w > -5.5).all()\n    return 0\n"
+    case = small("4.5 - x + checked(w)", model=model)
+    case.exact = [ndtr(-4.5)]
+    assert not hidden.misses(case.run(tmp_path, range(2), "buak-ais")).any()
+
+
+def test_probes_and_experts_resume_to_the_last_bit(tmp_path):
+    case = hidden.fading()
+    asset = load_asset(case.write(tmp_path), method="buak-ais")
+    straight, resumed = (follow(asset, case.steps[:5], resume)[0] for resume in (False, True))
+    for one, other in zip(straight, resumed, strict=True):
+        assert replace(only(one.results), seconds=0) == replace(only(other.results), seconds=0)
 
 
 def test_it_takes_only_margins(tmp_path):
