@@ -11,7 +11,8 @@ from estimators.arrays import Floats, Mask
 from estimators.surrogates.sheets import STRAY, Sorting
 from estimators.surrogates.smooth import Smooth
 
-_IN_DOUBT = 2.0  # standard deviations above a bound
+_LIKELY = 2.0  # standard deviations above a bound
+_SURE = 5.0
 _CONTRADICTED = 5.0  # and below one
 _MOST_BENDS = 3
 _FEW_RUNS = 3  # times those of a plane
@@ -71,7 +72,9 @@ def _bent(sheet: Smooth, x: Floats, bounds: Floats) -> Smooth:
     """The sheet, forced through the bounds that it falls below."""
     for _ in range(_MOST_BENDS):
         under = sheet.means(x) < bounds
-        sheet = Smooth(sheet.kernel, np.vstack([sheet.x, x[under]]), np.append(sheet.y, bounds[under])).tuned()
+        sheet = Smooth(
+            sheet.kernel, np.vstack([sheet.x, x[under]]), np.append(sheet.y, bounds[under])
+        ).tuned()
         x, bounds = x[~under], bounds[~under]
         if expert := _above(sheet, x, bounds):
             return expert
@@ -91,13 +94,15 @@ def _above(sheet: Smooth, x: Floats, bounds: Floats) -> Smooth | None:
         gaps = (bounds / sheet.scale - means) / sds
         gaps[rows] = -np.inf
         row = int(gaps.argmax())
-        if gaps[row] < -_IN_DOUBT:
+        if gaps[row] < -0.9 * _SURE:
             break
         if gaps[row] > _CONTRADICTED:
             return None
         gap, sd = gaps[row], sds[row]
         rise = np.sqrt(2 / np.pi) / erfcx(gap / np.sqrt(2))
         shrinkage = rise * (rise - gap)
+        if gap < -_LIKELY:  # or the Gaussian would keep a tail beyond the bound, which no run could remove
+            shrinkage = 1 - (gap / _SURE) ** 2
         value = means[row] + sd * rise / shrinkage
         rows, values, blurs = [*rows, row], [*values, value], [*blurs, sd**2 * (1 / shrinkage - 1)]
         gain = covariance[row] * shrinkage / sd**2
