@@ -58,7 +58,7 @@ def run(bench):
     )
 
     case = bridge()
-    _, exact = _figures(case, case.write(bench.folder / "exact", "target_cov = 0.03"), "auto")
+    _, exact = _figures(case, case.write(bench.folder / "exact", "target_cov = 0.03\naudit = false"), "auto")
     calls, ours = _figures(case, case.write(bench.folder), "buak-ais")
     pairs = [(one, other["pf"]) for one, other in zip(ours, exact, strict=True) if other["pf"] > 1e-7]
     covered = np.mean([one["interval"][0] <= pf <= one["interval"][1] for one, pf in pairs])

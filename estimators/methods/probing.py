@@ -91,7 +91,7 @@ class Probing:
         if is_hopeless(pool) or not pool.integral(POSTERIOR).effective_size:
             self.looked = dict.fromkeys(self.sampler.problem.limit_states, 0.0)
             return False
-        frame, before = Frame.of(pool), self.surrogate.runs_left
+        frame, before = _frame(pool), self.surrogate.runs_left
         distances = {name: self._distance(pool, name) for name in self.sampler.problem.limit_states}
         while True:
             posts = self.surrogate.posts()
@@ -142,7 +142,7 @@ class Probing:
 
     def _passes(self, pool: Pool, post: Post) -> bool:
         """Whether real runs near the surrogate's boundary fall on the side that it says. It learns them."""
-        frame, target = Frame.of(pool), post.target
+        frame, target = _frame(pool), post.target
         near, far = self._astride(frame, pool, target), self._short_of_failure(frame, post)
         z = np.vstack([near, far])
         if not len(z) or self.surrogate.runs_left < len(z):
@@ -235,3 +235,7 @@ class Probing:
     def _margins(self, frame: Frame, z: Floats, target: str) -> Floats:
         """The surrogate's."""
         return np.clip(self.sampler.evaluate(frame.points(z)).nearness(target), -1e150, 1e150)
+
+
+def _frame(pool: Pool) -> Frame:
+    return Frame.of(pool.u, pool.integral(POSTERIOR).weights)

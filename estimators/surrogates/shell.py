@@ -15,8 +15,6 @@ from functools import cache
 import numpy as np
 
 from estimators.arrays import Floats, Mask
-from estimators.problem import POSTERIOR
-from estimators.sampling.pool import Pool
 
 _PLANES = 1500
 _CORNERS = 600
@@ -38,10 +36,9 @@ class Frame:
     root: Floats
 
     @staticmethod
-    def of(pool: Pool) -> Frame:
-        weights = pool.integral(POSTERIOR).weights
-        centre = weights @ pool.u
-        variances, axes = np.linalg.eigh((weights * (pool.u - centre).T) @ (pool.u - centre))
+    def of(u: Floats, weights: Floats) -> Frame:
+        centre = weights @ u
+        variances, axes = np.linalg.eigh((weights * (u - centre).T) @ (u - centre))
         return Frame(centre, axes * np.sqrt(np.maximum(variances, 1e-12)) @ axes.T)
 
     def points(self, z: Floats) -> Floats:
