@@ -22,12 +22,9 @@ class State:
     watch: Watch | None = None  # none before the first update
     densities: dict[str, Density] = field(default_factory=dict)  # by target, for the papers' methods
     stalled: dict[str, str] = field(default_factory=dict)  # by target: why a method got stuck last time
-    surrogate_errors: dict[str, tuple[float, float]] = field(
-        default_factory=dict
-    )  # by target: relative, and allowed
-    looked: dict[str, float] = field(
-        default_factory=dict
-    )  # by target: how far out probes went; 0 if unfinished
+    # For `buak-ais`, by target: the relative error and that allowed; how far probes went, or 0 if unfinished.
+    surrogate_errors: dict[str, tuple[float, float]] = field(default_factory=dict)
+    looked: dict[str, float] = field(default_factory=dict)
     untested: tuple[str, ...] = ()  # targets whose surrogate has been wrong, and has passed no test since
 
     @staticmethod

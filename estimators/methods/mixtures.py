@@ -9,6 +9,8 @@ from estimators.refinement import cover, refine, shortfalls
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
 
+_MOST_KEPT = 10  # samples × target_cov², for each target
+
 
 def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
     """`in_doubt` asks for a search even if the watch sees no reason for one."""
@@ -22,8 +24,18 @@ def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
     if state.watch is not None:  # a cold start does without, and so lays in samples for the updates to come
         pool = replace(pool, controls=controls_of(watch.modes))
     if not watch.baselines or shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings):
-        pool = pool.pruned(sampler.targets, sampler.settings.max_samples)
+        pool = pool.pruned(sampler.targets, _most_kept(sampler))
         pool = refine(sampler, cover(sampler, pool, watch), watch)
     return State(
         pool, watch if watch.baselines else watch.reset(log_scales(pool, sampler.targets, sampler.settings))
+    )
+
+
+def _most_kept(sampler: Sampler) -> int:
+    """Where rows are cheap, a huge pool takes longer to add to than to replace."""
+    settings = sampler.settings
+    if not sampler.may_fall_back:
+        return settings.max_samples
+    return min(
+        settings.max_samples, int(_MOST_KEPT * len(sampler.targets) / min(settings.target_cov, 0.05) ** 2)
     )

@@ -32,7 +32,7 @@ def with_products(sampler: Sampler, pool: Pool, watch: Watch, target: str, parti
         if sampler.remaining < (size := int(_FIRST_SIZE * _GROWTH**round_number)):
             return None
         pool, drawn = pool.joined(sampler.draw(size, fits[1], fits[0])), drawn + size
-        if target not in shortfalls(pool, watch, [target], sampler.settings, hard=[target]):
+        if target not in shortfalls(pool, watch, [target], sampler.settings):
             return pool
         if round_number >= 2 and pool.integral(target).effective_size < _LEAST_YIELD * drawn:
             return None

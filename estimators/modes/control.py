@@ -13,6 +13,8 @@ from scipy.special import ndtr
 from estimators.arrays import LOG_2PI, Floats
 from estimators.modes.mode import Mode, total_log_mass, weighty
 
+_MOST_NUMBERS = 50_000  # in the modes' precisions; with more, a control takes longer than new samples
+
 
 @dataclass(frozen=True)
 class Control:
@@ -40,4 +42,8 @@ def controls_of(modes: dict[str, tuple[Mode, ...]]) -> dict[str, Control]:
         target: [mode for mode in weighty(found) if mode.centre is not None]
         for target, found in modes.items()
     }
-    return {target: Control(tuple(found)) for target, found in usable.items() if found}
+    return {
+        target: Control(tuple(found))
+        for target, found in usable.items()
+        if 0 < sum(mode.precision.size for mode in found) <= _MOST_NUMBERS
+    }

@@ -18,7 +18,7 @@ from estimators.densities.gaussian import GaussianMixture
 from estimators.modes.mode import Mode, weighty
 from estimators.modes.roughness import FINEST_NUDGE
 from estimators.modes.search import Search
-from estimators.problem import Evaluations, Settings
+from estimators.problem import POSTERIOR, Evaluations, Settings
 from estimators.sampling.sampler import Sampler
 
 _ALARMING_GAIN = 4.0
@@ -77,6 +77,12 @@ class Watch:
 
     def sees_failure(self, limit_state: str) -> bool:
         return bool((self.evaluations.log_failure(limit_state) > -np.inf).any())
+
+    def reach(self) -> float:
+        """How far out the lookouts go, in posterior standard deviations, in the direction where that is least."""
+        modes = self.modes[POSTERIOR]
+        z = modes[0].density.whiten(self.u)[0] if modes else self.u
+        return float(min(z.max(axis=0).min(), -z.min(axis=0).max()))
 
     def nudge(self, target: str) -> float:
         return self.nudges.get(target, FINEST_NUDGE)

@@ -30,6 +30,7 @@ class Answers:
     problem: AssetProblem
     coordinates: Coordinates
     settings: Settings
+    slow: bool  # the model takes one row a call
 
     def estimate(self, question: str | None) -> Estimate:
         if question is None:
@@ -42,6 +43,16 @@ class Answers:
         if question in fitted.looked:
             estimate = _as_probed(estimate, fitted.looked[question], question in fitted.untested)
         message = estimate.message
+        if (
+            self.slow
+            and estimate.status != "unreliable"
+            and not self.settings.audit
+            and not fitted.surrogate_errors
+        ):
+            message += (
+                f" The model was run out to {fitted.watch.reach():.1f} standard deviations from the expected "
+                "values, without an audit. A way of failing that sets in suddenly could have gone unseen."
+            )
         if estimate.undefined_row is not None:
             message += f" For example, {self._undefined(estimate.undefined_row, question)}."
         if stalled := fitted.stalled.get(question) or fitted.stalled.get(POSTERIOR):
@@ -59,7 +70,7 @@ class Answers:
         return f"{culprits} at {inputs}"
 
 
-def how_far_looked(distance: float) -> str:
+def _how_far_looked(distance: float) -> str:
     """For a slow model, whose runs have gone `distance` standard deviations from the posterior's centre."""
     return (
         f"The model was run out to {distance:.1f} standard deviations from the expected values. A way of "
@@ -83,7 +94,7 @@ def _as_probed(estimate: Estimate, distance: float, untested: bool) -> Estimate:
             "The budget ran out before the model had been run everywhere that a way of failing could hide, "
             "so the result may be far too low. Raise `max_runs`."
         )
-    return replace(estimate, message=f"{estimate.message} {how_far_looked(distance)}")
+    return replace(estimate, message=f"{estimate.message} {_how_far_looked(distance)}")
 
 
 def findings(

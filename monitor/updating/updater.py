@@ -127,7 +127,9 @@ class Updater:
         began: float,
     ) -> dict[str, Result]:
         note = surprise_note(change.readings, expected.surprises) or self._checkpoint.standing_note
-        answers = Answers(fitted, change.problem, self._at(fitted.pool.u), self._settings)
+        answers = Answers(
+            fitted, change.problem, self._at(fitted.pool.u), self._settings, bool(self._asset.runners)
+        )
         found = findings(method.asset, change.agenda, change.checkpoint.present, answers, note)
         samples, model_calls = method.cost(sampler.spent, change.counter.rows)
         result = partial(

@@ -1,5 +1,6 @@
 """With the defaults, a result is right or says that it is not, on models that mislead the search."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -106,10 +107,11 @@ def test_a_hidden_mode_takes_over_in_a_warm_stream(tmp_path):
     assert case.run(tmp_path, range(3)).right.all()
 
 
+@pytest.mark.slow
 def test_what_cannot_be_sampled_is_reported(tmp_path, monkeypatch):
     monkeypatch.setattr(securing, "repair", lambda sampler, pool, watch, leads: (pool, watch))
     monkeypatch.setattr(securing, "_LEAST_BUDGET", np.inf)
-    runs = hidden().run(tmp_path, range(8))
+    runs = HARD["corrosion"]().run(tmp_path, range(40))
     assert not runs.missed.any()
     assert any("The audit found" in run[0].message and run[0].status == "unreliable" for run in runs.results)
 
@@ -118,6 +120,16 @@ def test_a_budget_too_small_for_the_audit_is_kept_and_named(tmp_path):
     [[result]] = small().run(tmp_path, [0], estimator="max_samples = 2500").results
     assert result.samples <= 2500
     assert "no room to finish the audit" in result.message
+
+
+@pytest.mark.parametrize(("setting", "audited"), [("", False), ("audit = true", True)])
+def test_a_slow_model_is_audited_only_if_asked_and_else_says_how_far_it_was_run(tmp_path, setting, audited):
+    case = small()
+    case.asset = "vectorized = false\n" + case.asset
+    [[result]] = case.run(tmp_path, [0], estimator=setting).results
+    assert result.status == "ok"
+    assert (result.samples > 5000) == audited
+    assert bool(re.search(r"run out to [5-9]\.\d standard deviations", result.message)) != audited
 
 
 def raising(condition):

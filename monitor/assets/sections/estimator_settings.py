@@ -39,8 +39,9 @@ def read_estimator_settings(document: Table, method: str | None) -> EstimatorSet
         )
 
     max_samples = estimator.whole_number("max_samples", default.max_samples, least=_FEWEST_SAMPLES)
-    # Surrogates are cheap whatever the model, and `buak-ais` audits with runs of its own.
-    audit = estimator.flag("audit", document.flag("vectorized", True) or method == "buak-ais")
+    # The audit takes many rows, unless it is that of `buak-ais`.
+    quick = document.flag("vectorized", True) and not document.table("solvers").entries
+    audit = estimator.flag("audit", quick or method == "buak-ais")
     return EstimatorSettings(
         method=method,
         family=family,
