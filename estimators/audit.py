@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from estimators.arrays import Floats, log_prior
-from estimators.markov.annealing import Annealing, Stage, anneal
+from estimators.markov.annealing import Annealing, HeatedSample, anneal
 from estimators.markov.particles import LogBias, Particles
 from estimators.modes.mode import Mode
 from estimators.problem import POSTERIOR
@@ -90,7 +90,7 @@ class Audit:
         end = self.annealings[POSTERIOR].end if POSTERIOR in self.annealings else None
         return end is not None and end.log_mass < pool.integral(POSTERIOR).log_value - _DOUBT
 
-    def is_negligible(self, target: str) -> Callable[[Stage], bool]:
+    def is_negligible(self, target: str) -> Callable[[HeatedSample], bool]:
         """The test of whether failure is so rare while heated that it must end below the floor.
 
         Heating takes a probability to about its power. There is room for a mode that is slow to show.
@@ -101,7 +101,7 @@ class Audit:
             [stage.log_mass for stage in stages],
         )
 
-        def is_negligible(stage: Stage) -> bool:
+        def is_negligible(stage: HeatedSample) -> bool:
             power = stage.temperature.power
             if target == POSTERIOR or power < 1 / 9 - 1e-9:
                 return False

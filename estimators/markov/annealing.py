@@ -28,7 +28,7 @@ _MOST_MOVES = 12
 
 
 @dataclass(frozen=True)
-class Stage:
+class HeatedSample:
     temperature: Temperature
     log_mass: float  # an estimate of the heated target's integral; its exponential is unbiased
     particles: Particles
@@ -38,11 +38,11 @@ class Stage:
 class Annealing:
     """`stages` is empty if no scout landed in the domain."""
 
-    stages: list[Stage] = field(default_factory=list)
+    stages: list[HeatedSample] = field(default_factory=list)
     cut_short: bool = False  # by the budget
 
     @property
-    def end(self) -> Stage | None:
+    def end(self) -> HeatedSample | None:
         """The target itself, if that was reached."""
         return self.stages[-1] if self.stages and self.stages[-1].temperature == UNHEATED else None
 
@@ -52,7 +52,7 @@ def anneal(
     target: str,
     size: int,
     scouts: int,
-    is_negligible: Callable[[Stage], bool] = lambda stage: False,
+    is_negligible: Callable[[HeatedSample], bool] = lambda stage: False,
     log_bias: LogBias | None = None,
 ) -> Annealing:
     """Carries `size` particles to the target, unless a stage on the way `is_negligible`."""
@@ -66,7 +66,7 @@ def anneal(
     else:
         return Annealing()
 
-    stages: list[Stage] = []
+    stages: list[HeatedSample] = []
     log_mass, temperature, stiffness = float(np.log(len(particles) / scouts)), Temperature(scale, 0.0), None
     mover, cooler = Mover(chain_target), Cooler(chain_target, stride=1.5 / (0.3 - log_mass) / scale**2)
     while len(stages) < _MOST_LEVELS and sampler.remaining > (_MOST_MOVES + 8) * size + 200 + 2 * len(
@@ -86,7 +86,9 @@ def anneal(
         stiffness = Stiffness.at(sampler, particles, temperature)
         for _ in range(_moves_needed(mover, stiffness, effective_size(weights) / size)):
             particles = mover.move(particles, temperature, stiffness)
-        stages.append(Stage(temperature, log_mass + np.log(np.exp(-particles.log_bias).mean()), particles))
+        stages.append(
+            HeatedSample(temperature, log_mass + np.log(np.exp(-particles.log_bias).mean()), particles)
+        )
         if temperature == UNHEATED or is_negligible(stages[-1]):
             return Annealing(stages)
     return Annealing(stages, cut_short=True)

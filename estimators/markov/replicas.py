@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.arrays import Floats, Integers
-from estimators.markov.annealing import Stage, anneal
+from estimators.markov.annealing import HeatedSample, anneal
 from estimators.sampling.sampler import Sampler
 from estimators.weights import normalise, resample
 
@@ -31,7 +31,7 @@ class Replicas:
 
 
 def replicate(
-    sampler: Sampler, target: str, relative_variance: float, is_negligible: Callable[[Stage], bool]
+    sampler: Sampler, target: str, relative_variance: float, is_negligible: Callable[[HeatedSample], bool]
 ) -> Replicas | None:
     """Runs until the mean mass is that precise. `None` if under two fit the budget, or none found any."""
     log_masses: list[float] = []

@@ -79,7 +79,7 @@ class Watch:
         return bool((self.evaluations.log_failure(limit_state) > -np.inf).any())
 
     def reach(self) -> float:
-        """How far out the lookouts go, in posterior standard deviations, in the direction where that is least."""
+        """How far out the lookouts go, in posterior standard deviations, where that is least."""
         modes = self.modes[POSTERIOR]
         z = modes[0].density.whiten(self.u)[0] if modes else self.u
         return float(min(z.max(axis=0).min(), -z.min(axis=0).max()))

@@ -97,6 +97,7 @@ def test_every_method_is_audited(tmp_path, method):
     assert hidden().run(tmp_path, range(6), method).right.all()
 
 
+@pytest.mark.slow
 def test_a_hidden_mode_takes_over_in_a_warm_stream(tmp_path):
     values = np.linspace(2, -2.5, 30)
     case = small("np.where(w < -5.2, -1.0, 7 - 3 * x - 0.5 * w)", steps=readings("s", values))

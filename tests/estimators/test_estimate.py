@@ -20,6 +20,7 @@ def result_of(case, folder, method=None, estimator=""):
 
 
 @every_method
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "margin", ["1 + x**2", "np.ones_like(x)", "np.exp(x)", "50 - x", "9 - x", "np.inf + x"]
 )

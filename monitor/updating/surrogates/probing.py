@@ -10,8 +10,7 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.methods.probing import Post
-from estimators.surrogates.probes import FOLLOW_UPS, Probes, with_gaps
-from monitor.errors import AssetError
+from estimators.surrogates.probes import FOLLOW_UPS, Probes
 from monitor.updating.surrogates.functions import SurrogateCall
 from monitor.updating.surrogates.posts import posts_of
 from monitor.updating.surrogates.training import SurrogateTrainer
@@ -67,16 +66,3 @@ class ProbingTrainer(SurrogateTrainer):
             self._asked
         )
         return outputs
-
-    def _far_outputs(self, call: SurrogateCall, u: Floats, sites: Floats) -> dict[str, Floats]:
-        """A model that raises this far out has given no number there, which is no reason to stop."""
-        keys = self.surrogates.designs[call.analysis].outputs
-        try:
-            return with_gaps(self._outputs(call, u, sites), keys, len(u))
-        except AssetError:
-            if call.stand_in.function.runner is not None:  # which raises only for graver faults
-                raise
-        if len(u) == 1:
-            return with_gaps({}, keys, 1)
-        rows = [self._far_outputs(call, u[[row]], sites[[row]]) for row in range(len(u))]
-        return {key: np.concatenate([row[key] for row in rows]) for key in keys}

@@ -19,11 +19,13 @@ from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import calls
 from estimators.surrogates.design import Design
 from estimators.surrogates.prediction import Prediction
+from estimators.surrogates.probes import with_gaps
 from monitor.assets.asset import Asset
 from monitor.errors import AssetError
 from monitor.updating.problem import AssetProblem
 from monitor.updating.surrogates.functions import SurrogateCall, Surrogates, with_surrogates
 
+_ORDINARY = 5.0  # prior standard deviations, up to which a model must give an answer
 _DRAWS = 5
 _TYPICAL_ERROR = 0.8  # E|z|
 _FEWEST_RUNS = 10
@@ -253,8 +255,22 @@ class SurrogateTrainer:
         self._workers = max(self._workers, stand_in.function.workers)
         return outputs
 
+    def _far_outputs(self, call: SurrogateCall, u: Floats, sites: Floats) -> dict[str, Floats]:
+        """A model that raises this far out has given no number there, which is no reason to stop."""
+        keys = self.surrogates.designs[call.analysis].outputs
+        try:
+            return with_gaps(self._outputs(call, u, sites), keys, len(u))
+        except AssetError:
+            if call.stand_in.function.runner is not None:  # which raises only for graver faults
+                raise
+        if len(u) == 1:
+            return with_gaps({}, keys, 1)
+        rows = [self._far_outputs(call, u[[row]], sites[[row]]) for row in range(len(u))]
+        return {key: np.concatenate([row[key] for row in rows]) for key in keys}
+
     def _run(self, call: SurrogateCall, u: Floats, sites: Floats) -> dict[str, Floats]:
-        outputs = self._outputs(call, u, sites)
+        far = call.analysis in self.surrogates.designs and np.abs(u).max() > _ORDINARY
+        outputs = self._far_outputs(call, u, sites) if far else self._outputs(call, u, sites)
         design, variables = self.surrogates.designs.get(call.analysis), self._inputs(call, u)
         self.surrogates.designs[call.analysis] = (
             Design(variables, sites, outputs, self._margins, unitless=self._unitless)

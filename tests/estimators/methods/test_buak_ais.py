@@ -74,6 +74,7 @@ def test_runs_that_give_nan_are_never_safe(tmp_path):
     assert "NaN" in result.message
 
 
+@pytest.mark.slow
 def test_a_mode_that_no_early_run_touches_takes_the_audit(tmp_path):
     assert hidden.anchor().run(tmp_path, range(3), "buak-ais").right.all()
     assert hidden.misses(hidden.anchor().run(tmp_path, range(6), estimator=UNAUDITED)).any()

@@ -20,6 +20,7 @@ def test_a_warm_start_loses_no_mode(tmp_path, trap):
     assert trap(10).run(tmp_path, [10]).right.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trap", traps.TRAPS)
 def test_nor_does_a_cold_one(tmp_path, trap):
     assert trap(6).at_once().run(tmp_path, range(3)).right.all()

@@ -25,7 +25,7 @@ def test_a_plain_asset(beam):
         False,
     )
     assert asset.limit_states["bending"].source.function.arguments == ("strength", "load")
-    assert asset.estimator == EstimatorSettings()
+    assert asset.estimator == EstimatorSettings(max_samples=4_000_000, audit=True)
 
 
 def test_a_folder_stands_for_its_only_toml_file(beam):
@@ -126,7 +126,7 @@ def test_estimator_and_alerts(beam):
     pf_above = 0.01
     """
     asset = load_asset(beam(toml=toml), method="ceis")
-    assert asset.estimator == EstimatorSettings("ceis", "auto", 0.1, 1e-12, 50_000)
+    assert asset.estimator == EstimatorSettings("ceis", "auto", 0.1, 1e-12, 50_000, 50_000, audit=True)
     assert asset.alerts == (
         AlertRule("warning", "bending", pytest.approx(1.349898e-3), 3),
         AlertRule("close the bridge", "bending", 0.01),

@@ -12,6 +12,7 @@ from tests.harness.mast import assert_exact, minute, sway, tilt, write_mast
 from tests.harness.waiting import until
 
 
+@pytest.mark.slow
 def test_a_day_in_its_life(mosquitto, connect, start_daemon, mast_folder, cli, cli_json, tmp_path):
     peer = connect(mosquitto.address)
     peer.publish({"sensor": "tilt", "value": 9}, topic="relwatch/mast/readings/tilt", retain=True)

@@ -12,6 +12,7 @@ from monitor.readings.checking import check_reading
 from monitor.updating.updater import Updater
 from relwatch import AssetError, ReadingError, Tracker
 from tests.cases.ahead import SEEDS, STAGES, alert, assert_figures, day, figures, staged, staged_pf, survey
+from tests.cases.case import UNAUDITED
 
 SURVEYS = [survey("prop", 0.4), survey("pour", 0.2), survey("strike", -0.9), survey("load", 1.1)]
 
@@ -69,7 +70,7 @@ def test_a_stage_that_is_set_holds_until_a_reading_names_a_later_one(tmp_path):
 
 
 def test_a_stage_begins_with_the_samples_of_its_forecast(tmp_path):
-    tracker = Tracker(staged().write(tmp_path), seed=1)
+    tracker = Tracker(staged().write(tmp_path, UNAUDITED), seed=1)
     before, after = tracker.update(SURVEYS[:1])["g"], tracker.update(stage="pour")["g"]
     assert after.model_calls < 0.1 * before.model_calls
     assert after.pf == pytest.approx(before.forecast[0]["pf"], rel=0.1)

@@ -18,8 +18,10 @@ from tests.cases.small import small
 @pytest.mark.parametrize(
     ("case", "method"),
     [
-        (lambda: linear_stream(40, bias_sd=0.2, correlation_hours=3), "auto"),
-        (lambda: ramp(1500, 100), "auto"),
+        pytest.param(
+            lambda: linear_stream(40, bias_sd=0.2, correlation_hours=3), "auto", marks=pytest.mark.slow
+        ),
+        pytest.param(lambda: ramp(1500, 100), "auto", marks=pytest.mark.slow),
         (traps.cliff, "auto"),
         (lambda: linear_stream(3), "ru-sais"),
         (lambda: linear_stream(3), "ceis"),
