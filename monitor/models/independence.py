@@ -9,7 +9,6 @@ iteration that waits for all rows changes its answers in steps, and rounding fol
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from time import perf_counter
 
 import numpy as np
 
@@ -23,7 +22,10 @@ _FOURTH_DIGIT = 1e-3  # of an answer
 _SOLVER_NOISE = 1e-3  # the most that noise of 1e-4 comes to, in the answer's own unit
 _LEAK = 0.01  # what an argument does from the other rows, over what it does in the row itself
 _SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.501, 0.6, 0.7, 0.8, 0.9)  # of the way that an argument is moved
-_PATIENCE = 2.0  # seconds, after which a slow function is spared the search for a small slip
+# The calls after which the search for a small slip ends. A limit in seconds would let the load on the machine
+# decide whether a model is refused.
+_MOST_CALLS = 2500
+_MOST_SLOW_CALLS = 30
 
 Outputs = dict[str, Floats]  # the first axis of each counts rows
 
@@ -39,7 +41,7 @@ class Slip:
 
 
 @dataclass(frozen=True)
-class Subject:
+class FunctionUnderTest:
     """A function in one stage. `call` takes a table with a column for each argument."""
 
     call: Callable[[Floats], Outputs]
@@ -47,24 +49,25 @@ class Subject:
     sampled: Mask  # which of the arguments are random variables
     may_draw: bool = False  # its answers are averaged, so that random ones do no harm
     unknown_scale: bool = False  # its conditions are guesses, under which noise may be all that it returns
+    slow: bool = False  # its rows may be dear
 
 
-def find_slip(subject: Subject, tables: Iterable[Floats]) -> Slip | None:
+def find_slip(subject: FunctionUnderTest, tables: Iterable[Floats]) -> Slip | None:
     """`tables` are ever milder rows, of which the first that the function can answer is used.
 
     What it raises or leaves undefined is no slip, and is left for the ordinary calls to report.
     """
-    deadline, partly_defined = perf_counter() + _PATIENCE, None
+    partly_defined = None
     for table in tables:
         with suppress(AssetError):
-            comparison = _Batches(subject, table, deadline)
+            comparison = _Batches(subject, table)
             undefined = np.isnan(comparison.together)
             # One NaN can end an iteration for all rows, so such rows must go.
             keep = ~undefined[:, ~undefined.all(axis=0)].any(axis=1)
             if not keep.all():
                 if keep.sum() < 4:
                     continue
-                comparison = _Batches(subject, table[keep], deadline)
+                comparison = _Batches(subject, table[keep])
             if not np.isnan(comparison.together).any():
                 return comparison.slip()
             partly_defined = partly_defined or comparison
@@ -74,8 +77,9 @@ def find_slip(subject: Subject, tables: Iterable[Floats]) -> Slip | None:
 class _Batches:
     """Answers are tables, with a column for each number that the function returns for a row."""
 
-    def __init__(self, subject: Subject, table: Floats, deadline: float) -> None:
-        self._subject, self._table, self._deadline = subject, table, deadline
+    def __init__(self, subject: FunctionUnderTest, table: Floats) -> None:
+        self._subject, self._table = subject, table
+        self._calls_left = _MOST_SLOW_CALLS if subject.slow else _MOST_CALLS
         outputs = subject.call(table)
         self._widths = {name: array[0].size for name, array in outputs.items()}
         self.together = self._joined(outputs, len(table))
@@ -144,9 +148,12 @@ class _Batches:
 
     def _leaking(self, row: int, column: int, least: float) -> str | None:
         """An argument whose value in the other rows steadily moves this row's answer by more than `least`."""
+        if self._calls_left <= 0:
+            return None
         own = self._table[row]
 
         def among(index: int, value: float, *, itself: bool = False) -> float:
+            self._calls_left -= 1
             table = np.tile(own, (5, 1))
             table[:, index] = value
             if not itself:
@@ -156,7 +163,7 @@ class _Batches:
         base = among(0, own[0])
         for index, name in enumerate(self._subject.arguments):
             for end in {self._table[:, index].min(), self._table[:, index].max()} - {own[index]}:
-                if perf_counter() > self._deadline:
+                if self._calls_left <= 0:
                     return None
                 leak = among(index, end) - base
                 if not abs(leak) > least or abs(leak) < _LEAK * abs(among(index, end, itself=True) - base):

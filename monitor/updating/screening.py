@@ -17,13 +17,14 @@ from estimators.evidence.record import Observations
 from monitor.assets.asset import Asset, Latest, Now, Output, Setting
 from monitor.models.faults import describe_slip
 from monitor.models.function import ModelFunction
-from monitor.models.independence import Outputs, Subject, find_slip
+from monitor.models.independence import FunctionUnderTest, Outputs, find_slip
 from monitor.models.systems import systems_from
 from monitor.updating.known_conditions import KnownValues
 from monitor.updating.likelihood.sites import request_for
 from monitor.updating.questions.agenda import Question
 
 _REACH = 7.0  # standard deviations
+_FEW_VARIABLES = 8
 _OF_READING = ("value", "predicted")  # the arguments that only a custom error has
 
 _End = Callable[[list[float]], float]  # picks the least or the greatest
@@ -95,8 +96,13 @@ class ModelScreen:
         guessed = any(not values[name].values and _is_open(use.settings[name]) for name in values)
         moves = any(len(values[name].values) > 1 and use.moves_for_all_rows(name) for name in values)
         for stage, end in product(use.stages, (min, max) if moves else (max,)):
-            subject = Subject(
-                partial(_call, use, stage), function.arguments, sampled, use.kinds == {"probability"}, guessed
+            subject = FunctionUnderTest(
+                partial(_call, use, stage),
+                function.arguments,
+                sampled,
+                may_draw=use.kinds == {"probability"},
+                unknown_scale=guessed,
+                slow=self._asset.estimator.uses_surrogates,
             )
             if slip := find_slip(subject, self._tables(use, values, end)):
                 raise describe_slip(slip, function.name, function.place, stage)
@@ -219,4 +225,7 @@ def _points(dimension: int, *, few: bool) -> Floats:
     radii = np.linspace(0.2, max(_REACH, 2 * dimension**0.5), n)
     axes = (np.arange(dimension) % n_axes == np.arange(n_axes)[:, None]) * _REACH
     far = np.concatenate([axes, -axes])
-    return np.concatenate([directions * radii[:, None], far + 0.1 * rng.standard_normal(far.shape)])
+    # Of many variables, most rows are along axes that a given function ignores. Were those rows all near the
+    # medians, its answers would have little spread, and a solver's noise would look large beside that.
+    scatter = 1.0 if dimension > _FEW_VARIABLES else 0.1
+    return np.concatenate([directions * radii[:, None], far + scatter * rng.standard_normal(far.shape)])
