@@ -20,8 +20,9 @@ _ARRAY_HINTS = {
     f"in place of if, min and max, {_ONE_ROW}.",
     "converted to Python scalars": "Arguments are arrays: use NumPy's functions "
     f"(np.exp, not math.exp), {_ONE_ROW}.",
-    "could not be broadcast": "Arguments are 1-D arrays with one row per evaluation: "
-    f"write x[:, None] to combine one with a list, {_ONE_ROW}.",
+    "could not be broadcast": "Arguments have one row per evaluation, and a variable with a `count` has a "
+    "column for each member. To combine a plain argument with such a variable or with a list, give it a "
+    f"column, as in `wire - load[:, None]`, {_ONE_ROW}.",
     "inhomogeneous shape": f"Arguments are arrays, so they cannot share a matrix with plain numbers: "
     f"fill one matrix per row, {_ONE_ROW}.",
 }

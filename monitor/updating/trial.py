@@ -1,12 +1,14 @@
 """A first call of every function of a model, so that a mistake shows before any reading depends on it."""
 
 from datetime import UTC, datetime
+from itertools import count
 
 import numpy as np
 
 from estimators.evidence.likelihood import Past
 from estimators.evidence.record import record_of
 from monitor.assets.asset import Asset, Latest, Now
+from monitor.common.members import grouped
 from monitor.readings.reading import Reading
 from monitor.updating.likelihood.comparing import compare
 from monitor.updating.likelihood.sites import DAYS, law_of, observations_of, request_for
@@ -22,7 +24,7 @@ _ROWS = 3
 def try_model(asset: Asset) -> None:
     """Raises `AssetError` if a function fails near the medians, returns the wrong shape or mixes rows."""
     values = asset.prior.to_physical(
-        np.outer(np.linspace(-0.1, 0.1, _ROWS), np.ones(asset.prior.dimension))
+        np.outer(np.linspace(-0.1, 0.1, _row_count(asset)), np.ones(asset.prior.dimension))
     ).T
     conditions = _plausible_conditions(asset)
     questions = {
@@ -50,6 +52,12 @@ def try_model(asset: Asset) -> None:
                 asset, name, record, answers["sensor", name], values, Past(), RowCounter()
             ).log_likelihood()
     ModelScreen(asset).check({}, agenda_of(asset, Present(), datetime.now(UTC)).questions.values())
+
+
+def _row_count(asset: Asset) -> int:
+    """Not that of an array's members, since a function that takes one axis for the other would then run."""
+    widths = set() if asset.runners else {len(group.members) for group in grouped(asset.prior.names)}
+    return next(n for n in count(_ROWS) if n not in widths)
 
 
 def _plausible_conditions(asset: Asset) -> dict[str, float]:

@@ -56,6 +56,10 @@ def write(tmp_path):
     return write
 
 
+def array_of(count):
+    return f'[variables.w]\ndist = "normal"\nmean = 9\nsd = 1\ncount = {count}\n[limit_states.g]'
+
+
 def screen(folder):
     ModelScreen(load_asset(folder)).check({}, [])
 
@@ -135,10 +139,28 @@ def test_answers_that_do_not_repeat_are_refused(write, margin):
 
 
 def test_an_array_summed_without_its_axis_is_refused(write):
-    tables = '[variables.w]\ndist = "normal"\nmean = 9\nsd = 1\ncount = 200\n[limit_states.g]'
+    tables = array_of(200)
     screen(write("def g(w, s): return w.sum(axis=1) - s", tables))
     with pytest.raises(AssetError, match=MIXES):
         screen(write("def g(w, s): return w.min() - s / 10", tables))
+
+
+@pytest.mark.parametrize("count", [1, 30, 200])
+def test_variables_that_a_function_ignores_do_not_make_its_noise_a_slip(write, count):
+    model = "def g(r, s): return r - s + np.random.default_rng(1).normal(0, 0.08, len(r))"
+    screen(write(model, array_of(count)))
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_an_array_is_not_tried_with_as_many_rows_as_members(write, count):
+    with pytest.raises(AssetError, match=r"(?s)could not be broadcast.*load\[:, None\]"):
+        try_model(load_asset(write("def g(w, s): return (w - s).min(axis=1)", array_of(count))))
+
+
+def test_a_small_slip_is_refused_however_slow_the_machine(write):
+    model = "import time\ndef g(r, s):\n    time.sleep(2.1 * (not calls))\n    calls.append(1)\n"
+    with pytest.raises(AssetError, match="on `s`"):
+        screen(write(model + "    return 1e4 * r - s.mean()"))
 
 
 def test_a_probability_may_be_estimated_with_random_numbers(write):
