@@ -48,13 +48,12 @@ def _custom_terms(
     columns["value"] = points.value
     stages = columns[STAGE] if function.takes_stage else np.zeros(len(points))
     terms = np.empty(predicted.shape)
+    taken = set(function.arguments)
     for stage in np.unique(stages):
         here = stages == stage
-        rows = {
-            name: np.repeat(column[here], n) for name, column in columns.items() if name in function.arguments
-        }
+        rows = {name: np.repeat(column[here], n) for name, column in columns.items() if name in taken}
         for index, name in enumerate(asset.prior.names):
-            if name in function.arguments:
+            if name in taken:
                 rows[name] = np.tile(values[index], here.sum())
         rows["predicted"] = predicted[here].ravel()
         stage_name = asset.stages[int(stage)] if function.takes_stage else None

@@ -60,8 +60,8 @@ class SurrogateFunction:
             self.function.arguments,
             self.function.takes_stage,
         )
-        self.variable_names = [name for name in self.arguments if name in self.prior.names]
-        self.condition_names = [name for name in self.arguments if name not in self.prior.names]
+        self.variable_names = [name for name in self.arguments if name in self.prior.marginals]
+        self.condition_names = [name for name in self.arguments if name not in self.prior.marginals]
         quantiles = {name: self.prior.marginals[name] for name in self.variable_names}
         lowest, low, median, high = (
             np.array([_quantiles(marginal) for marginal in quantiles.values()]).reshape(-1, 4).T
