@@ -95,7 +95,7 @@ def update(surrogate: Surrogate, sampler: Sampler, state: State, in_doubt: bool)
         elif stage is rough:
             stage, in_doubt = fine, False
             continue
-        elif not (probing and probing.test(state.pool)):
+        elif not (probing and (probing.check_undefined(state) or probing.test(state.pool))):
             if probing and (repaired := probing.repaired(sampler, state)):
                 state = repaired
                 continue

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from estimators.arrays import Floats, Mask
 from estimators.audit import Audit
-from estimators.estimate import is_hopeless, measure
+from estimators.estimate import conclude, is_hopeless, measure
 from estimators.methods.repair import repair
 from estimators.problem import POSTERIOR
 from estimators.sampling.pool import Pool
@@ -33,6 +33,7 @@ _RAYS = 8  # and single runs, on the way to probes that failed
 _SHORT = 0.85  # of the way to the boundary
 _TOLERANCE = 0.25  # in the log of the probability, by which the boundary may be off at a test
 _MOST_WRONG = 1
+_UNDEFINED_RUNS = 4  # at a time, where the surrogate gives no number
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Probing:
     untested: set[str]  # as in `State`
     looked: dict[str, float] = field(default_factory=dict)
     _passed: set[str] = field(default_factory=set)  # their test, in this update
+    _undefined: set[str] = field(default_factory=set)  # the model itself is, where that matters
     _annealed_at: int | None = None  # runs left
 
     def __post_init__(self) -> None:
@@ -124,6 +126,26 @@ class Probing:
             else:
                 untested.update(post.answers_for)
         self.untested = untested
+        return self.surrogate.runs_left < before
+
+    def check_undefined(self, state: State) -> bool:
+        """Runs the model where the surrogate's NaNs would spoil a result. True if that took runs.
+
+        A probe that gives no number takes all that is nearest to it along, and probes are far apart.
+        """
+        assert state.watch is not None
+        pool, before = state.pool, self.surrogate.runs_left
+        suspects = [name for post in self.surrogate.posts() if post.suspect for name in post.answers_for]
+        for target in dict.fromkeys(suspects):
+            weights = pool.integral(target).weights * np.isnan(pool.evaluations.margins[target])
+            if target in self._undefined or self.surrogate.runs_left < _UNDEFINED_RUNS or not weights.any():
+                continue
+            if conclude(pool, state.watch, target, self.sampler.settings).undefined_row is None:
+                continue
+            rows = np.unique(self.sampler.rng.choice(len(pool), _UNDEFINED_RUNS, p=weights / weights.sum()))
+            real = self.surrogate.probe([(u, target) for u in pool.u[rows]], following=True)
+            if np.isnan(real).mean() > 0.5:
+                self._undefined.add(target)
         return self.surrogate.runs_left < before
 
     def repaired(self, sampler: Sampler, state: State) -> State | None:

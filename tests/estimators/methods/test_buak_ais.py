@@ -143,6 +143,18 @@ def test_a_model_may_raise_where_only_probes_go(tmp_path):
     assert not hidden.misses(case.run(tmp_path, range(2), "buak-ais")).any()
 
 
+def test_a_nan_that_only_probes_meet_does_not_spoil_the_result(tmp_path):
+    (tmp_path / "asset.toml").write_text(
+        'name = "root"\nvariables.x = { dist = "normal", mean = 0, sd = 1, count = 4 }\n[limit_states.g]'
+    )
+    (tmp_path / "model.py").write_text(
+        "def g(x):\n    return 3.5 - x[:, 0] + 0 * (10 + x[:, 1:].sum(axis=1)) ** 0.5\n"
+    )
+    result = Tracker(tmp_path, seed=1, method="buak-ais").update()["g"]
+    assert result.status == "ok"
+    assert result.pf == pytest.approx(ndtr(-3.5), rel=0.15)
+
+
 def test_probes_and_experts_resume_to_the_last_bit(tmp_path):
     case = hidden.fading()
     asset = load_asset(case.write(tmp_path), method="buak-ais")
