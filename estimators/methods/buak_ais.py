@@ -19,7 +19,7 @@ from estimators.arrays import Floats, log_sum_exp
 from estimators.densities.gaussian import GaussianMixture
 from estimators.estimate import is_out_of_reach
 from estimators.methods import mixtures
-from estimators.methods.probing import Probed, Probing
+from estimators.methods.probing import ProbedSurrogate, Probing
 from estimators.modes.mode import mixture_of, weighty
 from estimators.problem import POSTERIOR
 from estimators.sampling.pool import Pool
@@ -43,7 +43,7 @@ class Uncertainty:
     scores: dict[str, Floats]  # each margin over its standard deviation; U is the size of that
 
 
-class Surrogate(Probed, Protocol):
+class Surrogate(ProbedSurrogate, Protocol):
     """Stands behind the sampler's problem, and can be taught by runs of the real model."""
 
     def batch_size(self, excess: float) -> int:

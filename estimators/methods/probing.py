@@ -21,7 +21,7 @@ from estimators.problem import POSTERIOR
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
-from estimators.surrogates.shell import Frame, candidates, fewest_that_clear, regions
+from estimators.surrogates.regions import PosteriorFrame, candidates, fewest_that_clear, regions
 
 _UNSEEN_SHARE = 0.1  # of the failure probability, that a mode beyond the runs may hold
 _NEAREST = 3.0
@@ -37,11 +37,11 @@ _UNDEFINED_RUNS = 4  # at a time, where the surrogate gives no number
 
 
 @dataclass(frozen=True)
-class Post:
+class ProbedMargin:
     """A margin under one set of conditions, with the probes that bear on it."""
 
     target: str
-    answers_for: tuple[str, ...]  # itself, and those whose conditions lie between its and another post's
+    answers_for: tuple[str, ...]  # itself, and those whose conditions lie between its and another margin's
     u: Floats
     safe: Mask
     leads: Floats  # the probes that failed unforeseen, and have not been followed up
@@ -50,7 +50,7 @@ class Post:
     jumps: bool  # it is a jump, which no surrogate here can follow
 
 
-class Probed(Protocol):
+class ProbedSurrogate(Protocol):
     @property
     def runs_left(self) -> int: ...
 
@@ -58,12 +58,12 @@ class Probed(Protocol):
     def has_changed(self) -> bool:
         """Whether it has, in this update."""
 
-    def posts(self) -> list[Post]: ...
+    def probed_margins(self) -> list[ProbedMargin]: ...
 
     def probe(self, runs: Sequence[tuple[Floats, str]], following: bool = False) -> Floats:
         """The real margin of each target at each point, while the budget lasts."""
 
-    def take_up(self, lead: Floats, target: str) -> int:
+    def count_follow_up(self, lead: Floats, target: str) -> int:
         """Counts a follow-up of the lead, and returns how many that makes."""
 
     def teach(self, u: Floats, target: str) -> Floats:
@@ -74,7 +74,7 @@ class Probed(Protocol):
 class Probing:
     """Where the audit stands, by target."""
 
-    surrogate: Probed
+    surrogate: ProbedSurrogate
     sampler: Sampler
     untested: set[str]  # as in `State`
     looked: dict[str, float] = field(default_factory=dict)
@@ -96,17 +96,17 @@ class Probing:
         frame, before = _frame(pool), self.surrogate.runs_left
         distances = {name: self._distance(pool, name) for name in self.sampler.problem.limit_states}
         while True:
-            posts = self.surrogate.posts()
-            led = [post for post in posts if len(post.leads)]
+            probed = self.surrogate.probed_margins()
+            led = [margin for margin in probed if len(margin.leads)]
             if led and self.surrogate.runs_left >= _BISECTIONS + len(frame.centre) + 3:
                 self._follow(frame, led[0])
                 continue
-            if before > self.surrogate.runs_left and any(post.suspect for post in posts):
+            if before > self.surrogate.runs_left and any(margin.suspect for margin in probed):
                 self._passed.clear()
                 return True
-            runs, short = self._plan(frame, posts, distances)
+            runs, short = self._plan(frame, probed, distances)
             if led or not runs or self.surrogate.runs_left <= 0:
-                unfinished = {name for post in led + short for name in post.answers_for}
+                unfinished = {name for margin in led + short for name in margin.answers_for}
                 self.looked = {name: 0.0 if name in unfinished else far for name, far in distances.items()}
                 return False
             self.surrogate.probe(runs)
@@ -114,17 +114,17 @@ class Probing:
     def test(self, pool: Pool) -> bool:
         """Tests each rough surrogate that has changed or has yet to pass. True if that took runs."""
         before, untested = self.surrogate.runs_left, set[str]()
-        for post in self.surrogate.posts():
-            if post.jumps:
-                untested.update(post.answers_for)
+        for margin in self.surrogate.probed_margins():
+            if margin.jumps:
+                untested.update(margin.answers_for)
                 continue
-            due = self.surrogate.has_changed or post.target in self.untested
-            if not post.rough or not due or post.target in self._passed:
+            due = self.surrogate.has_changed or margin.target in self.untested
+            if not margin.rough or not due or margin.target in self._passed:
                 continue
-            if self._passes(pool, post):
-                self._passed.add(post.target)
+            if self._passes(pool, margin):
+                self._passed.add(margin.target)
             else:
-                untested.update(post.answers_for)
+                untested.update(margin.answers_for)
         self.untested = untested
         return self.surrogate.runs_left < before
 
@@ -135,7 +135,12 @@ class Probing:
         """
         assert state.watch is not None
         pool, before = state.pool, self.surrogate.runs_left
-        suspects = [name for post in self.surrogate.posts() if post.suspect for name in post.answers_for]
+        suspects = [
+            name
+            for margin in self.surrogate.probed_margins()
+            if margin.suspect
+            for name in margin.answers_for
+        ]
         for target in dict.fromkeys(suspects):
             weights = pool.integral(target).weights * np.isnan(pool.evaluations.margins[target])
             if target in self._undefined or self.surrogate.runs_left < _UNDEFINED_RUNS or not weights.any():
@@ -150,7 +155,9 @@ class Probing:
 
     def repaired(self, sampler: Sampler, state: State) -> State | None:
         """With samples at any mode of a rough surrogate that Markov chains find and the search did not."""
-        rough = [name for post in self.surrogate.posts() if post.rough for name in post.answers_for]
+        rough = [
+            name for margin in self.surrogate.probed_margins() if margin.rough for name in margin.answers_for
+        ]
         targets = [name for name in dict.fromkeys(rough) if name not in self.untested]
         if not targets or not self.surrogate.has_changed or self._annealed_at == self.surrogate.runs_left:
             return None
@@ -162,17 +169,17 @@ class Probing:
         pool, watch = repair(replace(sampler, spent=0), state.pool, state.watch, blind)
         return replace(state, pool=pool, watch=watch)
 
-    def _passes(self, pool: Pool, post: Post) -> bool:
+    def _passes(self, pool: Pool, margin: ProbedMargin) -> bool:
         """Whether real runs near the surrogate's boundary fall on the side that it says. It learns them."""
-        frame, target = _frame(pool), post.target
-        near, far = self._astride(frame, pool, target), self._short_of_failure(frame, post)
+        frame, target = _frame(pool), margin.target
+        near, far = self._astride(frame, pool, target), self._short_of_failure(frame, margin)
         z = np.vstack([near, far])
         if not len(z) or self.surrogate.runs_left < len(z):
             return not len(z)
         wrong = (self._margins(frame, z, target) > 0) != (self.surrogate.teach(frame.points(z), target) > 0)
         return wrong[: len(near)].sum() <= _MOST_WRONG and not wrong[len(near) :].any()
 
-    def _astride(self, frame: Frame, pool: Pool, target: str) -> Floats:
+    def _astride(self, frame: PosteriorFrame, pool: Pool, target: str) -> Floats:
         """Pairs of points just either side of the boundary, where failure is likely."""
         pf, dimension = measure(pool, target).pf, len(frame.centre)
         if not pf > self.sampler.settings.floor:
@@ -188,12 +195,12 @@ class Probing:
         gap = _TOLERANCE / max(-ndtri(pf), 1)
         return np.vstack([edge + gap * uphill, edge - gap * uphill])
 
-    def _short_of_failure(self, frame: Frame, post: Post) -> Floats:
+    def _short_of_failure(self, frame: PosteriorFrame, margin: ProbedMargin) -> Floats:
         """Points on the way to some probes that failed, a little before the surrogate begins to."""
-        failed = self.sampler.rng.permutation(frame.standard(post.u[~post.safe]))[:_RAYS]
-        return _SHORT * self._crossings(frame, 0 * failed, failed, post.target) if len(failed) else failed
+        failed = self.sampler.rng.permutation(frame.standard(margin.u[~margin.safe]))[:_RAYS]
+        return _SHORT * self._crossings(frame, 0 * failed, failed, margin.target) if len(failed) else failed
 
-    def _crossings(self, frame: Frame, safe: Floats, failing: Floats, target: str) -> Floats:
+    def _crossings(self, frame: PosteriorFrame, safe: Floats, failing: Floats, target: str) -> Floats:
         """Where the surrogate changes sign between each pair of points."""
         for _ in range(10):
             middle = (safe + failing) / 2
@@ -206,19 +213,19 @@ class Probing:
         return float(max(-ndtri(_UNSEEN_SHARE * pf), _NEAREST))
 
     def _plan(
-        self, frame: Frame, posts: list[Post], distances: dict[str, float]
-    ) -> tuple[list[tuple[Floats, str]], list[Post]]:
-        """The runs that would clear every region that the surrogate calls safe, and the posts they serve."""
+        self, frame: PosteriorFrame, probed: list[ProbedMargin], distances: dict[str, float]
+    ) -> tuple[list[tuple[Floats, str]], list[ProbedMargin]]:
+        """The runs that would clear every region that the surrogate calls safe, and the margins served."""
         every, short, lacking = regions(len(frame.centre)), [], []
-        for post in posts:
-            distance = max(distances[name] for name in post.answers_for)
-            lacks = every.lacking(frame.standard(post.u), post.safe, distance)
-            if lacks.any() and len(post.answers_for) == 1:
+        for margin in probed:
+            distance = max(distances[name] for name in margin.answers_for)
+            lacks = every.lacking(frame.standard(margin.u), margin.safe, distance)
+            if lacks.any() and len(margin.answers_for) == 1:
                 lacks[lacks > 0] *= (
-                    self._margins(frame, distance * every.directions[lacks > 0], post.target) > 0
+                    self._margins(frame, distance * every.directions[lacks > 0], margin.target) > 0
                 )
             if not every.are_clear(lacks):
-                short.append(post)
+                short.append(margin)
                 lacking.append((distance, lacks))
         if not short:
             return [], []
@@ -227,24 +234,26 @@ class Probing:
         z = candidates(len(frame.centre), [distance for distance, _ in lacking], rng)
         u = frame.points(z)
         seen = self.sampler.evaluate(u)
-        needs = [(*need, seen.margins[post.target] > 0) for post, need in zip(short, lacking, strict=True)]
+        needs = [
+            (*need, seen.margins[margin.target] > 0) for margin, need in zip(short, lacking, strict=True)
+        ]
         chosen = fewest_that_clear(z, needs)
         return [(u[row], short[need].target) for row, served in chosen for need in served], short
 
-    def _follow(self, frame: Frame, post: Post) -> None:
+    def _follow(self, frame: PosteriorFrame, margin: ProbedMargin) -> None:
         """Runs enough for a plane where the way to the nearest lead begins to fail.
 
         That may be in another mode, so a lead that is still unexplained gets the same around itself.
         """
-        z = frame.standard(post.leads)
+        z = frame.standard(margin.leads)
         nearest = np.linalg.norm(z, axis=1).argmin()
 
         def fails(points: Floats) -> bool:
-            runs = [(u, post.target) for u in frame.points(points)]
+            runs = [(u, margin.target) for u in frame.points(points)]
             return not (self.surrogate.probe(runs, following=True) > 0).all()
 
         base = z[nearest]
-        if self.surrogate.take_up(post.leads[nearest], post.target) == 1:
+        if self.surrogate.count_follow_up(margin.leads[nearest], margin.target) == 1:
             low, high = 0.0, 1.0
             for _ in range(_BISECTIONS):
                 middle = (low + high) / 2
@@ -254,10 +263,10 @@ class Probing:
         steps = np.vstack([outwards, self.sampler.rng.uniform(-1, 1, (3, len(base))) / len(base) ** 0.5])
         fails(base + _STEP * steps)
 
-    def _margins(self, frame: Frame, z: Floats, target: str) -> Floats:
+    def _margins(self, frame: PosteriorFrame, z: Floats, target: str) -> Floats:
         """The surrogate's."""
         return np.clip(self.sampler.evaluate(frame.points(z)).nearness(target), -1e150, 1e150)
 
 
-def _frame(pool: Pool) -> Frame:
-    return Frame.of(pool.u, pool.integral(POSTERIOR).weights)
+def _frame(pool: Pool) -> PosteriorFrame:
+    return PosteriorFrame.of(pool.u, pool.integral(POSTERIOR).weights)

@@ -9,7 +9,7 @@ from estimators.state import State
 from estimators.surrogates.design import Design
 from monitor.assets.asset import Asset
 from monitor.updating.problem import AssetProblem
-from monitor.updating.surrogates.probing import ProbingTrainer
+from monitor.updating.surrogates.probing_trainer import ProbingTrainer
 
 
 class SurrogateMethod:

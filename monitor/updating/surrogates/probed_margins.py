@@ -6,19 +6,21 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from estimators.arrays import Floats, Mask
-from estimators.methods.probing import Post
+from estimators.methods.probing import ProbedMargin
 from estimators.surrogates.design import Design
 from monitor.updating.surrogates.functions import SurrogateCall
 
 _NEAR = 0.05  # of a condition's range in the runs
 
 
-def posts_of(calls: Mapping[str, SurrogateCall], designs: Mapping[str, Design], dimension: int) -> list[Post]:
+def probed_margins_of(
+    calls: Mapping[str, SurrogateCall], designs: Mapping[str, Design], dimension: int
+) -> list[ProbedMargin]:
     """`calls` has each target's. An output asked for under many conditions is probed at their ends."""
     alike = defaultdict(list)
     for target, call in calls.items():
         alike[call.analysis, call.keys[0]].append(target)
-    posts = []
+    found = []
     for (analysis, key), targets in alike.items():
         design = designs[analysis]
         probes = design.probes
@@ -32,8 +34,10 @@ def posts_of(calls: Mapping[str, SurrogateCall], designs: Mapping[str, Design], 
         )
         for end, rows in _ends(asked, sites, np.ptp(design.conditions, axis=0)):
             here = rows & leads
-            posts.append(Post(targets[end], tuple(targets), u[rows], margins[rows] > 0, u[here], *faults))
-    return posts
+            found.append(
+                ProbedMargin(targets[end], tuple(targets), u[rows], margins[rows] > 0, u[here], *faults)
+            )
+    return found
 
 
 def _ends(asked: Floats, sites: Floats, ranges: Floats) -> Iterator[tuple[int, Mask]]:

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.methods.probing import Post
+from estimators.methods.probing import ProbedMargin
 from estimators.surrogates.probes import FOLLOW_UPS, Probes
 from monitor.updating.surrogates.functions import SurrogateCall
-from monitor.updating.surrogates.posts import posts_of
+from monitor.updating.surrogates.probed_margins import probed_margins_of
 from monitor.updating.surrogates.training import SurrogateTrainer
 
 
@@ -24,8 +24,8 @@ class ProbingTrainer(SurrogateTrainer):
         self.samples += len(u)
         return self._run(call, u, np.repeat(call.conditions[:1], len(u), axis=0))[call.keys[0]]
 
-    def posts(self) -> list[Post]:
-        return posts_of(self._calls, self.surrogates.designs, self._problem.dimension)
+    def probed_margins(self) -> list[ProbedMargin]:
+        return probed_margins_of(self._calls, self.surrogates.designs, self._problem.dimension)
 
     def probe(self, runs: Sequence[tuple[Floats, str]], following: bool = False) -> Floats:
         """Targets of one analysis under the same conditions share a run."""
@@ -45,7 +45,7 @@ class ProbingTrainer(SurrogateTrainer):
         }
         return np.array([outputs[call.analysis][call.keys[0]][row] for call, row in places])
 
-    def take_up(self, lead: Floats, target: str) -> int:
+    def count_follow_up(self, lead: Floats, target: str) -> int:
         analysis = self._calls[target].analysis
         design = self.surrogates.designs[analysis]
         assert design.probes is not None

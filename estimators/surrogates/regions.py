@@ -29,17 +29,17 @@ _FAILING_RUN = 1 / 3  # of a safe one: a known mode that fails there may mask an
 
 
 @dataclass(frozen=True)
-class Frame:
+class PosteriorFrame:
     """The posterior's mean and spread, with axes as near the variables' own as can be."""
 
     centre: Floats
     root: Floats
 
     @staticmethod
-    def of(u: Floats, weights: Floats) -> Frame:
+    def of(u: Floats, weights: Floats) -> PosteriorFrame:
         centre = weights @ u
         variances, axes = np.linalg.eigh((weights * (u - centre).T) @ (u - centre))
-        return Frame(centre, axes * np.sqrt(np.maximum(variances, 1e-12)) @ axes.T)
+        return PosteriorFrame(centre, axes * np.sqrt(np.maximum(variances, 1e-12)) @ axes.T)
 
     def points(self, z: Floats) -> Floats:
         return self.centre + z @ self.root
