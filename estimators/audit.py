@@ -15,7 +15,8 @@ import numpy as np
 from estimators.arrays import Floats, log_prior
 from estimators.markov.annealing import Annealing, HeatedSample, anneal
 from estimators.markov.particles import LogBias, Particles
-from estimators.modes.mode import Mode
+from estimators.modes.mode import Mode, beyond_planes
+from estimators.modes.watch import AuditVerdict
 from estimators.problem import POSTERIOR
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
@@ -23,11 +24,12 @@ from estimators.weights import normalise, resample
 
 _PARTICLES = 200
 _FEWEST_PARTICLES = 80
-_POSTERIOR_SHARE = 0.7  # of as many
+_POSTERIOR_SHARE = 0.6  # of as many
 _SCOUTS_PER_PARTICLE = 20
 _KNOWN_DISCOUNT = 3.0  # in log density
 _ROWS_PER_PARTICLE = 120  # about the most that an annealing takes
 _WORK = 100_000  # particles × the problem's width, beyond which there are fewer
+_LENIENCY = 7.0  # in log density, for not having survived
 _DOUBT = 7.0  # in log probability
 _BLIND_SHARE = 0.04  # of a target, that may lie where one sample would weigh as much
 _GLARING = 1.0  # a weight, relative to the integral, that needs no company to be followed up
@@ -54,7 +56,13 @@ class Audit:
             if target != POSTERIOR or problem.has_readings:
                 # A small budget gets a small audit rather than none.
                 affordable = self.sampler.remaining / (len(targets) - index) / _ROWS_PER_PARTICLE
-                n = int(np.clip(affordable, 30, size * (_POSTERIOR_SHARE if target == POSTERIOR else 1)))
+                n = int(
+                    np.clip(
+                        affordable,
+                        _FEWEST_PARTICLES // 2,
+                        size * (_POSTERIOR_SHARE if target == POSTERIOR else 1),
+                    )
+                )
                 self.annealings[target] = anneal(
                     self.sampler,
                     target,
@@ -62,11 +70,15 @@ class Audit:
                     n * _SCOUTS_PER_PARTICLE // (2 if target == POSTERIOR else 1),
                     self.is_negligible(target),
                     _away_from(self.known.get(target, ())),
+                    _LENIENCY if problem.has_survivals and target != POSTERIOR else np.inf,
                 )
 
-    @property
-    def cut_short(self) -> bool:
-        return any(annealing.cut_short for annealing in self.annealings.values())
+    def verdict(self, pool: Pool) -> AuditVerdict:
+        unexplained = tuple(self.unexplained(pool))
+        unfinished = tuple(target for target, annealing in self.annealings.items() if annealing.cut_short)
+        looked_at = dict.fromkeys([POSTERIOR, *self.annealings])
+        cleared = tuple(target for target in looked_at if target not in unexplained + unfinished)
+        return AuditVerdict(cleared, unexplained, unfinished)
 
     def points(self, pool: Pool) -> Floats:
         """A rough sample of all the targets: the pool's, and those particles that are about as likely."""
@@ -145,18 +157,10 @@ class Audit:
         return np.clip(np.concatenate([heated, chosen]), -_LOOKOUT_REACH, _LOOKOUT_REACH)
 
 
-def _away_from(modes: Sequence[Mode]) -> LogBias | None:
+def _away_from(modes: Sequence[Mode]) -> LogBias:
     """Discounts what lies beyond the known modes' planes, which leaves more particles for anything else.
 
     Nothing is ruled out, so a wrong plane costs some power and no more.
     """
-    planes = [(mode, mode.slope) for mode in modes if mode.slope is not None and not mode.soft]
-    if not planes:
-        return None
-    slopes = np.column_stack([slope for _, slope in planes])
-    # Each plane is moved half a standard deviation to the safe side, to take in a curved mode's flanks.
-    levels = [
-        mode.point @ slope - mode.margin + 0.5 * np.sqrt(slope @ np.linalg.solve(mode.precision, slope))
-        for mode, slope in planes
-    ]
-    return lambda u: np.where((u @ slopes < levels).any(axis=1), -_KNOWN_DISCOUNT, 0)
+    is_known = beyond_planes(modes)
+    return lambda u: np.where(is_known(u), -_KNOWN_DISCOUNT, 0)

@@ -143,11 +143,17 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
             "The audit found likely inputs that the samples do not cover, so the result may be far off. "
             "Raise `max_samples`, or split the limit state into one for each way of failing."
         )
-    if watch.cut_short:
+    unaudited = {POSTERIOR, limit_state} - set(watch.verdict.cleared)
+    if watch.cut_short and unaudited:  # what the search left undone, a finished audit has answered for
         return estimate.doubted(
             "The budget ran out during the search for failure modes. Raise `max_samples`."
         )
-    if not watch.verdict.vouches and any(target in watch.crowded for target in (POSTERIOR, limit_state)):
+    if unaudited & set(watch.verdict.unfinished):
+        return estimate.doubted(
+            "The audit could not be finished, so a way of failing may have gone unseen. Raise `max_samples`, "
+            "or set `audit = false` if the margin is smooth."
+        )
+    if unaudited & set(watch.crowded):
         return estimate.doubted(
             "There are more modes than the search can hold, so the result may be too low. Split the limit "
             "state into several, or narrow the priors that the readings cannot tell apart."
@@ -169,9 +175,6 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
             "Raise `max_samples` or `target_cov`."
         )
         return replace(estimate, status="imprecise", message=message)
-    if watch.verdict.cut_short:
-        note = "The budget left no room to finish the audit; raise `max_samples`."
-        return replace(estimate, message=f"{estimate.message} {note}".strip())
     return estimate
 
 

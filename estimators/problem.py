@@ -95,14 +95,6 @@ class Evaluations:
         )
         return Evaluations(np.concatenate([part.log_likelihood for part in parts]), *tables)
 
-    def asks_the_same(self, other: Evaluations) -> bool:
-        """Whether only the readings' likelihood differs between the two."""
-        return all(
-            mine.keys() == theirs.keys()
-            and all(np.array_equal(mine[name], theirs[name], True) for name in mine)
-            for mine, theirs in [(self.margins, other.margins), (self.log_survivals, other.log_survivals)]
-        )
-
     def without_survivals(self) -> Evaluations:
         return replace(self, log_survivals={})
 
@@ -147,6 +139,13 @@ class Problem(Protocol):
         """Those whose rows take too long for Markov chains."""
 
     @property
+    def moving_limit_states(self) -> tuple[str, ...]:
+        """Those whose conditions follow the readings or the clock."""
+
+    @property
+    def has_survivals(self) -> bool: ...
+
+    @property
     def has_readings(self) -> bool: ...
 
     @property
@@ -157,8 +156,16 @@ class Problem(Protocol):
 
     def probe(self, u: Floats, target: str) -> Probe: ...
 
-    def residuals(self, u: Floats) -> Floats:
-        """`Probe.residuals` alone, and NaN in a row that raises."""
+    # The rest are asked far out, so a row at which the model raises counts as one where it gives NaN.
 
-    def log_factor(self, u: Floats, target: str) -> Floats:
-        """`Evaluations.log_guide` for one target. It is asked far out, so a row that raises counts as NaN."""
+    def residuals(self, u: Floats) -> Floats:
+        """`Probe.residuals` alone."""
+
+    def log_factor(self, u: Floats, target: str, leniency: float = np.inf) -> Floats:
+        """`Evaluations.log_guide` for one target, in which not having survived costs `leniency` at most."""
+
+    def margins(self, u: Floats, limit_states: Sequence[str]) -> Floats:
+        """A column for each, without the readings."""
+
+    def is_defined(self, u: Floats) -> Mask:
+        """Where `evaluate` does not raise."""

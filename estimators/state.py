@@ -26,6 +26,7 @@ class State:
     surrogate_errors: dict[str, tuple[float, float]] = field(default_factory=dict)
     looked: dict[str, float] = field(default_factory=dict)
     untested: tuple[str, ...] = ()  # targets whose surrogate has been wrong, and has passed no test since
+    conditions_moved: bool = False  # in the last revision
 
     @staticmethod
     def cold(sampler: Sampler) -> State:
@@ -33,10 +34,10 @@ class State:
         n = min(_FIRST_SAMPLES, sampler.remaining // 8)
         return State(sampler.draw(n, GaussianMixture.centred(sampler.problem.dimension)))
 
-    def revised(self, revise: Callable[[Floats, Evaluations], Evaluations]) -> State:
+    def revised(
+        self, revise: Callable[[Floats, Evaluations], Evaluations], conditions_moved: bool = False
+    ) -> State:
         """With all the samples' evaluations brought up to date for a changed problem."""
         pool = replace(self.pool, evaluations=revise(self.pool.u, self.pool.evaluations))
         watch = self.watch and replace(self.watch, evaluations=revise(self.watch.u, self.watch.evaluations))
-        if watch and pool.runs and not pool.evaluations.asks_the_same(self.pool.evaluations):
-            watch = replace(watch, baselines={})  # chains never leave the old domain, so say nothing of a new
-        return replace(self, pool=pool, watch=watch)
+        return replace(self, pool=pool, watch=watch, conditions_moved=conditions_moved)

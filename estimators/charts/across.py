@@ -56,7 +56,9 @@ def _most_informed(slopes: Floats, penalties: Floats) -> Integers:
     informed = np.flatnonzero(slopes.any(axis=(0, 2)))
     information = slopes[:, informed] @ slopes[:, informed].mT
     chosen: list[int] = []
-    while len(informed):
+    sizes = np.linalg.svd(slopes, compute_uv=False)
+    thin_directions = int((sizes > np.maximum(0.1, 1e-9 * sizes[:, :1])).sum(axis=1).max(initial=0))
+    while len(chosen) < thin_directions:
         gains = np.quantile(np.einsum("nii->ni", information), 0.8, axis=0)
         scores = np.log(np.maximum(gains, 1e-9) / _LEAST_GAIN) - penalties[informed]
         scores[chosen] = -np.inf

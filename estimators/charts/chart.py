@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from estimators.arrays import Floats, log_prior, squared_norms
+from estimators.arrays import Floats, Mask, log_prior, squared_norms
 from estimators.problem import POSTERIOR, Evaluations, Probe
 from estimators.sampling.sampler import Sampler
 
@@ -60,6 +61,8 @@ class ChartedProblem:
         self.dimension, self.width = problem.dimension, problem.width * chart.cost + chart.width
         self.limit_states, self.soft_limit_states = problem.limit_states, problem.soft_limit_states
         self.has_readings, self.costly_limit_states = problem.has_readings, problem.costly_limit_states
+        self.has_survivals = problem.has_survivals
+        self.moving_limit_states: tuple[str, ...] = ()  # a chart serves one update
         self._sampler = sampler  # it counts the model's rows
         self._chart = chart
 
@@ -85,9 +88,15 @@ class ChartedProblem:
     def residuals(self, u: Floats) -> Floats:
         return self._chart.place(u).residuals
 
-    def log_factor(self, u: Floats, target: str) -> Floats:
+    def log_factor(self, u: Floats, target: str, leniency: float = np.inf) -> Floats:
         placed, correction = self._place(u)
-        return self._sampler.log_factor(placed.u, target) + correction
+        return self._sampler.log_factor(placed.u, target, leniency) + correction
+
+    def margins(self, u: Floats, limit_states: Sequence[str]) -> Floats:
+        return self._sampler.problem.margins(self._chart.place(u).u, limit_states)
+
+    def is_defined(self, u: Floats) -> Mask:
+        return self._sampler.problem.is_defined(self._chart.place(u).u)
 
     def restored(self, evaluations: Evaluations) -> tuple[Floats, Evaluations, Floats]:
         """The problem's own points and evaluations, and the log of the likelihood's correction at each."""

@@ -9,7 +9,7 @@ used: steps, triggers and margins in different units are all the same to it.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -54,9 +54,14 @@ def anneal(
     scouts: int,
     is_negligible: Callable[[HeatedSample], bool] = lambda stage: False,
     log_bias: LogBias | None = None,
+    leniency: float = np.inf,
 ) -> Annealing:
-    """Carries `size` particles to the target, unless a stage on the way `is_negligible`."""
-    chain_target = ChainTarget(sampler, target, log_bias)
+    """Carries `size` particles to the target, unless a stage on the way `is_negligible`.
+
+    What fails next week and has not yet is a thin slice of what fails, and scouts would miss it. With
+    `leniency`, not having survived is only tempered in like a reading, and ruled out at the very end.
+    """
+    chain_target = ChainTarget(sampler, target, log_bias, leniency)
     for scale in _SCALES:
         if sampler.remaining < scouts:
             return Annealing(cut_short=True)
@@ -69,9 +74,8 @@ def anneal(
     stages: list[HeatedSample] = []
     log_mass, temperature, stiffness = float(np.log(len(particles) / scouts)), Temperature(scale, 0.0), None
     mover, cooler = Mover(chain_target), Cooler(chain_target, stride=1.5 / (0.3 - log_mass) / scale**2)
-    while len(stages) < _MOST_LEVELS and sampler.remaining > (_MOST_MOVES + 8) * size + 200 + 2 * len(
-        scouted.u.T
-    ):
+    level_cost = (_MOST_MOVES + 8) * size + 200 + 2 * sampler.problem.dimension  # at the most
+    while len(stages) < _MOST_LEVELS and sampler.remaining > level_cost:
         if stiffness is None or temperature.power < scale**-2:
             untaken = particles.log_bias if stiffness is None else np.zeros(len(particles))
             temperature, log_weights = _temper(particles, temperature, untaken)
@@ -86,12 +90,26 @@ def anneal(
         stiffness = Stiffness.at(sampler, particles, temperature)
         for _ in range(_moves_needed(mover, stiffness, effective_size(weights) / size)):
             particles = mover.move(particles, temperature, stiffness)
+        if temperature == UNHEATED and leniency < np.inf:
+            particles, share = _survivors(mover, particles, stiffness)
+            if not share:
+                return Annealing(stages)
+            log_mass += np.log(share)
         stages.append(
             HeatedSample(temperature, log_mass + np.log(np.exp(-particles.log_bias).mean()), particles)
         )
         if temperature == UNHEATED or is_negligible(stages[-1]):
             return Annealing(stages)
     return Annealing(stages, cut_short=True)
+
+
+def _survivors(mover: Mover, particles: Particles, stiffness: Stiffness) -> tuple[Particles, float]:
+    """Those that the target allows without leniency, after some steps to get there; and their share."""
+    for _ in range(_FEWEST_MOVES):
+        particles = mover.move(particles, UNHEATED, stiffness)
+    strict = replace(mover.target, leniency=np.inf).at(particles.u)
+    allowed = strict.log_factor > -np.inf
+    return strict.take(allowed), float(allowed.mean())
 
 
 def _moves_needed(mover: Mover, stiffness: Stiffness, distinct: float) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 from estimators.arrays import Floats
 from estimators.markov.particles import UNHEATED, ChainTarget, Particles, Temperature
 from estimators.markov.stiffness import Stiffness
-from estimators.weights import effective_size, normalise
+from estimators.weights import effective_size, furthest, normalise
 
 SURVIVING = 0.4  # the share of the particles, by effective size, that a step aims to keep
 _LOG_ODDS = (0.0, 3.0, 12.0)  # in that mixture, of being drawn in; the one that weighs most evenly is taken
@@ -31,6 +31,7 @@ class Cooler:
         self, here: Particles, warm: Temperature, stiffness: Stiffness
     ) -> tuple[Temperature, Particles, Floats]:
         """The colder temperature, the candidates, and log weights that sum to n × the ratio of masses."""
+        self.stride = min(self.stride, self._longest_stride(here))
         for _ in range(_MOST_TRIES):
             power = warm.power + self.stride
             cold = UNHEATED if power + self.stride / 5 > 1 else Temperature(power**-0.5, power)
@@ -41,6 +42,15 @@ class Cooler:
                 break
             self._staying_step = 1
         return cold, candidates, log_weights
+
+    def _longest_stride(self, here: Particles) -> float:
+        """Drawing in can push a few particles off a high plateau while the weights of the rest stay even."""
+        if self.target.name in self.target.sampler.problem.soft_limit_states or self.target.leniency < np.inf:
+            return 2 * _SHORT_STRIDE
+        wanted = SURVIVING / 2 * len(here)
+        return furthest(
+            lambda stride: effective_size(normalise(stride * here.log_factor)[0]) >= wanted, _SHORT_STRIDE
+        )
 
     def _contract(
         self, here: Particles, warm: Temperature, cold: Temperature, stiffness: Stiffness

@@ -34,10 +34,11 @@ class ChainTarget:
     sampler: Sampler
     name: str
     log_bias: LogBias | None = None
+    leniency: float = np.inf  # see `Problem.log_factor`
 
     def at(self, u: Floats) -> Particles:
         log_bias = self.log_bias(u) if self.log_bias else np.zeros(len(u))
-        return Particles(u, self.sampler.log_factor(u, self.name), log_bias)
+        return Particles(u, self.sampler.log_factor(u, self.name, self.leniency), log_bias)
 
 
 @dataclass(frozen=True)

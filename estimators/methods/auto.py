@@ -16,13 +16,24 @@ from estimators.state import State
 def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
     """`in_doubt` asks for a search even if the watch sees no reason for one."""
     settings = sampler.settings
-    in_doubt |= state.watch is not None and state.watch.verdict.is_due(settings)
+    in_doubt = in_doubt or _is_audit_due(sampler, state)
     if state.pool.is_closed:
         assert state.watch is not None
         alarmed = in_doubt or state.watch.is_alarmed(log_scales(state.pool, sampler.targets, settings))
         if not alarmed and not shortfalls(state.pool, state.watch, sampler.problem.limit_states, settings):
             return state
         state, in_doubt = replace(State.cold(sampler), watch=state.watch), True
-    with sampler.part(settings.max_weighted) as part:
+    with sampler.part(sampler.weighted_budget) as part:
         fitted = mixtures.update(part, state, in_doubt)
     return fitted if fitted is state else secured(sampler, fitted)
+
+
+def _is_audit_due(sampler: Sampler, state: State) -> bool:
+    if (watch := state.watch) is None:
+        return False
+    if watch.verdict.is_due(sampler.settings):
+        return True
+    if not state.conditions_moved:
+        return False
+    # Chains never leave the old failure domain, so their samples say nothing of a new one.
+    return bool(state.pool.runs or (watch.far_scouts and watch.far_scouts.see_news(sampler, watch.modes)))

@@ -37,9 +37,12 @@ def gaussian_chart(sampler: Sampler, watch: Watch, points: Floats) -> Affine | N
     return chart if alike and (not len(points) or holds(sampler, chart, points)) else None
 
 
-def with_chains(sampler: Sampler, state: State, targets: Sequence[str], chart: Affine | None) -> State:
+def with_chains(sampler: Sampler, state: State, audit: Audit, targets: Sequence[str]) -> State:
     """`targets` has the posterior first, if at all."""
     assert state.watch is not None
+    if not targets:
+        return state
+    chart = gaussian_chart(sampler, state.watch, audit.points(state.pool))
     pool, allowed = (
         state.pool.pruned(sampler.targets, sampler.settings.max_weighted),
         sampler.settings.target_cov**2,
@@ -57,7 +60,12 @@ def with_chains(sampler: Sampler, state: State, targets: Sequence[str], chart: A
             of_posterior = replicas.relative_variance if target == POSTERIOR else of_posterior
     if not found:
         return state
-    watch = replace(state.watch.explained(found), modes=dict.fromkeys(sampler.targets, ()))
+    # A closed pool's modes are not followed. They stay only where nothing else knows of any failure.
+    modes = {
+        name: each if name in targets and name not in found else ()
+        for name, each in state.watch.modes.items()
+    }
+    watch = replace(state.watch, modes=modes, verdict=state.watch.verdict.clearing(found))
     return State(_joined(sampler, pool, found), watch)
 
 

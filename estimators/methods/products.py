@@ -1,8 +1,12 @@
 """Importance sampling from product densities, for a limit state with very many ways to fail."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from estimators.arrays import Floats
+from estimators.audit import Audit
 from estimators.densities.product import ProductDensity
 from estimators.modes.mode import mixture_of, weighty
 from estimators.modes.watch import Watch
@@ -10,6 +14,7 @@ from estimators.problem import POSTERIOR
 from estimators.refinement import shortfalls
 from estimators.sampling.pool import HALVES, Pool
 from estimators.sampling.sampler import Sampler
+from estimators.state import State
 from estimators.weights import effective_size, normalise
 
 _KINSHIP = 8.0  # of the audit's particles
@@ -20,7 +25,23 @@ _MOST_ROUNDS = 7
 _LEAST_YIELD = 0.006  # effective samples for each one drawn
 
 
-def with_products(sampler: Sampler, pool: Pool, watch: Watch, target: str, particles: Floats) -> Pool | None:
+def with_products(sampler: Sampler, state: State, audit: Audit, targets: Sequence[str]) -> State:
+    """Takes over those of the limit states that it suits, as new chains confirm."""
+    assert state.watch is not None
+    pool, watch = state.pool, state.watch
+    for target in () if POSTERIOR in targets else targets:
+        if not (particles := audit.particles(target)):
+            continue
+        with sampler.part(sampler.weighted_budget) as part:
+            sampled = _sampled(part, pool, watch, target, particles.u)
+        if sampled is not None:
+            audit.look([target])
+            if target in audit.verdict(sampled).cleared:
+                pool, watch = sampled, replace(watch, verdict=watch.verdict.clearing([target]))
+    return replace(state, pool=pool, watch=watch)
+
+
+def _sampled(sampler: Sampler, pool: Pool, watch: Watch, target: str, particles: Floats) -> Pool | None:
     """The pool with enough samples of the target, or `None` if this family does not suit it."""
     modes = weighty(watch.modes[POSTERIOR])
     if not modes:

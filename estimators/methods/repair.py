@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimators.arrays import Floats
+from estimators.audit import Audit
 from estimators.densities.em import fit_mixture
 from estimators.densities.gaussian import GaussianMixture
 from estimators.markov.moves import Mover
@@ -14,10 +15,12 @@ from estimators.markov.stiffness import Stiffness
 from estimators.modes.mode import mixture_of
 from estimators.modes.watch import Watch
 from estimators.problem import POSTERIOR
-from estimators.refinement import cover, refine
+from estimators.refinement import cover, ill_fitted, refine
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
+from estimators.state import State
 
+_MOST_REPAIRS = 3
 _WALKERS = 8
 _HEAVY = 0.01
 _SAMPLES = 600
@@ -25,6 +28,32 @@ _WORK = 200_000  # chains × the problem's width
 _MOST_COMPONENTS = 4
 _MANY_VARIABLES = 16
 _POINTS_PER_VARIABLE = 8  # of a component
+
+
+def repaired(sampler: Sampler, state: State, audit: Audit) -> State:
+    """Repairs and audits again, a few times at most."""
+    assert state.watch is not None
+    pool, watch, gained_modes = state.pool, state.watch, True
+    for attempt in range(_MOST_REPAIRS):
+        blind, leads = audit.unexplained(pool), audit.unexplained(pool, strict=attempt < _MOST_REPAIRS - 1)
+        # Where mixtures do badly, the modes may have been a poor start. Only new ones are worth another try.
+        for target in ill_fitted(pool, watch, sampler):
+            if not gained_modes:
+                leads.pop(target, None)
+            elif target not in leads and (particles := audit.particles(target)):
+                leads[target] = particles
+        if not leads:
+            break
+        with sampler.part(sampler.weighted_budget) as part:
+            pool, watch = repair(part, pool, watch, leads)
+        gained_modes = sum(map(len, watch.modes.values())) > sum(map(len, audit.known.values()))
+        audit.known = watch.modes
+        # Particles that a density was fitted to cannot vouch for it.
+        again = [target for target in sampler.targets if target in leads and target in blind]
+        if not again and not ill_fitted(pool, watch, sampler):
+            break
+        audit.look(again, effort=1.5)
+    return replace(state, pool=pool, watch=watch)
 
 
 def repair(sampler: Sampler, pool: Pool, watch: Watch, leads: Mapping[str, Particles]) -> tuple[Pool, Watch]:

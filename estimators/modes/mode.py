@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from estimators.arrays import Floats, log_sum_exp, squared_norms
+from estimators.arrays import Floats, Mask, log_sum_exp, squared_norms
 from estimators.densities.gaussian import GaussianMixture
 
 NEGLIGIBLE = float(np.log(1e-4))  # the log share below which a mode is remembered, but not sampled
@@ -54,3 +54,17 @@ def mixture_of(modes: Sequence[Mode]) -> GaussianMixture:
     """One component a mode, weighted by mass."""
     log_masses = np.array([mode.log_mass for mode in modes])
     return GaussianMixture.join([mode.density for mode in modes], np.exp(log_masses - log_masses.max()))
+
+
+def beyond_planes(modes: Sequence[Mode]) -> Callable[[Floats], Mask]:
+    """The test of whether a point fails by one of these modes, as far as their planes can tell."""
+    planes = [(mode, mode.slope) for mode in modes if mode.slope is not None and not mode.soft]
+    if not planes:
+        return lambda u: np.zeros(len(u), dtype=bool)
+    slopes = np.column_stack([slope for _, slope in planes])
+    # Each plane is moved half a standard deviation to the safe side, to take in a curved mode's flanks.
+    levels = [
+        mode.point @ slope - mode.margin + 0.5 * np.sqrt(slope @ np.linalg.solve(mode.precision, slope))
+        for mode, slope in planes
+    ]
+    return lambda u: np.asarray((u @ slopes < levels).any(axis=1))

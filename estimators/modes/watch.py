@@ -15,6 +15,7 @@ import numpy as np
 
 from estimators.arrays import Floats
 from estimators.densities.gaussian import GaussianMixture
+from estimators.modes.far_scouts import FarScouts
 from estimators.modes.mode import Mode, weighty
 from estimators.modes.roughness import FINEST_NUDGE
 from estimators.modes.search import Search
@@ -36,16 +37,23 @@ _SEARCH_SHARE = 0.7  # of the budget
 class AuditVerdict:
     """What the audit has made of the samples since the last search."""
 
-    audited: bool = False
-    cut_short: bool = False  # by the budget
-    unexplained: tuple[str, ...] = ()  # the targets that it found mass of where the pool stayed blind
+    cleared: tuple[str, ...] = ()  # the targets at whose mass it found the pool to have samples
+    unexplained: tuple[str, ...] = ()  # those where it found the pool blind, to the end
+    unfinished: tuple[str, ...] = ()  # those whose chains the budget stopped
 
     @property
-    def vouches(self) -> bool:
-        return self.audited and not self.cut_short
+    def audited(self) -> bool:
+        return bool(self.cleared or self.unexplained or self.unfinished)
 
     def is_due(self, settings: Settings) -> bool:
-        return bool(self.unexplained) or settings.audit != self.audited
+        return bool(self.unexplained or self.unfinished) or settings.audit != self.audited
+
+    def clearing(self, targets: Collection[str]) -> AuditVerdict:
+        """Once another method has answered for these."""
+        unexplained, unfinished = (
+            tuple(t for t in each if t not in targets) for each in (self.unexplained, self.unfinished)
+        )
+        return AuditVerdict(tuple(dict.fromkeys([*self.cleared, *targets])), unexplained, unfinished)
 
 
 @dataclass(frozen=True)
@@ -56,14 +64,13 @@ class Watch:
     baselines: dict[str, Floats] = field(default_factory=dict)  # log(target / prior / integral) back then
     cut_short: bool = False  # the budget ended the last search
     nudges: dict[str, float] = field(default_factory=dict)  # by target: the step of its finite differences
-    patches: dict[str, GaussianMixture] = field(
-        default_factory=dict
-    )  # where the audit found mass and no mode
+    patches: dict[str, GaussianMixture] = field(default_factory=dict)  # where only the audit found mass
     verdict: AuditVerdict = AuditVerdict()
     crowded: tuple[str, ...] = ()  # targets with so many modes that the search may have left some out
+    far_scouts: FarScouts | None = None
 
     def is_alarmed(self, log_integrals: Mapping[str, float]) -> bool:
-        if self.cut_short or self.baselines.keys() != log_integrals.keys():
+        if (self.cut_short and not self.verdict.audited) or self.baselines.keys() != log_integrals.keys():
             return True
         gain = _AUDITED_GAIN if self.verdict.audited else _ALARMING_GAIN
         for target, before in self.baselines.items():
@@ -106,10 +113,6 @@ class Watch:
         for target, u in starts.items():
             search.walk(u, target)
         return replace(self, modes=_heaviest(search), crowded=search.crowded)
-
-    def explained(self, targets: Collection[str]) -> Watch:
-        left = tuple(target for target in self.verdict.unexplained if target not in targets)
-        return replace(self, verdict=replace(self.verdict, unexplained=left))
 
     def patched(self, target: str, patch: GaussianMixture) -> Watch:
         if target in self.patches:

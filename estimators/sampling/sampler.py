@@ -34,6 +34,11 @@ class Sampler:
         """Whether rows are cheap enough for another method to take over where mixtures do badly."""
         return self.settings.audit and not self.problem.costly_limit_states
 
+    @property
+    def weighted_budget(self) -> float:
+        """What importance sampling may take at one go. The audit needs some of what is left."""
+        return min(self.settings.max_weighted, self.remaining * (0.4 if self.settings.audit else 1))
+
     def has_margin(self, target: str) -> bool:
         """Whether the target ends at a limit state, as opposed to fading out."""
         return target != POSTERIOR and target not in self.problem.soft_limit_states
@@ -44,10 +49,10 @@ class Sampler:
             [self.problem.evaluate(u[rows]) for rows in calls(len(u), self.problem.width)]
         )
 
-    def log_factor(self, u: Floats, target: str) -> Floats:
+    def log_factor(self, u: Floats, target: str, leniency: float = np.inf) -> Floats:
         self.spent += len(u)
         pieces = calls(len(u), self.problem.width)
-        return np.concatenate([self.problem.log_factor(u[rows], target) for rows in pieces])
+        return np.concatenate([self.problem.log_factor(u[rows], target, leniency) for rows in pieces])
 
     def residuals(self, u: Floats) -> Floats:
         self.spent += len(u)

@@ -151,9 +151,19 @@ class LimitState:
 
     @property
     def follows_clock(self) -> bool:
-        ahead = self.forecast[1] if self.forecast else ()
-        return any(
-            isinstance(each, Now) for each in (*self.at.values(), *(self.survived or {}).values(), *ahead)
+        return any(isinstance(each, Now) for each in self._settings)
+
+    @property
+    def moves(self) -> bool:
+        """Whether any of its conditions follows the readings or the clock."""
+        return any(isinstance(each, Latest | Now) for each in self._settings)
+
+    @property
+    def _settings(self) -> tuple[Setting, ...]:
+        return (
+            *self.at.values(),
+            *(self.survived or {}).values(),
+            *(self.forecast[1] if self.forecast else ()),
         )
 
     def applies_in(self, stage: str | None) -> bool:

@@ -53,6 +53,7 @@ class Change:
         )
         self.prior_problem = AssetProblem(evaluator({}), None, (), rng)
         changed = {name: asked for name, asked in questions.items() if old.questions.get(name) != asked}
+        self.moves_conditions = bool(changed)
         self.revision = Revision(evaluator(changed), self.increments, old.remembered, rng)
 
     @property

@@ -1,15 +1,16 @@
 """An asset and its readings as the problem that an estimator solves."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.arrays import Floats, Mask
 from estimators.evidence.likelihood import Comparison, Past, add_log_likelihoods
 from estimators.evidence.record import Record
 from estimators.problem import POSTERIOR, Evaluations, Probe
+from estimators.sampling.sampler import calls
 from monitor.errors import AssetError
 from monitor.updating.likelihood.comparing import compare
 from monitor.updating.likelihood.memo import Remembered, bias_column, prediction_column
@@ -41,7 +42,13 @@ class AssetProblem:
             for name, asked in evaluator.questions.items()
             if asset.limit_states[asked.limit_state].kind == "first_passage"
         )
-        self.has_readings = records is not None or len(self.limit_states) < len(evaluator.questions)
+        self.moving_limit_states = tuple(
+            name
+            for name in self.limit_states
+            if asset.limit_states[evaluator.questions[name].limit_state].moves
+        )
+        self.has_survivals = len(self.limit_states) < len(evaluator.questions)
+        self.has_readings = records is not None or self.has_survivals
         self._evaluator = evaluator
         self._survivals = tuple(name for name, asked in evaluator.questions.items() if asked.survived)
         self._get_records = records or dict
@@ -84,20 +91,48 @@ class AssetProblem:
 
         return np.concatenate(_around_faults(evaluate, lambda row: np.nan * evaluate(0 * row), u))
 
-    def log_factor(self, u: Floats, target: str) -> Floats:
+    def log_factor(self, u: Floats, target: str, leniency: float = np.inf) -> Floats:
         def evaluate(rows: Floats) -> Floats:
             asked = self._survivals if target == POSTERIOR else (*self._survivals, target)
             with np.errstate(all="ignore"):
                 comparisons, found = self._run(rows, asked)
                 log_likelihood = _total(comparisons.values(), len(rows))
-                return Evaluations(
-                    log_likelihood, found.margins, found.log_chances, found.log_survivals
-                ).log_guide(target)
+                survivals = (
+                    {"": np.maximum(np.nansum(list(found.log_survivals.values()), axis=0), -leniency)}
+                    if found.log_survivals
+                    else {}
+                )
+                return Evaluations(log_likelihood, found.margins, found.log_chances, survivals).log_guide(
+                    target
+                )
 
         def undefined(row: Floats) -> Floats:
             return np.array([-np.inf]) if target == POSTERIOR else self.log_factor(row, POSTERIOR)
 
         return np.concatenate(_around_faults(evaluate, undefined, u))
+
+    def margins(self, u: Floats, limit_states: Sequence[str]) -> Floats:
+        questions = {name: self._evaluator.questions[name] for name in limit_states}
+        alone = AssetProblem(replace(self._evaluator, questions=questions), None, (), self._rng)
+
+        def evaluate(rows: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                return np.column_stack(list(alone._run(rows, tuple(questions))[1].margins.values()))
+
+        undefined = np.full((1, len(questions)), np.nan)
+        return np.concatenate(
+            [
+                part
+                for rows in calls(len(u), alone.width)
+                for part in _around_faults(evaluate, lambda _: undefined, u[rows])
+            ]
+        )
+
+    def is_defined(self, u: Floats) -> Mask:
+        def evaluate(rows: Floats) -> Floats:
+            return np.ones_like(self.evaluate(rows).log_likelihood)
+
+        return np.concatenate(_around_faults(evaluate, lambda _: np.zeros(1), u)) > 0
 
     def only(self, target: str) -> "AssetProblem":
         """The part that is all evidence, for the posterior, or else the one limit state without any."""

@@ -115,7 +115,7 @@ class Updater:
                 return replace(sampler).evaluate(u)  # on a copy, since these samples are not new
             return change.revision.apply(self._at(u).values, evaluations, questions, remembered)
 
-        return stored.revised(revise)
+        return stored.revised(revise, change.moves_conditions)
 
     def _report(
         self,

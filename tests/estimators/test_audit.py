@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from estimators.methods import securing
+from estimators.methods import repair, securing
 from relwatch import AssetError
 from tests.cases import systems
-from tests.cases.case import UNAUDITED, readings
+from tests.cases.case import UNAUDITED, Case, readings, standard_normals
 from tests.cases.checks import assert_agrees
 from tests.cases.hard import DATA, HARD
 from tests.cases.random_problems import kind_of, random_problem
@@ -110,7 +110,7 @@ def test_a_hidden_mode_takes_over_in_a_warm_stream(tmp_path):
 
 @pytest.mark.slow
 def test_what_cannot_be_sampled_is_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(securing, "repair", lambda sampler, pool, watch, leads: (pool, watch))
+    monkeypatch.setattr(repair, "repair", lambda sampler, pool, watch, leads: (pool, watch))
     monkeypatch.setattr(securing, "_LEAST_BUDGET", np.inf)
     runs = HARD["corrosion"]().run(tmp_path, range(40))
     assert not runs.missed.any()
@@ -120,7 +120,49 @@ def test_what_cannot_be_sampled_is_reported(tmp_path, monkeypatch):
 def test_a_budget_too_small_for_the_audit_is_kept_and_named(tmp_path):
     [[result]] = small().run(tmp_path, [0], estimator="max_samples = 2500").results
     assert result.samples <= 2500
-    assert "no room to finish the audit" in result.message
+    assert result.status == "unreliable"
+    assert "The audit could not be finished" in result.message
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("budget", [1500, 5000, 14_000, 30_000])
+def test_no_budget_makes_a_confident_miss(tmp_path, budget):
+    assert not HARD["corrosion"]().run(tmp_path, range(25), estimator=f"max_samples = {budget}").missed.any()
+
+
+def test_a_probability_with_a_trigger(tmp_path):
+    case = small("np.where(x > 4.8, 0.5, 1e-8)")
+    case.asset += 'kind = "probability"\n'
+    case.exact = [0.5 * ndtr(-4.8) + 1e-8]
+    assert case.run(tmp_path, range(16)).right.all()
+
+
+def ageing(margin, at, steps, exact):
+    """Four standard normal variables, and a sensor that brings the `age` and no information."""
+    asset = f'name = "ageing"\nconditions = ["age"]\n{standard_normals("abcd")}[limit_states.g]\n{at}\n'
+    asset += '[sensors.s]\nerror = { kind = "normal", sd = 1000 }\n'
+    model = f"import numpy as np\ndef g(a, b, c, d, age):\n    return {margin}\n"
+    model += "def s(a, age):\n    return a + 0 * age\n"
+    return Case("ageing", asset, model, steps, exact)
+
+
+@pytest.mark.slow
+def test_a_trigger_within_a_week_of_what_has_survived(tmp_path):
+    margin = "np.where((a > 6 - age / 9) & (b > 1), -1.0, 8 - age / 20 - c)"
+    exact = (ndtr(-3 + 0.02 / 9) - ndtr(-3)) * ndtr(-1)
+    case = ageing(margin, "at = { age = 27.02 }\nsurvived = { age = 27 }", [[]], [exact])
+    assert case.run(tmp_path, range(15)).right.all()
+
+
+@pytest.mark.slow
+def test_a_condition_that_opens_a_small_mode_sets_off_the_audit(tmp_path):
+    margin = "np.where((age > 10) & (a > 2.4) & (b > 2.4) & (c > 2.4), -1.0, 5.5 - d)"
+    ages = np.array([1, 2, 3, 4, 5, 11])
+    steps = [step for age in ages for step in readings("s", [0], age=float(age))]
+    case = ageing(margin, 'at = { age = "latest" }', steps, list(ndtr(-5.5) + (ages > 10) * ndtr(-2.4) ** 3))
+    runs = case.run(tmp_path, range(12))
+    assert runs.right.all()
+    assert (runs.field("samples")[:, 4] < 5000).all()
 
 
 @pytest.mark.parametrize(("setting", "audited"), [("", False), ("audit = true", True)])
@@ -151,6 +193,11 @@ def test_a_model_may_raise_where_only_the_audit_goes(tmp_path):
             spared.append(seed)
     assert len(spared) >= 3
     assert case.run(tmp_path, spared).right.all()
+
+
+def test_nor_do_its_lookouts_stand_there(tmp_path):
+    case = raising("(x < -5.7) & (w < -5.7)")
+    assert case.run(tmp_path, [1, 2, 3, 4]).right.all()
 
 
 def test_but_not_where_it_matters(tmp_path):

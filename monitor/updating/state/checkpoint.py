@@ -13,6 +13,7 @@ from estimators.densities.vmfn import VmfnMixture
 from estimators.evidence.equations import Equations
 from estimators.evidence.record import Points, Record, Tip
 from estimators.modes.control import Control
+from estimators.modes.far_scouts import FarScouts
 from estimators.modes.mode import Mode, weighty
 from estimators.modes.search import MOST_MODES
 from estimators.modes.watch import AuditVerdict, Watch
@@ -72,7 +73,7 @@ class Checkpoint:
 _CLASSES = (
     *(Checkpoint, Evidence, Present, Question, Equations, Points, Record, Tip),
     *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control, VmfnMixture, Blend),
-    *(AuditVerdict, Runs, ProductDensity),
+    *(AuditVerdict, FarScouts, Runs, ProductDensity),
 )
 _REASONS = {
     "format": "the stored state has another release's format",

@@ -6,6 +6,7 @@ from estimators.charts.ridge import Ridge
 from estimators.markov.annealing import anneal
 from estimators.problem import POSTERIOR
 from tests.cases import traps
+from tests.cases.case import readings
 from tests.cases.hard import HARD
 from tests.cases.samplers import sampler_of
 
@@ -32,6 +33,14 @@ def test_the_map_is_undone_by_its_offsets_and_has_the_volume_that_it_claims(tmp_
     assert ridge.offsets(placed.u)[0] == pytest.approx(z[:, ridge.across.variables], abs=1e-6)
     jacobian = (ridge.place(z + 1e-6 * np.eye(z.size)).u - placed.u) / 1e-6
     assert np.linalg.slogdet(jacobian)[1] == pytest.approx(placed.log_volume[0], abs=1e-3)
+
+
+def test_one_sensor_makes_one_thin_direction(tmp_path):
+    steps = readings("A", [1.1])
+    case = traps.trap("cube", {"A": ("(1 + 0.2 * x) * (1 + 0.2 * y)**3", 0.002)}, steps, "4 - w", "4")
+    sampler, ridge, points = ridge_of(case, tmp_path)
+    assert len(ridge.across.variables) == 1
+    assert holds(sampler, ridge, points)
 
 
 def test_a_second_branch_is_noticed(tmp_path):

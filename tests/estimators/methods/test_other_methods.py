@@ -23,13 +23,13 @@ def chains_only(monkeypatch):
     """Lists the targets that the chains were given."""
     given, with_chains = [], securing.with_chains
 
-    def noted(sampler, state, targets, chart):
-        given.append(targets)
-        return with_chains(sampler, state, targets, chart)
+    def noted(sampler, state, audit, targets):
+        given.extend(targets)
+        return with_chains(sampler, state, audit, targets)
 
     monkeypatch.setattr(refinement, "_is_futile", lambda pool, watch, target, drawn: target == "g")
-    monkeypatch.setattr(securing, "repair", lambda sampler, pool, watch, leads: (pool, watch))
-    monkeypatch.setattr(securing, "with_products", lambda *arguments: None)
+    monkeypatch.setattr(securing, "repaired", lambda sampler, state, audit: state)
+    monkeypatch.setattr(securing, "with_products", lambda sampler, state, audit, targets: state)
     monkeypatch.setattr(securing, "with_chains", noted)
     return given
 
@@ -62,7 +62,7 @@ def test_chains_are_run_again_when_the_failure_domain_grows(tmp_path, chains_onl
     steps = [step for load in loads for step in readings("s", [0], load=load)]
     results = assert_resumes(Case("crane", asset, model, steps, []), tmp_path)
     assert [each.pf for each in results] == pytest.approx(ndtr(np.array(loads) - 5), rel=0.17)
-    assert [each.samples > 0 for each in results[3:]] == [False, True, False]
+    assert [each.samples > 5000 for each in results[3:]] == [False, True, False]
 
 
 @pytest.mark.slow

@@ -36,7 +36,7 @@ def test_sixty_failure_modes_that_hide_each_other(tmp_path):
 @pytest.mark.slow
 def test_more_modes_than_can_be_held_are_not_reported_as_ok(tmp_path, monkeypatch):
     monkeypatch.setattr(search, "MOST_MODES", 10)
-    case = systems.many("4.5 - u.max(axis=0)", 14, 1 - ndtr(4.5) ** 14)
+    case = systems.many("4.5 - u.max(axis=0)", 30, 1 - ndtr(4.5) ** 30)
     for [result] in case.run(tmp_path, range(4), estimator=UNAUDITED).results:
         assert result.status == "unreliable"
         assert "more modes" in result.message
