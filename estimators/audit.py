@@ -24,7 +24,7 @@ from estimators.weights import normalise, resample
 
 _PARTICLES = 200
 _FEWEST_PARTICLES = 80
-_POSTERIOR_SHARE = 0.6  # of as many
+_POSTERIOR_SHARE = 0.5  # of as many
 _SCOUTS_PER_PARTICLE = 20
 _KNOWN_DISCOUNT = 3.0  # in log density
 _ROWS_PER_PARTICLE = 120  # about the most that an annealing takes

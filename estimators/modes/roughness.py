@@ -1,7 +1,7 @@
 """How long a finite difference must be to see past a solver's rounding or noise.
 
-Fourth differences along a few short lines hold the noise and next to nothing of a smooth function, as in
-Moré and Wild, "Estimating computational noise".
+Along a short line, what a cubic cannot fit is the noise and next to nothing of a smooth function. The idea is
+that of Moré and Wild, "Estimating computational noise".
 """
 
 import numpy as np
@@ -11,14 +11,16 @@ from estimators.sampling.sampler import Sampler
 
 FINEST_NUDGE = 1e-3
 _COARSEST_NUDGE = 0.3
-_LINES, _POINTS, _SPACING = 3, 7, 0.013
+_LINES = 4
+_PLACES = np.array([0, 0.11, 0.29, 0.37, 0.58, 0.69, 0.87, 1])  # uneven, or rounding could keep in step
+_LENGTH = 0.1
+_BEYOND_CUBIC = np.linalg.svd(np.vander(_PLACES, 4))[0][:, 4:].T
 _SLOPE_ERROR = 0.02  # relative
 
 
 def nudge_for(sampler: Sampler, point: Floats, target: str) -> float:
     rng, dimension = sampler.rng, len(point)
-    # The lines lie apart, so that a kink or a step meets one of them at most.
-    along = 0.1 + _SPACING * np.arange(_POINTS)[:, None, None]
+    along = _LENGTH * (1 + _PLACES)[:, None, None]
     u = (point + along * rng.standard_normal((_LINES, dimension))).reshape(-1, dimension)
     sampler.spent += len(u)
     probe = sampler.problem.probe(u, target)
@@ -29,7 +31,9 @@ def nudge_for(sampler: Sampler, point: Floats, target: str) -> float:
 
 
 def _noise_over_slope(outputs: Floats) -> float:
-    lines = np.where(np.isfinite(outputs), outputs, 0).reshape(_POINTS, _LINES, -1)
-    noise = np.median(np.sqrt((np.diff(lines, 4, axis=0) ** 2).mean(axis=0).sum(axis=1) / 70))
-    slope = np.sqrt(((lines[-1] - lines[0]) ** 2).mean(axis=0).sum()) / (_SPACING * (_POINTS - 1))
+    lines = np.where(np.isfinite(outputs), outputs, 0).reshape(len(_PLACES), _LINES, -1)
+    misfits = np.tensordot(_BEYOND_CUBIC, lines - lines[0], 1)
+    # The lines lie apart, so that a kink or a step is likely to meet one of them at most.
+    noise = np.sort(np.sqrt((misfits**2).mean(axis=0).sum(axis=1)))[-2]
+    slope = np.sqrt(((lines[-1] - lines[0]) ** 2).mean(axis=0).sum()) / _LENGTH
     return float(noise / slope) if 0 < slope < np.inf else 0.0

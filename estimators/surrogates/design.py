@@ -153,7 +153,7 @@ class Design:
             glaring = _glaring(real, middle[row], float(np.median(near[np.isfinite(near)])))
             glaring &= ~(real > probes.outputs[margin])  # where another part is lower, this one is no matter
             owned_up = ((low[row] <= real) & (real <= high[row]))[glaring].all()
-            if glaring.any() and not (owned_up and self._is_smooth(part)):
+            if not (owned_up and self._is_smooth(part)):
                 yield part
 
     def _is_smooth(self, part: str) -> bool:

@@ -185,19 +185,15 @@ def raising(condition):
     )
 
 
-def test_a_model_may_raise_where_only_the_audit_goes(tmp_path):
-    case, spared = raising("x < -9"), []
+@pytest.mark.parametrize("where", ["x < -9", "(x < -5.7) & (w < -5.7)"])
+def test_a_model_may_raise_where_only_the_audit_goes(tmp_path, where):
+    case, spared = raising(where), []
     for seed in range(8):
         with suppress(AssetError):  # the search goes that far now and then
             case.run(tmp_path, [seed], estimator=UNAUDITED)
             spared.append(seed)
     assert len(spared) >= 3
     assert case.run(tmp_path, spared).right.all()
-
-
-def test_nor_do_its_lookouts_stand_there(tmp_path):
-    case = raising("(x < -5.7) & (w < -5.7)")
-    assert case.run(tmp_path, [1, 2, 3, 4]).right.all()
 
 
 def test_but_not_where_it_matters(tmp_path):
