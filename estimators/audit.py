@@ -48,30 +48,30 @@ class Audit:
     def look(self, targets: Sequence[str], effort: float = 1.0) -> None:
         """Anneals these targets afresh. The posterior comes first, if at all."""
         problem = self.sampler.problem
-        size = (
-            _PARTICLES * max(problem.dimension / 10, 1) ** 0.25 * min(2 / len(self.sampler.targets) ** 0.5, 1)
-        )
-        size = effort * max(min(size, _WORK / problem.width), _FEWEST_PARTICLES)
         for index, target in enumerate(targets):
+            # A small budget gets a small audit rather than none.
+            affordable = self.sampler.remaining / (len(targets) - index) / _ROWS_PER_PARTICLE
+            if target == POSTERIOR:
+                n, scouts, leniency = (
+                    self._size(effort, _POSTERIOR_SHARE, affordable),
+                    _SCOUTS_PER_PARTICLE // 2,
+                    np.inf,
+                )
+            else:
+                n, scouts = self._size(effort, 1, affordable), _SCOUTS_PER_PARTICLE
+                leniency = _LENIENCY if problem.has_survivals else np.inf
             if target != POSTERIOR or problem.has_readings:
-                # A small budget gets a small audit rather than none.
-                affordable = self.sampler.remaining / (len(targets) - index) / _ROWS_PER_PARTICLE
-                n = int(
-                    np.clip(
-                        affordable,
-                        _FEWEST_PARTICLES // 2,
-                        size * (_POSTERIOR_SHARE if target == POSTERIOR else 1),
-                    )
-                )
+                bias, is_negligible = _away_from(self.known.get(target, ())), self.is_negligible(target)
                 self.annealings[target] = anneal(
-                    self.sampler,
-                    target,
-                    n,
-                    n * _SCOUTS_PER_PARTICLE // (2 if target == POSTERIOR else 1),
-                    self.is_negligible(target),
-                    _away_from(self.known.get(target, ())),
-                    _LENIENCY if problem.has_survivals and target != POSTERIOR else np.inf,
+                    self.sampler, target, n, n * scouts, is_negligible, bias, leniency
                 )
+
+    def _size(self, effort: float, share: float, affordable: float) -> int:
+        """Particles: more in many variables, and fewer where targets are many or a row is much work."""
+        problem, targets = self.sampler.problem, self.sampler.targets
+        size = _PARTICLES * max(problem.dimension / 10, 1) ** 0.25 * min(2 / len(targets) ** 0.5, 1)
+        size = effort * max(min(size, _WORK / problem.width), _FEWEST_PARTICLES)
+        return int(np.clip(affordable, _FEWEST_PARTICLES // 2, size * share))
 
     def verdict(self, pool: Pool) -> AuditVerdict:
         unexplained = tuple(self.unexplained(pool))

@@ -84,7 +84,13 @@ class Search:
 
     @property
     def crowded(self) -> tuple[str, ...]:
-        return tuple(target for target, modes in self.modes.items() if len(weighty(modes)) >= self.most_modes)
+        """The targets whose search stopped for want of room, with few negligible modes to make some."""
+        most = self.most_modes
+        return tuple(
+            name
+            for name, modes in self.modes.items()
+            if len(modes) >= most and 2 * len(weighty(modes)) > most
+        )
 
     @property
     def _starts(self) -> int:
