@@ -97,6 +97,11 @@ class Audit:
         end = self.annealings[target].end if target in self.annealings else None
         return end.particles if end else None
 
+    def strays(self, target: str, n: int) -> Floats:
+        """Up to `n` particles, from any temperature, that no known mode's plane accounts for."""
+        u = np.concatenate([stage.particles.u for stage in self.annealings[target].stages])
+        return self.sampler.rng.permutation(u[~beyond_planes(self.known.get(target, ()))(u)])[:n]
+
     def lags(self, pool: Pool) -> bool:
         """Whether the chains fell so far short of the posterior that they can vouch for little."""
         end = self.annealings[POSTERIOR].end if POSTERIOR in self.annealings else None

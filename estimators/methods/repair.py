@@ -31,10 +31,12 @@ _POINTS_PER_VARIABLE = 8  # of a component
 
 
 def repaired(sampler: Sampler, state: State, audit: Audit) -> State:
-    """Repairs and audits again, a few times at most."""
+    """Repairs and audits again, a few times; twice as often while that brings new modes."""
     assert state.watch is not None
     pool, watch, gained_modes = state.pool, state.watch, True
-    for attempt in range(_MOST_REPAIRS):
+    for attempt in range(2 * _MOST_REPAIRS):
+        if attempt >= _MOST_REPAIRS and (not gained_modes or watch.crowded):
+            break
         blind, leads = audit.unexplained(pool), audit.unexplained(pool, strict=attempt < _MOST_REPAIRS - 1)
         # Where mixtures do badly, the modes may have been a poor start. Only new ones are worth another try.
         for target in ill_fitted(pool, watch, sampler):
@@ -45,6 +47,8 @@ def repaired(sampler: Sampler, state: State, audit: Audit) -> State:
         if not leads:
             break
         with sampler.part(sampler.weighted_budget) as part:
+            if attempt and gained_modes:  # chains end in one or two of many modes, but began in them all
+                watch = watch.extended(part, {name: audit.strays(name, 2 * _WALKERS) for name in leads})
             pool, watch = repair(part, pool, watch, leads)
         gained_modes = sum(map(len, watch.modes.values())) > sum(map(len, audit.known.values()))
         audit.known = watch.modes
