@@ -155,6 +155,7 @@ def test_a_nan_that_only_probes_meet_does_not_spoil_the_result(tmp_path):
     assert result.pf == pytest.approx(ndtr(-3.5), rel=0.15)
 
 
+@pytest.mark.slow
 def test_probes_and_experts_resume_to_the_last_bit(tmp_path):
     case = hidden.fading()
     asset = load_asset(case.write(tmp_path), method="buak-ais")

@@ -60,6 +60,7 @@ def test_a_retraction_during_an_update_is_not_lost(database, mast):
     assert recorder.catch_up(LATER) is None
 
 
+@pytest.mark.slow
 def test_a_daemon_closes_windows_and_follows_retractions(cli, database, mast_folder, start_daemon):
     def used(count):
         with database.reading() as connection:

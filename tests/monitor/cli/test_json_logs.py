@@ -1,6 +1,8 @@
 import json
 from datetime import datetime
 
+import pytest
+
 from tests.harness.mast import write_mast
 
 NOISY = """
@@ -18,6 +20,7 @@ def entries(daemon):
     return found
 
 
+@pytest.mark.slow
 def test_every_line_is_an_object_whoever_wrote_it(tmp_path, db, start_daemon, mosquitto):
     mast = write_mast(tmp_path / "mast", model=NOISY)
     daemon = start_daemon(mast, "--broker", mosquitto.url, "--log-format", "json")

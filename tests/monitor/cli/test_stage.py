@@ -87,6 +87,7 @@ def test_a_stage_that_the_file_no_longer_lists_is_reported(folder, cli, database
     assert "was set to `top`" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_running_daemon_updates_and_publishes(folder, cli, connect, start_daemon):
     daemon = start_daemon(folder, "--broker-port", 0)
     peer = connect(daemon.embedded_broker())

@@ -60,6 +60,7 @@ def test_a_day_in_its_life(mosquitto, connect, start_daemon, mast_folder, cli, c
     assert "\x1b" not in cli("readings", "mast", "--rejected").stdout
 
 
+@pytest.mark.slow
 def test_nothing_is_acknowledged_before_it_is_stored(mosquitto, connect, start_daemon, mast_folder, db):
     peer = connect(mosquitto.address)
     daemon = start_daemon(mast_folder, "--broker", mosquitto.url).ready()
@@ -124,6 +125,7 @@ def test_readings_wait_out_a_locked_database(mosquitto, connect, mast, db, monke
         until(lambda: not daemon.problems())
 
 
+@pytest.mark.slow
 def test_the_clock_moves_a_result_on(mosquitto, connect, tmp_path, db, cli_json):
     edits = {
         'name = "mast"': 'name = "ageing"\nstart = 2020-01-01T00:00:00Z',

@@ -38,6 +38,7 @@ def stored(database):
     return listed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("embedded", [True, False])
 def test_overlapping_streams_of_two_assets_count_once(embedded, request, running, stored, connect, tmp_path):
     mast = write_mast_with_streams(tmp_path / "a", numbers("gw/+/{sensor}", "g.1"))

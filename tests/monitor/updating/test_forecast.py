@@ -86,6 +86,7 @@ def _either_failed_by(days):
     return 1 - (1 - ndtr((days / 5000 - 3.1) / np.sqrt(0.2) / 2.5)) * (1 - ndtr(days / 5000 - 3.2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "returns", "cumulative", "days"),
     [

@@ -17,13 +17,14 @@ from tests.cases.case import UNAUDITED
 SURVEYS = [survey("prop", 0.4), survey("pour", 0.2), survey("strike", -0.9), survey("load", 1.1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("template", "method"),
     [
         (False, "auto"),
         (True, "auto"),
-        pytest.param(True, "ceis", marks=pytest.mark.slow),
-        pytest.param(False, "ru-sais", marks=pytest.mark.slow),
+        (True, "ceis"),
+        (False, "ru-sais"),
     ],
 )
 def test_the_present_and_every_stage_to_come(tmp_path, template, method):

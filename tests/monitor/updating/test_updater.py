@@ -15,13 +15,12 @@ from tests.cases.linear import START, linear_stream, ramp
 from tests.cases.small import small
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "method"),
     [
-        pytest.param(
-            lambda: linear_stream(40, bias_sd=0.2, correlation_hours=3), "auto", marks=pytest.mark.slow
-        ),
-        pytest.param(lambda: ramp(1500, 100), "auto", marks=pytest.mark.slow),
+        (lambda: linear_stream(40, bias_sd=0.2, correlation_hours=3), "auto"),
+        (lambda: ramp(1500, 100), "auto"),
         (traps.cliff, "auto"),
         (lambda: linear_stream(3), "ru-sais"),
         (lambda: linear_stream(3), "ceis"),
@@ -74,6 +73,7 @@ def test_a_surprise_is_the_readings_z_score(tmp_path):
     assert updates[5].surprises[1] < -6
 
 
+@pytest.mark.slow
 def test_surprises_under_correlated_errors_are_standard_normal(tmp_path):
     case = linear_stream(200, bias_sd=0.5, correlation_hours=20)
     updates, _ = follow(load_asset(case.write(tmp_path)), case.steps)

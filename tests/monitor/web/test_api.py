@@ -17,6 +17,7 @@ from tests.harness.mast import assert_exact, sway, tilt
 from tests.harness.waiting import until
 
 
+@pytest.mark.slow
 @pytest.mark.both_databases
 def test_a_daemon_with_a_token(start_daemon, mast_folder, tmp_path, connect, cli_json):
     (tmp_path / "token").write_text(TOKEN + "\n")

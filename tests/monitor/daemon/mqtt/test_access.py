@@ -85,6 +85,7 @@ def test_what_is_wrong_is_named(guarded, pems, version):
     assert "may not speak TLS" in tried(address=guarded.address)
 
 
+@pytest.mark.slow
 def test_secrets_go_to_the_broker_alone(guarded, pems, connect, start_daemon, mast_folder, db, monkeypatch):
     monkeypatch.setenv("RELWATCH_BROKER_PASSWORD", PASSWORD)
     (pems / "phrase").write_text(f"\ufeff{KEY_PASSWORD}\r\n", encoding="utf-8")

@@ -35,7 +35,8 @@ def result(database, asset, now=LATER):
     return Recorder(database, asset, 1).catch_up(now).results[0].to_dict()
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 8))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [*range(4), *((n) for n in range(4, 8))])
 def test_the_evidence_does_not_depend_on_order_or_batches(database, mast_folder, monkeypatch, seed):
     monkeypatch.setattr(derived_readings, "_SLICE", 3)
     rng = random.Random(seed)

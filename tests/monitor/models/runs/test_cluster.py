@@ -19,6 +19,7 @@ from tests.harness.waiting import until
 distributed = pytest.importorskip("distributed")
 
 
+@pytest.mark.slow
 def test_runs_are_spread_over_the_cluster(tmp_path, monkeypatch):
     anywhere = f"{LOOPBACK}:0"
     with distributed.LocalCluster(

@@ -86,6 +86,7 @@ def test_a_failed_run_is_nan_and_reported_and_not_repeated(tmp_path, caplog, x, 
     assert fault_at(asset, 1) == fault_at(asset, x + 1e-6) == ""
 
 
+@pytest.mark.slow
 def test_the_time_limit_ends_a_run_and_its_children_even_among_quick_runs(tmp_path):
     asset = load_asset(write_pier(tmp_path, QUICK, '[runs]\nworkers = 1\ntime_limit = "1s"\n'))
     xs = np.linspace(0, 1, 20).tolist()

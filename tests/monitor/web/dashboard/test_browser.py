@@ -68,6 +68,7 @@ def test_a_page_follows_the_asset_and_says_when_it_cannot(page, database, mast, 
     assert all(url.startswith(f"http://{address}/") for url in requests)
 
 
+@pytest.mark.slow
 def test_a_report_stands_alone(page, mast, feed, cli, tmp_path):
     page, errors, requests = page
     feed({0: 0.125, 1: MARKUP, 2: 0.375})

@@ -27,6 +27,7 @@ def test_a_table_has_the_group_and_json_every_member(replayed, cli, cli_json):
         assert lines[0][-1] == f"{1 - result['shares']['load']:.0%}"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
 def test_the_report_on_a_phone(replayed, cli, tmp_path):
     with chromium() as browser:
