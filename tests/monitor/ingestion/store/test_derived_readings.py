@@ -36,7 +36,7 @@ def result(database, asset, now=LATER):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [*range(4), *((n) for n in range(4, 8))])
+@pytest.mark.parametrize("seed", range(8))
 def test_the_evidence_does_not_depend_on_order_or_batches(database, mast_folder, monkeypatch, seed):
     monkeypatch.setattr(derived_readings, "_SLICE", 3)
     rng = random.Random(seed)
