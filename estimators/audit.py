@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from estimators.arrays import Floats, log_prior
-from estimators.markov.annealing import Annealing, HeatedSample, anneal
+from estimators.markov.annealing import WIDE_SCALE, Annealing, HeatedSample, anneal
 from estimators.markov.particles import LogBias, Particles
 from estimators.modes.mode import Mode, beyond_planes
 from estimators.modes.watch import AuditVerdict
@@ -73,6 +73,9 @@ class Audit:
         size = effort * max(min(size, _WORK / problem.width), _FEWEST_PARTICLES)
         return int(np.clip(affordable, _FEWEST_PARTICLES // 2, size * share))
 
+    def _end(self, target: str) -> HeatedSample | None:
+        return self.annealings[target].end if target in self.annealings else None
+
     def verdict(self, pool: Pool) -> AuditVerdict:
         unexplained = tuple(self.unexplained(pool))
         unfinished = tuple(target for target, annealing in self.annealings.items() if annealing.cut_short)
@@ -94,7 +97,7 @@ class Audit:
         return np.concatenate([pool.u[:0], *parts])
 
     def particles(self, target: str) -> Particles | None:
-        end = self.annealings[target].end if target in self.annealings else None
+        end = self._end(target)
         return end.particles if end else None
 
     def strays(self, target: str, n: int) -> Floats:
@@ -104,7 +107,7 @@ class Audit:
 
     def lags(self, pool: Pool) -> bool:
         """Whether the chains fell so far short of the posterior that they can vouch for little."""
-        end = self.annealings[POSTERIOR].end if POSTERIOR in self.annealings else None
+        end = self._end(POSTERIOR)
         return end is not None and end.log_mass < pool.integral(POSTERIOR).log_value - _DOUBT
 
     def is_negligible(self, target: str) -> Callable[[HeatedSample], bool]:
@@ -120,7 +123,7 @@ class Audit:
 
         def is_negligible(stage: HeatedSample) -> bool:
             power = stage.temperature.power
-            if target == POSTERIOR or power < 1 / 9 - 1e-9:
+            if target == POSTERIOR or power < WIDE_SCALE**-2 - 1e-9:
                 return False
             log_evidence = float(np.interp(power, powers, log_masses)) if stages else 0.0
             log_floor = np.log(self.sampler.settings.floor)
@@ -150,10 +153,13 @@ class Audit:
     def lookouts(self) -> Floats:
         """Points that will show when the audit is out of date: of the heated posterior, and failing."""
         rng, dimension = self.sampler.rng, self.sampler.problem.dimension
-        heated = 3 * rng.standard_normal((_HEATED_LOOKOUTS, dimension))
+        heated = WIDE_SCALE * rng.standard_normal((_HEATED_LOOKOUTS, dimension))
         failing: list[Floats] = [np.empty((0, dimension))]
         for target, annealing in self.annealings.items():
-            cooling = [stage.particles.u for stage in annealing.stages if stage.temperature.power > 0.11]
+            tempered_in = 0.99 * WIDE_SCALE**-2
+            cooling = [
+                stage.particles.u for stage in annealing.stages if stage.temperature.power > tempered_in
+            ]
             if cooling and target == POSTERIOR:
                 heated = rng.permutation(cooling[0])[:_HEATED_LOOKOUTS]
             elif cooling:

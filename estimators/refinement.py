@@ -22,7 +22,7 @@ _MANY_MODES = 8
 _FEWEST_AT_A_MODE = 12
 _FAILURE_SIZE = 100  # effective samples, for an error estimate that can be trusted
 _STEADY_VARIANCE = 30  # effective samples behind the variance itself
-_POSTERIOR_SHARE = 0.3  # of the variance
+POSTERIOR_SHARE = 0.3  # of the variance
 # Of the variance allowed. Creeping up on the target would favour the runs that have not yet met a large
 # weight, and those are low.
 _AIM = 0.7
@@ -44,7 +44,7 @@ def shortfalls(
     posterior = pool.integral(POSTERIOR)
     goals = {}
     if posterior.effective_size < settings.posterior_size or posterior.relative_variance > allowed:
-        goals[POSTERIOR] = _AIM * _POSTERIOR_SHARE * allowed
+        goals[POSTERIOR] = _AIM * POSTERIOR_SHARE * allowed
     for name in limit_states:
         if is_out_of_reach(pool, watch, name, settings):
             continue
@@ -54,9 +54,9 @@ def shortfalls(
             pool, name, settings
         ):
             continue
-        if posterior.relative_variance > _POSTERIOR_SHARE * wanted:
-            goals[POSTERIOR] = _AIM * _POSTERIOR_SHARE * wanted
-        goals[name] = _AIM * (wanted - min(posterior.relative_variance, _POSTERIOR_SHARE * wanted))
+        if posterior.relative_variance > POSTERIOR_SHARE * wanted:
+            goals[POSTERIOR] = _AIM * POSTERIOR_SHARE * wanted
+        goals[name] = _AIM * (wanted - min(posterior.relative_variance, POSTERIOR_SHARE * wanted))
     return goals
 
 

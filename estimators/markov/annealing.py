@@ -21,7 +21,8 @@ from estimators.markov.stiffness import Stiffness
 from estimators.sampling.sampler import Sampler
 from estimators.weights import effective_size, furthest, normalise, resample
 
-_SCALES = (3.0, 5.0, 8.0)  # the next is tried if no scout lands in the domain
+WIDE_SCALE = 3.0  # of the heated prior
+_SCALES = (WIDE_SCALE, 5.0, 8.0)  # the next is tried if no scout lands in the domain
 _MOST_LEVELS = 120
 _FEWEST_MOVES = 4
 _MOST_MOVES = 12

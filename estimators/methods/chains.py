@@ -16,13 +16,13 @@ from estimators.markov.replicas import Replicas, replicate
 from estimators.modes.mode import weighty
 from estimators.modes.watch import Watch
 from estimators.problem import POSTERIOR, Evaluations
+from estimators.refinement import POSTERIOR_SHARE
 from estimators.sampling.pool import Pool, Runs
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
 
 _TRIAL = 400  # samples of a Gaussian, to see whether the posterior is like it
 _ALIKE = 0.3  # their effective share
-_POSTERIOR_SHARE = 0.3  # of the variance
 _AIM = 0.85
 
 
@@ -52,7 +52,7 @@ def with_chains(sampler: Sampler, state: State, audit: Audit, targets: Sequence[
     posterior.look([POSTERIOR])
     of_posterior, found = pool.integral(POSTERIOR).relative_variance, {}
     for index, target in enumerate(targets):
-        goal = _POSTERIOR_SHARE * allowed if target == POSTERIOR else allowed - min(of_posterior, allowed / 2)
+        goal = POSTERIOR_SHARE * allowed if target == POSTERIOR else allowed - min(of_posterior, allowed / 2)
         with inner.part((inner.remaining - 2000 * len(targets)) / (len(targets) - index)) as part:
             replicas = replicate(part, target, _AIM * goal, posterior.is_negligible(target))
         if replicas is not None:

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.arrays import Floats, Mask
+from estimators.markov.annealing import WIDE_SCALE
 from estimators.modes.mode import Mode, beyond_planes
 from estimators.sampling.sampler import Sampler
 
 _SCOUTS = 4000
-_SCALE = 3.0
 _FEWEST_NEW = 2
 _GROWTH = 0.1  # of the failures that no plane accounts for; a curved mode gains that many by itself
 _SOFT_FAILURE = 2.0  # the margin of a probability of 2 %
@@ -53,7 +53,7 @@ class FarScouts:
 
 
 def _points(seed: int, dimension: int) -> Floats:
-    return _SCALE * np.random.default_rng(seed).standard_normal((_SCOUTS, dimension))
+    return WIDE_SCALE * np.random.default_rng(seed).standard_normal((_SCOUTS, dimension))
 
 
 def _failures(sampler: Sampler, u: Floats, names: Sequence[str]) -> dict[str, Mask]:
