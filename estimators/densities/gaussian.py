@@ -14,11 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.arrays import LOG_2PI, Floats, Integers, Mask, log_sum_exp, squared_norms
+from estimators.arrays import LOG_2PI, Floats, Integers, Mask, log_sum_exp
+from estimators.densities.projections import Projection, projections
 
 _SMALLEST_VARIANCE = 1e-15
 _NUMBERS_AT_ONCE = 100_000  # so that they stay in the processor's cache
-_MANY_VARIABLES = 16
 _LAYER_SHARES = (0.68, 0.17, 0.12, 0.03)  # the component, and its copies from narrow to wide
 
 
@@ -102,7 +102,7 @@ class GaussianMixture:
         return u
 
     def log_density(self, u: Floats) -> Floats:
-        step = max(64, _NUMBERS_AT_ONCE // len(self._projection[0]))
+        step = max(64, _NUMBERS_AT_ONCE // sum(len(part.rows) for part in self._projections))
         return np.concatenate(
             [
                 log_sum_exp(self._log_terms(u[start : start + step]).reshape(self._layers[0].size, -1))
@@ -139,38 +139,16 @@ class GaussianMixture:
             return (np.log(shares) - 0.5 * (np.log(variances) + LOG_2PI).sum(axis=2))[:, :, None]
 
     @cached_property
-    def _projection(self) -> tuple[Floats, Floats, Floats | None]:
-        """The map (k·r, d + 1) to r coordinates about each mean, and half their precisions (k, layers, r).
-
-        Where most of many directions share one variance, only the others are projected on. The halves are
-        then their excess over the shared one, which comes third (k, layers, 1).
-        """
-        dimension, axes, halves, shared = self.means.shape[1], self.axes, 0.5 / self._layers[1], None
-        if dimension >= _MANY_VARIABLES:
-            common = np.argsort(self.variances, axis=1)[:, dimension // 2, None]
-            typical = np.take_along_axis(self.variances, common, axis=1)
-            gaps = np.abs(self.variances / typical - 1)
-            rank = max(int(np.count_nonzero(gaps > 1e-7, axis=1).max()), 1)
-            if rank <= dimension // 2 and typical.min() > 1e-3:
-                own = np.argsort(-gaps, axis=1)[:, None, :rank]
-                shared = np.take_along_axis(halves, common[:, None], axis=2)
-                axes, halves = (
-                    np.take_along_axis(axes, own, axis=2),
-                    np.take_along_axis(halves, own, axis=2) - shared,
-                )
-        rows = np.concatenate([axes, -self.means[:, None] @ axes], axis=1).mT
-        return rows.reshape(-1, dimension + 1), halves, shared
+    def _projections(self) -> list[Projection]:
+        return projections(self.means, self.axes, self._layers[1])
 
     def _log_terms(self, u: Floats) -> Floats:
-        rows, halves, shared = self._projection
-        padded = np.ones((u.shape[1] + 1, len(u)))
-        padded[:-1] = u.T
-        projected = (rows @ padded).reshape(len(self), -1, len(u))
-        projected *= projected
-        terms = self._log_heights - halves @ projected
-        if shared is not None:
-            distances = squared_norms(u) - 2 * self.means @ u.T + squared_norms(self.means)[:, None]
-            terms -= shared * distances[:, None]
+        """(k, layers, n)."""
+        if len(self._projections) == 1:
+            return self._log_heights - self._projections[0].half_distances(u)
+        terms = np.empty((*self._layers[0].shape, len(u)))
+        for part in self._projections:
+            terms[part.components] = self._log_heights[part.components] - part.half_distances(u)
         return terms
 
 

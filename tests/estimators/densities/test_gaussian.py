@@ -29,9 +29,11 @@ def test_the_density_is_scipys():
     assert np.exp(BARE.log_density(u)) == pytest.approx(0.7 * parts[0] + 0.3 * parts[1])
 
 
-def test_so_it_is_in_many_variables_that_mostly_share_a_variance():
+@pytest.mark.parametrize("ranks", [(3, 3), (25, 3), (2, 9)])
+def test_so_it_is_in_many_variables_that_mostly_share_a_variance(ranks):
     rng = np.random.default_rng(0)
-    means, loads = rng.standard_normal((2, 30)), rng.standard_normal((2, 30, 3))
+    means, loads = rng.standard_normal((2, 30)), rng.standard_normal((2, 30, 30))
+    loads *= np.arange(30) < np.array(ranks)[:, None, None]
     covariances = np.linalg.inv(np.array([1.0, 1.3])[:, None, None] * np.eye(30) + loads @ loads.mT)
     mixture = replace(GaussianMixture.of(np.ones(2), means, covariances), halo=False)
     u = mixture.sample(20, rng)
