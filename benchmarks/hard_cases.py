@@ -13,7 +13,7 @@ def run(bench):
     for name, case in HARD.items():
         if name == "embankment" and not DATA.exists():
             continue
-        runs = bench.run(case(), 200 if name in _RARELY_WRONG else 20)
+        runs = bench.run(case(), 200 if name in _RARELY_WRONG else 50)
         counts = len(runs.results), runs.right.sum(), runs.missed.sum()
         shares = f"{runs.ratios.mean() - 1:+.1%}", f"{runs.covered.mean():.0%}"
         seconds = f"{np.median(runs.field('seconds')):.2f}", f"{runs.field('seconds').max():.1f}"

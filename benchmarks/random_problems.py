@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.table import header, row
 from tests.cases.random_problems import KINDS, kind_of, random_problem
 
-_COLUMNS = "Updates", "Misses", "Flagged", "Covered", "Seconds: median", "99 %"
+_COLUMNS = "Updates", "Misses", "Flagged", "Covered"
 _DECADES = (1, 1e-7, 1e-9, 1e-11, 1e-13, 1e-16)
 
 
@@ -22,6 +22,9 @@ def run(bench):
         tables = pool.map(partial(_outcomes, bench.folder), numbers, chunksize=1)
     kinds = np.repeat([kind_of(number) for number in numbers], [len(table) for table in tables])
     print_tables(kinds, np.concatenate(tables))
+    print(
+        "\nProblems with a miss:", [n for n, table in zip(numbers, tables, strict=True) if table[:, 1].any()]
+    )
 
 
 def print_tables(kinds, outcomes):
@@ -39,13 +42,12 @@ def _outcomes(folder, number):
     """One row an update."""
     case = random_problem(number)
     runs = case.run(folder, [number])
-    columns = runs.missed, runs.confident, runs.covered, runs.field("seconds")
+    columns = runs.missed, runs.confident, runs.covered
     return np.column_stack([case.exact, *(column[0] for column in columns)])
 
 
 def _print(name, outcomes):
     if len(outcomes):
-        _, missed, confident, covered, seconds = outcomes.T
+        _, missed, confident, covered = outcomes.T
         shares = f"{1 - confident.mean():.1%}", f"{np.average(covered, weights=confident + 1e-12):.1%}"
-        times = f"{np.median(seconds):.2f}", f"{np.quantile(seconds, 0.99):.1f}"
-        row(name, f"{len(outcomes):,}", int(missed.sum()), *shares, *times)
+        row(name, f"{len(outcomes):,}", int(missed.sum()), *shares)

@@ -2,7 +2,8 @@
 
 Markov chains find the mass. They start nowhere that the search or a fitted mixture suggests. Each of their
 particles is then asked what weight the pool would give a sample there. In a sound pool no sample weighs
-much. Where one would weigh a large part of the whole integral, the pool is blind.
+much. Where one would weigh a large part of the whole integral, the pool is blind. The last update's samples
+are asked the same, so that a mode once found is not lost with the samples that covered it.
 """
 
 from __future__ import annotations
@@ -34,6 +35,7 @@ _DOUBT = 7.0  # in log probability
 _BLIND_SHARE = 0.04  # of a target, that may lie where one sample would weigh as much
 _GLARING = 1.0  # a weight, relative to the integral, that needs no company to be followed up
 _POINTS = 100
+_FEWEST_RECALLED = 10  # effective samples
 _HEATED_LOOKOUTS = 150
 _FAILING_LOOKOUTS = 150  # for all the limit states together
 _LOOKOUT_REACH = 6.0
@@ -44,6 +46,15 @@ class Audit:
     sampler: Sampler
     known: Mapping[str, Sequence[Mode]] = field(default_factory=dict)  # by target; the chains look elsewhere
     annealings: dict[str, Annealing] = field(default_factory=dict)
+    recalled: dict[str, Particles] = field(default_factory=dict)
+
+    def recall(self, earlier: Pool) -> None:
+        """Takes a sample of each target from a pool that has been pruned or replaced since."""
+        for target in self.sampler.targets:
+            if (integral := earlier.integral(target)).effective_size >= _FEWEST_RECALLED:
+                rows = resample(integral.weights, _POINTS, self.sampler.rng)
+                log_factor = earlier.evaluations.take(rows).log_guide(target)
+                self.recalled[target] = Particles(earlier.u[rows], log_factor, np.zeros(_POINTS))
 
     def look(self, targets: Sequence[str], effort: float = 1.0) -> None:
         """Anneals these targets afresh. The posterior comes first, if at all."""
@@ -138,16 +149,16 @@ class Audit:
         """
         found = {}
         floor = pool.integral(POSTERIOR).log_value + np.log(self.sampler.settings.floor)
-        for target, annealing in self.annealings.items():
-            if annealing.end is None:
-                continue
-            u, log_factor = annealing.end.particles.u, annealing.end.particles.log_factor
+        ends = [(target, particles) for target in self.annealings if (particles := self.particles(target))]
+        for target, particles in [*ends, *self.recalled.items()]:
             log_integral = normalise(pool.log_prior_weights + pool.evaluations.log_guide(target))[1]
-            log_weights = log_prior(u) + log_factor - pool.log_coverage_at(u) - max(log_integral, floor)
+            log_weights = log_prior(particles.u) + particles.log_factor - pool.log_coverage_at(particles.u)
+            log_weights -= max(log_integral, floor)
             blind = log_weights > np.log(_BLIND_SHARE)
-            share = np.average(blind, weights=np.exp(-annealing.end.particles.log_bias))
+            share = np.average(blind, weights=np.exp(-particles.log_bias))
             if share > _BLIND_SHARE or (strict and log_weights.max() > np.log(_GLARING)):
-                found[target] = annealing.end.particles.take(blind)
+                more = particles.take(blind)
+                found[target] = found[target].joined(more) if target in found else more
         return found
 
     def lookouts(self) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit, stdtrit
 
 from estimators.arrays import log_sum_exp, squared_norms
-from estimators.modes.mode import total_log_mass
+from estimators.modes.mode import total_log_mass, weighty
 from estimators.modes.watch import Watch
 from estimators.problem import POSTERIOR, Settings
 from estimators.sampling.pool import Pool
@@ -18,7 +18,7 @@ Status = Literal["ok", "below_floor", "imprecise", "unreliable"]
 _FEWEST_EFFECTIVE = 30  # below this, the error estimate is itself a guess
 _TOLERATED_NAN = 0.01  # relative change in the result
 _FAR_BELOW = float(np.log(1e-6))  # of the floor
-_UNSEEN = 0.02  # of the result: modes too light for the search or the audit to be sure of
+_UNSEEN = 0.02  # of the result: modes too light for the search or the audit to be sure of, beside a lone one
 _SURROGATE_REACH = 1.5
 _HOPELESS = -1e11  # log evidence; rounding then hides the differences between samples
 _IMPLAUSIBLE = 12.0  # prior standard deviations
@@ -120,8 +120,10 @@ def conclude(pool: Pool, watch: Watch, limit_state: str, settings: Settings) -> 
         estimate = Estimate(settings.floor, np.nan, (0.0, settings.floor), "below_floor", message)
 
     elif watch.verdict.audited and 0 < estimate.interval[1] < 1:
+        # Where many modes were found, more have been passed by.
+        unseen = _UNSEEN * np.sqrt(max(len(weighty(watch.modes[limit_state])), 1))
         low, high = estimate.interval
-        estimate = replace(estimate, interval=(low, high + _UNSEEN * high * (1 - high)))
+        estimate = replace(estimate, interval=(low, float(high + unseen * high * (1 - high))))
 
     row = _heaviest_undefined(pool, limit_state, estimate.pf)
     if row is not None:

@@ -15,7 +15,7 @@ from estimators.state import State
 
 def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
     """`in_doubt` asks for a search even if the watch sees no reason for one."""
-    settings = sampler.settings
+    settings, before = sampler.settings, state
     in_doubt = in_doubt or _is_audit_due(sampler, state)
     if state.pool.is_closed:
         assert state.watch is not None
@@ -25,7 +25,7 @@ def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
         state, in_doubt = replace(State.cold(sampler), watch=state.watch), True
     with sampler.part(sampler.weighted_budget) as part:
         fitted = mixtures.update(part, state, in_doubt)
-    return fitted if fitted is state else secured(sampler, fitted)
+    return fitted if fitted is state else secured(sampler, fitted, before)
 
 
 def _is_audit_due(sampler: Sampler, state: State) -> bool:

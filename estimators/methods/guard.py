@@ -38,7 +38,7 @@ Recipe = Callable[[Sampler, str, Density | None, Density], Fitted]
 def guarded_update(recipe: Recipe, sampler: Sampler, state: State, in_doubt: bool) -> State:
     with sampler.part(sampler.weighted_budget) as part:
         fitted = _by_recipe(recipe, part, state)
-    checked = secured(sampler, fitted)
+    checked = secured(sampler, fitted, state)
     stalled = {POSTERIOR: "its densities do not suit the problem"} if checked.pool.is_closed else {}
     return replace(checked, densities=fitted.densities, stalled=fitted.stalled or stalled)
 

@@ -2,15 +2,29 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from estimators.arrays import log_prior
 from estimators.audit import Audit
 from estimators.charts.chart import ChartedProblem, holds
 from estimators.charts.ridge import Ridge
 from estimators.methods.chains import gaussian_chart
-from estimators.modes.mode import Mode
+from estimators.modes.mode import Mode, mixture_of, weighty
 from estimators.problem import POSTERIOR
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
+
+
+def bending(state: State) -> float:
+    """How far the posterior is from the Gaussians at its modes, as a Kullback-Leibler divergence."""
+    assert state.watch is not None
+    pool, modes = state.pool, weighty(state.watch.modes[POSTERIOR])
+    posterior = pool.integral(POSTERIOR)
+    if not modes or not posterior.effective_size:
+        return 0.0
+    rows = np.flatnonzero(posterior.weights > 1e-6)
+    log_density = pool.log_weights(POSTERIOR)[rows] + pool.log_coverage[rows] - posterior.log_value
+    return float(posterior.weights[rows] @ (log_density - mixture_of(modes).log_density(pool.u[rows])))
 
 
 def ridge_of(sampler: Sampler, state: State, audit: Audit) -> Ridge | None:

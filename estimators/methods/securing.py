@@ -9,7 +9,7 @@ from estimators.methods import mixtures
 from estimators.methods.chains import with_chains
 from estimators.methods.products import with_products
 from estimators.methods.repair import repaired
-from estimators.methods.ridges import restored, ridge_of
+from estimators.methods.ridges import bending, restored, ridge_of
 from estimators.modes.far_scouts import FarScouts
 from estimators.problem import POSTERIOR
 from estimators.refinement import ill_fitted
@@ -17,17 +17,25 @@ from estimators.sampling.sampler import Sampler
 from estimators.state import State
 
 _MANY_VARIABLES = 80  # from here on, products are quicker to try than more mixtures
+_CURVED = 2.0  # in `bending`. Beyond it, mixtures can seem to fit well and yet miss the ends of a ridge.
 _LEAST_BUDGET = 50_000  # for another method to be worth a try
 
 
-def secured(sampler: Sampler, state: State) -> State:
+def secured(sampler: Sampler, state: State, before: State | None = None) -> State:
+    """`before` is the state that the update began with."""
     assert state.watch is not None
     if not sampler.settings.audit or is_hopeless(state.pool):
         return state
     searched = not state.watch.verdict.audited
-    if not searched and not ill_fitted(state.pool, state.watch, sampler):
-        return state
     audit = Audit(sampler, state.watch.modes)
+    if before is not None and before.watch is not None and not state.pool.extends(before.pool):
+        audit.recall(before.pool)
+    if (
+        not searched
+        and not ill_fitted(state.pool, state.watch, sampler)
+        and not audit.unexplained(state.pool)
+    ):
+        return state
     audit.look([target for target in sampler.targets if target not in sampler.problem.costly_limit_states])
     state = _judged(state, audit)
     if sampler.may_fall_back and sampler.remaining >= _LEAST_BUDGET:
@@ -40,7 +48,7 @@ def secured(sampler: Sampler, state: State) -> State:
 def _by_any_method(sampler: Sampler, state: State, audit: Audit) -> State:
     """Each step leaves alone the targets that are already precise and explained."""
     # More mixtures will not mend a posterior that mixtures fit badly, so that is straightened first.
-    curved = POSTERIOR in _ill_fitted(sampler, state) or audit.lags(state.pool)
+    curved = POSTERIOR in _ill_fitted(sampler, state) or audit.lags(state.pool) or bending(state) > _CURVED
     if curved and (straightened := _straightened(sampler, state, audit)):
         return straightened
     if sampler.problem.dimension >= _MANY_VARIABLES:

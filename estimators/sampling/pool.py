@@ -94,6 +94,10 @@ class Pool:
         """Its densities needed the model, and are not kept. It can be reweighted, but not added to."""
         return not self.batches[0].densities
 
+    def extends(self, earlier: Pool) -> bool:
+        """Whether it has all the batches of an earlier pool."""
+        return all(any(batch is own for own in self.batches) for batch in earlier.batches)
+
     def closed(
         self, u: Floats, evaluations: Evaluations, log_coverage: Floats, runs: tuple[Runs, ...] = ()
     ) -> Pool:

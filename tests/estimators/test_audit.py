@@ -76,6 +76,19 @@ def test_ridges_hierarchies_and_large_systems(tmp_path, name):
     assert_agrees(runs, bias=0.1)
 
 
+@pytest.mark.slow
+def test_a_ridge_that_mixtures_seem_to_fit_keeps_its_ends(tmp_path):
+    if not DATA.exists():
+        pytest.skip("the settlement surveys are not beside the checkout")
+    assert np.abs(HARD["embankment"]().run(tmp_path, range(4, 13)).ratios - 1).max() < 0.1
+
+
+@pytest.mark.slow
+def test_a_mode_is_not_lost_when_the_samples_that_found_it_are_pruned(tmp_path):
+    case = random_problem(1472)  # a trigger among 190 variables
+    assert replace(case, steps=case.steps[:2], exact=case.exact[:2]).run(tmp_path, [1472]).right.all()
+
+
 @pytest.mark.parametrize("noisy", [False, True])
 def test_a_solver_that_rounds_or_is_noisy_costs_little(tmp_path, noisy):
     case = HARD["rounded"]()
