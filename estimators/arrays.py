@@ -27,3 +27,8 @@ def squared_norms(vectors: Floats) -> Floats:
 def log_prior(u: Floats) -> Floats:
     """The standard normal log density of each row."""
     return -0.5 * (squared_norms(u) + u.shape[-1] * LOG_2PI)
+
+
+def triangle(matrix: Floats) -> Floats:
+    """The upper triangular R of its QR factorisation, so that RᵀR is its own product."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -147,7 +147,7 @@ class Audit:
 
         To be `strict` is to follow up even a single one.
         """
-        found = {}
+        found: dict[str, Particles] = {}
         floor = pool.integral(POSTERIOR).log_value + np.log(self.sampler.settings.floor)
         ends = [(target, particles) for target in self.annealings if (particles := self.particles(target))]
         for target, particles in [*ends, *self.recalled.items()]:

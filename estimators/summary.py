@@ -1,5 +1,6 @@
 """What the weighted samples say of each variable."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,19 +22,7 @@ class Coordinates:
         return np.ascontiguousarray(self.prior.to_physical(self.u).T)
 
     def posterior(self, weights: Floats) -> dict[str, dict[str, float]]:
-        """Each variable's mean, standard deviation, and 5 % and 95 % quantiles."""
-        with np.errstate(all="ignore"):
-            means, variances = _moments(self.values, weights)
-            totals = np.cumsum(weights[self._order], axis=1)
-        columns = {"mean": means, "sd": np.sqrt(variances)}
-        variables = np.arange(len(means))
-        for name, level in (("q05", 0.05), ("q95", 0.95)):
-            columns[name] = self.values[variables, self._order[variables, (totals >= level).argmax(axis=1)]]
-        table = np.where(weights.any(), np.column_stack(list(columns.values())), np.nan).tolist()
-        return {
-            name: dict(zip(columns, row, strict=True))
-            for name, row in zip(self.prior.names, table, strict=True)
-        }
+        return summarised(self.prior.names, self.values, weights, self._order)
 
     def shares(self, weights: Floats, failure_weights: Floats) -> dict[str, float]:
         """How far failure moves each variable from its posterior, as shares of one.
@@ -59,6 +48,22 @@ class Coordinates:
     @cached_property
     def _normals(self) -> Floats:
         return np.ascontiguousarray(self.prior.correlate(self.u).T)
+
+
+def summarised(
+    names: Sequence[str], values: Floats, weights: Floats, order: Integers | None = None
+) -> dict[str, dict[str, float]]:
+    """Each row's mean, standard deviation, and 5 % and 95 % quantiles. `order` sorts the rows."""
+    order = np.argsort(values, axis=1) if order is None else order
+    with np.errstate(all="ignore"):
+        means, variances = _moments(values, weights)
+        totals = np.cumsum(weights[order], axis=1)
+    columns = {"mean": means, "sd": np.sqrt(variances)}
+    variables = np.arange(len(means))
+    for name, level in (("q05", 0.05), ("q95", 0.95)):
+        columns[name] = values[variables, order[variables, (totals >= level).argmax(axis=1)]]
+    table = np.where(weights.any(), np.column_stack(list(columns.values())), np.nan).tolist()
+    return {name: dict(zip(columns, row, strict=True)) for name, row in zip(names, table, strict=True)}
 
 
 def _moments(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -4,6 +4,9 @@ A reading says `a·f[site] + b·f[previous] = t`, up to an independent error of 
 With independent errors b is 0. Errors that correlate as exp(−Δt/τ) are a Markov process, so subtracting
 the right multiple of the previous reading leaves an independent error again. An orthogonal transformation
 then turns any number of equations in the same two predictions into two, and changes no likelihood.
+
+With independent noise on top of the correlated error, Kalman's filter adds a multiple of the previous
+equation's error as well: its `carry`. Each error then depends on all earlier predictions.
 """
 
 from __future__ import annotations
@@ -11,8 +14,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dtbtrs
 
-from estimators.arrays import Floats, Integers
+from estimators.arrays import Floats, Integers, triangle
+
+_MOST_DENSE_SITES = 64
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,8 @@ class Equations:
     count: int  # the readings behind them
     leftover: float  # the sum of squares that no prediction can explain
     log_jacobian: float  # from the readings to the errors
+    carry: Floats | None = None
+    load_before: float = 0.0  # the bias load of the equation that the first one carries
 
     def __len__(self) -> int:
         return len(self.t)
@@ -32,14 +40,35 @@ class Equations:
     @property
     def bias_loads(self) -> Floats:
         """What an offset of one in all readings adds to each equation."""
-        return self.a + self.b
+        return self._carried((self.a + self.b)[:, None], self.load_before)[:, 0]
 
-    def errors(self, predictions: Floats) -> Floats:
-        """One row an equation, from one row a site."""
+    def errors(self, predictions: Floats, before: Floats | float = 0.0) -> Floats:
+        """One row an equation, from one row a site. The first equation carries the errors `before`."""
         errors = self.t[:, None] - self.a[:, None] * predictions[self.site]
         if self.b.any():
             errors -= self.b[:, None] * predictions[self.previous]
-        return errors
+        return self._carried(errors, before)
+
+    def last_errors(self, predictions: Floats, errors: Floats) -> Floats | float:
+        """What the next equation will carry."""
+        return 0.0 if self.carry is None else errors[-1].copy()
+
+    def densified(self, n_sites: int) -> Equations | DenseEquations:
+        """One equation a site, if that is fewer. It is for a whole record, which carries nothing in."""
+        if self.carry is None or not n_sites < min(len(self) - 1, _MOST_DENSE_SITES):
+            return self
+        offsets = self.errors(np.zeros((n_sites, 1)))
+        table = np.hstack([offsets - self.errors(np.eye(n_sites)), offsets])
+        reduced = triangle(table)
+        leftover = float(reduced[-1, -1] ** 2)
+        return DenseEquations(reduced[:-1], table[-1], self.count, leftover, self.log_jacobian)
+
+    def _carried(self, terms: Floats, before: Floats | float) -> Floats:
+        if self.carry is None:
+            return terms
+        terms[0] += self.carry[0] * before
+        bands = np.array([np.ones(len(self)), np.append(-self.carry[1:], 0)])
+        return dtbtrs(bands, terms, uplo="L", diag="U")[0]
 
     def joined(self, other: Equations, sites: Integers) -> Equations:
         """With `other` appended, whose sites have the numbers `sites` here."""
@@ -56,7 +85,7 @@ class Equations:
 
     def compressed(self) -> Equations:
         """At most two equations for each pair of sites, by Gram-Schmidt within each pair."""
-        if len(self) < 2:
+        if len(self) < 2 or self.carry is not None:
             return self
         base = max(self.site.max(), self.previous.max()) + 1
         pairs, cell = np.unique(self.site * base + self.previous, return_inverse=True)
@@ -86,3 +115,27 @@ class Equations:
             self.leftover + float(t_rest @ t_rest),
             self.log_jacobian,
         )
+
+
+@dataclass(frozen=True)
+class DenseEquations:
+    """Stands in for `Equations` in a likelihood. A row has a coefficient for each site, and then t."""
+
+    rows: Floats
+    last_row: Floats  # of the latest reading
+    count: int
+    leftover: float
+    log_jacobian: float
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def bias_loads(self) -> Floats:
+        return self.rows[:, :-1].sum(axis=1)
+
+    def errors(self, predictions: Floats, before: Floats | float = 0.0) -> Floats:
+        return self.rows[:, -1:] - self.rows[:, :-1] @ predictions
+
+    def last_errors(self, predictions: Floats, errors: Floats) -> Floats:
+        return self.last_row[-1] - self.last_row[:-1] @ predictions

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaln, log_ndtr, ndtr, stdtr
+from scipy.special import gammaln, log_ndtr, stdtr
 
 from estimators.arrays import LOG_2PI, Floats
 from estimators.evidence.record import ABOVE, EQUAL, ErrorLaw, Record
@@ -17,10 +17,11 @@ _LARGEST = 1e100  # prediction, so that sums of squares stay finite
 
 @dataclass(frozen=True)
 class Past:
-    """What earlier readings say of the sensor's bias: Σ load·error for each sample, and Σ load²."""
+    """What earlier readings hand on: Σ load·error for each sample, Σ load², and the last one's errors."""
 
     bias_sum: Floats | float = 0.0
     bias_weight: float = 0.0
+    last_errors: Floats | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,13 @@ class Comparison:
     @cached_property
     def future(self) -> Past:
         """The past of the readings that come after the record."""
-        loads = self.record.equations.bias_loads
-        return Past(self.past.bias_sum + loads @ self._errors, self.past.bias_weight + float(loads @ loads))
+        equations = self.record.equations
+        loads = equations.bias_loads
+        return Past(
+            self.past.bias_sum + loads @ self._errors,
+            self.past.bias_weight + float(loads @ loads),
+            equations.last_errors(self._predictions, self._errors),
+        )
 
     def residuals(self) -> Floats:
         """Rows whose squared gradients add up to about the information in the record."""
@@ -76,22 +82,20 @@ class Comparison:
         return np.concatenate(rows)
 
     def scores(self) -> tuple[Floats, Floats]:
-        """Each equation's and point's error over the spread that the past leaves it, and that spread."""
+        """Each equation's and point's error over the spread that those before it leave, and that spread."""
         errors, variance = self._errors, self._sd**2
         if self.law.bias_sd:
             loads = self.record.equations.bias_loads[:, None]
-            bias_variance = 1 / (self.law.bias_sd**-2 + self.past.bias_weight / variance)
-            errors = errors - loads * (bias_variance * self.past.bias_sum / variance)
+            weights = self.past.bias_weight + _sums_before(loads**2)
+            bias_variance = 1 / (self.law.bias_sd**-2 + weights / variance)
+            sums = self.past.bias_sum + _sums_before(loads * errors)
+            errors = errors - loads * (bias_variance * sums / variance)
             variance = variance + loads**2 * bias_variance
         spreads = (
             np.broadcast_to(np.sqrt(variance), errors.shape),
             np.broadcast_to(self._sd, self._point_scores.shape),
         )
         return np.concatenate([errors / spreads[0], self._point_scores]), np.concatenate(spreads)
-
-    def chance_below(self, scores: Floats) -> Floats:
-        """That the error falls below a score."""
-        return stdtr(self.law.dof, scores) if self.law.kind == "student_t" else ndtr(scores)
 
     @cached_property
     def _sd(self) -> Floats | float:
@@ -106,7 +110,7 @@ class Comparison:
 
     @cached_property
     def _errors(self) -> Floats:
-        return self.record.equations.errors(self._predictions)
+        return self.record.equations.errors(self._predictions, self.past.last_errors)
 
     def _bias_term(self, past: Past) -> Floats:
         """What integrating over the bias adds to the log-likelihood."""
@@ -145,6 +149,10 @@ class Comparison:
             return 0.0
         peak = gammaln((dof + 1) / 2) - gammaln(dof / 2) - 0.5 * np.log(dof * np.pi) - np.log(self._sd)
         return np.where(points.relation[:, None] == EQUAL, peak, 0)
+
+
+def _sums_before(terms: Floats) -> Floats:
+    return np.concatenate([np.zeros_like(terms[:1]), np.cumsum(terms[:-1], axis=0)])
 
 
 def add_log_likelihoods(one: Floats, other: Floats) -> Floats:

@@ -6,12 +6,13 @@ once a site, however many readings there were.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Floats, Integers
-from estimators.evidence.equations import Equations
+from estimators.arrays import Floats, Integers, Mask
+from estimators.evidence.equations import DenseEquations, Equations
 
 GAUSSIAN_KINDS = ("normal", "lognormal", "ratio")
 BELOW, EQUAL, ABOVE = -1, 0, 1
@@ -25,6 +26,11 @@ class ErrorLaw:
     dof: float | None = None
     bias_sd: float = 0.0
     correlation_time: float | None = None
+    noise: float = 0.0  # the sd of an independent error beside the correlated one, over that one's
+
+    @property
+    def has_memory(self) -> bool:
+        return self.bias_sd > 0 or self.correlation_time is not None
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,16 @@ class Observations:
     values: Floats
     relations: Integers
     times: Floats  # in the unit of `correlation_time`, which is seconds
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Integers | Mask | slice) -> Observations:
+        return Observations(self.sites[rows], self.values[rows], self.relations[rows], self.times[rows])
+
+    @staticmethod
+    def join(parts: Sequence[Observations]) -> Observations:
+        return Observations(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -43,6 +59,8 @@ class Tip:
     value: float
     time: float
     bias_weight: float  # Σ bias_loads²
+    bias_load: float = 0.0  # the last of them
+    spread: float = 1.0  # of the last reading about what those before it predicted, in sds of the error
 
 
 @dataclass(frozen=True)
@@ -70,16 +88,19 @@ class Points:
 @dataclass(frozen=True)
 class Record:
     sites: Floats
-    equations: Equations
+    equations: Equations | DenseEquations
     points: Points
 
     def __len__(self) -> int:
         return len(self.equations) + len(self.points)
 
     def compressed(self) -> Record:
+        assert isinstance(self.equations, Equations)
         return Record(self.sites, self.equations.compressed(), self.points.compressed())
 
     def joined(self, other: Record) -> Record:
+        assert isinstance(self.equations, Equations)
+        assert isinstance(other.equations, Equations)
         sites, numbers = distinct_rows(np.concatenate([self.sites, other.sites]))
         numbers = numbers[len(self.sites) :]
         mine, theirs = self.points, other.points
@@ -116,6 +137,13 @@ def is_late(law: ErrorLaw, seen: Observations, tip: Tip | None) -> bool:
     return law.correlation_time is not None and tip is not None and bool(seen.times.min() <= tip.time)
 
 
+def whole_record(law: ErrorLaw, seen: Observations) -> Record:
+    """Of all a sensor's readings, as short as it can be made. With `law.noise` it cannot be added to."""
+    record = record_of(law, seen)[0].compressed()
+    assert isinstance(record.equations, Equations)
+    return Record(record.sites, record.equations.densified(len(record.sites)), record.points)
+
+
 def record_of(
     law: ErrorLaw, seen: Observations, tip: Tip | None = None
 ) -> tuple[Record, Origins, Tip | None]:
@@ -132,13 +160,13 @@ def record_of(
         units = np.abs(seen.values) if law.kind == "ratio" else np.ones(len(seen.values))
     else:
         rows = np.lexsort((seen.values, *seen.sites.T, seen.times))
-        equations, scales = _chained(law.correlation_time, numbers, rows, seen, linked)
+        equations, scales = _chained(law.correlation_time, law.noise, numbers, rows, seen, linked)
         units = 1 / scales[np.argsort(rows)]
-    if law.bias_sd or law.correlation_time is not None:
-        weight = float(equations.bias_loads @ equations.bias_loads) + (tip.bias_weight if tip else 0.0)
-        tip = Tip(
-            seen.sites[rows[-1]].copy(), float(seen.values[rows[-1]]), float(seen.times[rows[-1]]), weight
-        )
+    if law.has_memory:
+        loads, last = equations.bias_loads, rows[-1]
+        weight = float(loads @ loads) + (tip.bias_weight if tip else 0.0)
+        figures = seen.values[last], seen.times[last], weight, loads[-1], units[last]
+        tip = Tip(seen.sites[last].copy(), *map(float, figures))
     points = Points(numbers[others], seen.values[others], seen.relations[others], np.ones(len(others)))
     rows = np.concatenate([rows, others])
     return Record(sites, equations, points), Origins(rows, units[rows]), tip
@@ -155,7 +183,7 @@ def _independent(kind: str, site: Integers, values: Floats) -> Equations:
 
 
 def _chained(
-    tau: float, numbers: Integers, rows: Integers, seen: Observations, tip: Tip | None
+    tau: float, noise: float, numbers: Integers, rows: Integers, seen: Observations, tip: Tip | None
 ) -> tuple[Equations, Floats]:
     site, values = numbers[rows], seen.values[rows]
     previous = np.concatenate([[numbers[-1] if tip else site[0]], site[:-1]])
@@ -163,6 +191,11 @@ def _chained(
     gaps = np.diff(seen.times[rows], prepend=tip.time if tip else -np.inf)
     gaps[gaps == 0] = min(1.0, tau / 100)  # one time stamp, two readings: the clock is coarse
     rho, scale = np.exp(-gaps / tau), 1 / np.sqrt(-np.expm1(-2 * gaps / tau))
+    carry = None
+    if noise:
+        spreads = _spreads(rho, noise, tip.spread if tip else 1.0)
+        scale = 1 / spreads[1:]
+        carry = rho * noise**2 * scale / spreads[:-1]
     same = previous == site
     return Equations(
         site,
@@ -173,4 +206,14 @@ def _chained(
         len(values),
         0.0,
         float(np.log(scale).sum()),
+        carry,
+        tip.bias_load if tip else 0.0,
     ), scale
+
+
+def _spreads(rho: Floats, noise: float, before: float) -> Floats:
+    """Of each reading about what those before it predict, by Kalman's filter. `before` comes first."""
+    variances, squared = [before**2], noise**2
+    for kept in (rho**2).tolist():
+        variances.append(kept * (squared - squared**2 / variances[-1]) + 1 - kept + squared)
+    return np.sqrt(variances)

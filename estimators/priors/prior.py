@@ -18,6 +18,7 @@ class Prior:
 
     def __init__(self, marginals: Mapping[str, Marginal], correlations: Correlations | None = None) -> None:
         self.marginals = dict(marginals)
+        self.correlations = dict(correlations or {})
         self.names = tuple(marginals)
         self.dimension = len(self.names)
         self._factor = cholesky_factor(marginals, correlations) if correlations else None

@@ -1,0 +1,102 @@
+"""A weighted sum of Gaussians, and how to keep it short without losing its tails."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.arrays import Floats, Integers, Mask, log_sum_exp
+
+_NEGLIGIBLE = -45.0  # log weight
+_MOST_COMPARED = 600
+_TEMPERING = 0.2  # of the weights, when choosing what to merge: a rare story may be the one that fails
+
+
+@dataclass(frozen=True)
+class GaussianSum:
+    log_weights: Floats  # (k,)
+    means: Floats  # (k, d)
+    covariances: Floats  # (k, d, d)
+
+    def __len__(self) -> int:
+        return len(self.log_weights)
+
+    def take(self, components: Integers | Mask) -> GaussianSum:
+        return GaussianSum(self.log_weights[components], self.means[components], self.covariances[components])
+
+    def with_coordinate(self, variance: float) -> GaussianSum:
+        """With one more at the end, independent of the others and of mean zero."""
+        covariances = np.pad(self.covariances, ((0, 0), (0, 1), (0, 1)))
+        covariances[:, -1, -1] = variance
+        return GaussianSum(self.log_weights, np.pad(self.means, ((0, 0), (0, 1))), covariances)
+
+    def decayed(self, slots: list[int], share: float, variance: float = 0.0) -> GaussianSum:
+        """These coordinates keep a `share` of what they were, and each gains an independent part."""
+        factors = np.ones(self.means.shape[1])
+        factors[slots] = share
+        covariances = self.covariances * np.outer(factors, factors)
+        covariances[:, slots, slots] += variance
+        return GaussianSum(self.log_weights, self.means * factors, covariances)
+
+    def plus(self, slots: list[int], log_chances: Floats, means: Floats, variances: Floats) -> GaussianSum:
+        """With the same random amount added to each of these coordinates. It is itself a sum of Gaussians."""
+        direction = np.zeros(dimension := self.means.shape[1])
+        direction[slots] = 1
+        added = variances[:, None, None] * np.outer(direction, direction)
+        return GaussianSum(
+            (log_chances[:, None] + self.log_weights).ravel(),
+            (means[:, None, None] * direction + self.means).reshape(-1, dimension),
+            (added[:, None] + self.covariances).reshape(-1, dimension, dimension),
+        )
+
+    def reduced(self, most: int, width: int) -> GaussianSum:
+        """Merges the components that are most alike in the first `width` coordinates.
+
+        The cost is that of Runnalls, "Kullback-Leibler approach to Gaussian mixture reduction".
+        """
+        log_weights = self.log_weights - log_sum_exp(self.log_weights)
+        kept = GaussianSum(log_weights, self.means, self.covariances).take(log_weights > _NEGLIGIBLE)
+        while len(kept) > _MOST_COMPARED:  # neighbours then merge without a look at every pair
+            order = np.lexsort(kept.means[:, :width].T)[: len(kept) // 2 * 2]
+            one, other = order[::2], order[1::2]
+            lightest = np.argsort(np.maximum(kept.log_weights[one], kept.log_weights[other]))[
+                : len(kept) // 4
+            ]
+            kept = kept._merged(one[lightest], other[lightest])
+        while len(kept) > most:
+            kept = kept._merged(*kept._closest_pairs(min(len(kept) - most, len(kept) // 3 + 1), width))
+        return kept
+
+    def _closest_pairs(self, count: int, width: int) -> tuple[Integers, Integers]:
+        """So many, with no component in two of them. Each coordinate is judged by itself."""
+        one, other = np.triu_indices(len(self), 1)
+        weights, means = np.exp(_TEMPERING * self.log_weights)[:, None], self.means[:, :width]
+        variances = np.einsum("kii->ki", self.covariances)[:, :width]
+        variances = variances + 1e-12 * variances.max(axis=0) + 1e-200
+        total = weights[one] + weights[other]
+        share = weights[one] / total
+        joint = share * variances[one] + (1 - share) * (
+            variances[other] + share * (means[one] - means[other]) ** 2
+        )
+        own = weights * np.log(variances)
+        order = np.argsort((total * np.log(joint) - own[one] - own[other]).sum(axis=1))
+        taken: set[int] = set()
+        pairs = []
+        for pair in zip(one[order].tolist(), other[order].tolist(), strict=True):
+            if taken.isdisjoint(pair):
+                taken.update(pair)
+                pairs.append(pair)
+                if len(pairs) == count:
+                    break
+        return np.array(pairs)[:, 0], np.array(pairs)[:, 1]
+
+    def _merged(self, one: Integers, other: Integers) -> GaussianSum:
+        log_weights, means, covariances = self.log_weights.copy(), self.means.copy(), self.covariances.copy()
+        log_weights[one] = np.logaddexp(log_weights[one], log_weights[other])
+        share, gap = np.exp(log_weights[other] - log_weights[one])[:, None], means[other] - means[one]
+        rest = np.exp(self.log_weights[one] - log_weights[one])[:, None]
+        means[one] += share * gap
+        spread = covariances[other] + (rest * gap)[:, :, None] * gap[:, None]
+        covariances[one] = rest[:, :, None] * covariances[one] + share[:, :, None] * spread
+        return GaussianSum(log_weights, means, covariances).take(np.delete(np.arange(len(self)), other))
