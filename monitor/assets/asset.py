@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from estimators.dynamics.filters import Filter
     from estimators.priors.prior import Prior
+    from estimators.processes.motion import Process
     from monitor.assets.edition import Edition
     from monitor.assets.sections.files import FileSettings
     from monitor.assets.sections.streams import Stream
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from monitor.models.runs.runner import Runner
 
 STAGE_MARK = "{stage}"
+CHECK_KINDS = ("outlier", "shift", "scatter", "correlation", "extrapolation")
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class ErrorModel:
     bias_sd: float = 0.0
     correlation_time: float | None = None  # seconds
     function: ModelFunction | None = None
+    noise_sd: float = 0.0  # of an independent error beside the correlated one
 
     @property
     def correlated(self) -> bool:
@@ -65,6 +70,9 @@ class Signal:
     stuck_after: int | None = 30  # equal values in a row
 
 
+Replacements = tuple[tuple[datetime, Signal], ...]  # of a gauge: when, and the signal from then on
+
+
 @dataclass(frozen=True)
 class Window:
     """A sensor's samples become one reading for each stretch of time."""
@@ -83,6 +91,7 @@ class Channel:
     signal: Signal
     tolerance: float  # seconds
     wait: float  # seconds, for a nearer value under way
+    replacements: Replacements = ()
 
 
 @dataclass(frozen=True)
@@ -93,10 +102,13 @@ class Sensor:
     unit: str | None
     at: Mapping[str, float]  # conditions fixed in the asset file
     conditions: tuple[str, ...]  # conditions that each reading must bring; never `days`
-    needs_time: bool  # its functions take `days` (and `at` has none), or its errors correlate in time
+    needs_time: bool  # for `days`, for errors that correlate in time, or for a process or an event
     needs_stage: bool
     signal: Signal = Signal()
     window: Window | None = None
+    replacements: Replacements = ()
+    sees_renewals: bool = False
+    sees_processes: bool = False
 
 
 @dataclass(frozen=True)
@@ -148,15 +160,19 @@ class LimitState:
         None  # a condition and its values; else the stages ahead
     )
     reference_period: float | None = None  # years
+    sees_renewals: bool = False
+    sees_processes: bool = False
 
     @property
     def follows_clock(self) -> bool:
-        return any(isinstance(each, Now) for each in self._settings)
+        sees_changes_now = (self.sees_renewals or self.sees_processes) and "days" not in self.at
+        return sees_changes_now or any(isinstance(each, Now) for each in self._settings)
 
     @property
     def moves(self) -> bool:
-        """Whether any of its conditions follows the readings or the clock."""
-        return any(isinstance(each, Latest | Now) for each in self._settings)
+        """Whether a sample's margin may change with the readings or the clock."""
+        changes = self.sees_renewals or self.sees_processes
+        return changes or any(isinstance(each, Latest | Now) for each in self._settings)
 
     @property
     def _settings(self) -> tuple[Setting, ...]:
@@ -168,6 +184,25 @@ class LimitState:
 
     def applies_in(self, stage: str | None) -> bool:
         return self.stages is None or stage in self.stages
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that was done at a known time."""
+
+    time: datetime
+    note: str
+    sensor: str | None = None  # whose gauge was replaced
+    renewed: Mapping[str, str] = field(
+        default_factory=dict
+    )  # variables, and the prior's names for the new ones
+    restarted: tuple[str, ...] = ()  # processes
+
+
+@dataclass(frozen=True)
+class CheckSettings:
+    kinds: frozenset[str] = frozenset(CHECK_KINDS)  # those that are turned on
+    keep: frozenset[str | float | datetime] = frozenset()  # ids, values and times that are never outliers
 
 
 @dataclass(frozen=True)
@@ -251,6 +286,9 @@ class Asset:
     watchdog: Mapping[str, AlertPolicy] = field(default_factory=dict)  # by kind: those that are turned on
     units: Mapping[str, str] = field(default_factory=dict)  # labels of variables, by the prior's names
     written: Mapping[str, Any] = field(default_factory=dict)  # the asset file's content
+    processes: Mapping[str, Process] = field(default_factory=dict)  # each has a variable in the prior too
+    events: tuple[Event, ...] = ()  # in order of time
+    checks: CheckSettings = CheckSettings()
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -263,3 +301,18 @@ class Asset:
 
     def input(self, name: str) -> Sensor | Channel:
         return self.sensors.get(name) or self.channels[name]
+
+    def era_at(self, time: datetime) -> int:
+        """An *era* lasts from one renewal of variables to the next. The first is 0."""
+        return bisect_right([event.time for event in self.events if event.renewed], time)
+
+    @cached_property
+    def places(self) -> list[dict[str, int]]:
+        """For each era: where in the prior each variable is that a function can take."""
+        every = {name: index for index, name in enumerate(self.prior.names)}
+        later = {name for event in self.events for name in event.renewed.values()}
+        places = [{name: index for name, index in every.items() if name not in later}]
+        for event in self.events:
+            if event.renewed:
+                places.append(places[-1] | {old: every[new] for old, new in event.renewed.items()})
+        return places

@@ -36,7 +36,18 @@ def fingerprint(document: Table, declared: Declarations, sources: Iterable[str],
             (name, without(ignored, table))
             for name, table in _integers_as_floats(document.table(section).entries).items()
         ]
-    return digest(content)
+    processes = _integers_as_floats(document.table("processes").entries)
+    events = [without(["note"], _integers_as_floats(table.entries)) for table in document.tables("events")]
+    optional = {
+        "processes": [(name, without(VARIABLE_LABELS, table)) for name, table in processes.items()],
+        "events": [(event, str(declared.timezone)) for event in events if event.keys() != {"time"}],
+        "checks": document.table("checks").entries,
+    }
+    # Only where they are used, so that other files keep the fingerprints that they have always had.
+    return digest(
+        content
+        | {key: json.dumps(each, sort_keys=True, default=str) for key, each in optional.items() if each}
+    )
 
 
 def without(keys: Collection[str], table: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,10 +12,14 @@ from monitor.assets.binding import ModelFile
 from monitor.assets.document.table import Table
 from monitor.assets.edition import Edition
 from monitor.assets.fingerprint import fingerprint
+from monitor.assets.sections.changes import with_changes
+from monitor.assets.sections.checks import read_checks
 from monitor.assets.sections.declarations import TOP_LEVEL_SETTINGS, check_topic_level, read_declarations
 from monitor.assets.sections.estimator_settings import read_estimator_settings
+from monitor.assets.sections.events import with_events
 from monitor.assets.sections.files import read_files
 from monitor.assets.sections.limit_states import read_limit_states
+from monitor.assets.sections.processes import read_processes
 from monitor.assets.sections.sensors import read_sensors
 from monitor.assets.sections.signals import read_channels
 from monitor.assets.sections.streams import read_streams
@@ -27,6 +31,8 @@ from monitor.errors import AssetError
 _SECTIONS = (
     "constants",
     "variables",
+    "processes",
+    "events",
     "correlations",
     "sensors",
     "channels",
@@ -34,6 +40,7 @@ _SECTIONS = (
     "streams",
     "limit_states",
     "estimator",
+    "checks",
     "alerts",
     "destinations",
     "watchdog",
@@ -65,7 +72,8 @@ def _load(path: Path, text: str, method: str | None, edition: Edition | None) ->
     name = document.text("name")
     check_topic_level(name, document, "name")
     declared = read_declarations(document)
-    prior, variables = read_prior(document)
+    processes = read_processes(document)
+    prior, variables = read_prior(document, processes)
     estimator = read_estimator_settings(document, method)
 
     medians = prior.to_physical(np.zeros((1, prior.dimension)))[0].tolist()
@@ -80,7 +88,7 @@ def _load(path: Path, text: str, method: str | None, edition: Edition | None) ->
     others = [{name: solver.identity for name, solver in model.solvers.items()}, model.data_files]
     digest = fingerprint(document, declared, model.sources.values(), others)
     solvers = {name: (each.solver, each.identity) for name, each in model.solvers.items()}
-    return Asset(
+    asset = Asset(
         name=name,
         path=document.path.absolute(),
         prior=prior,
@@ -102,7 +110,10 @@ def _load(path: Path, text: str, method: str | None, edition: Edition | None) ->
         watchdog=read_watchdog(document, destinations),
         units=variables.units,
         written=document.entries,
+        processes=processes,
+        checks=read_checks(document, declared.timezone),
     )
+    return with_changes(with_events(asset, document, variables), document)
 
 
 def _find_asset_file(path: Path) -> Path:

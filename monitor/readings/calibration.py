@@ -1,6 +1,7 @@
 """From a raw value to one in the unit of its sensor or channel."""
 
 import math
+from datetime import datetime
 
 from monitor.assets.asset import Channel, Sensor
 from monitor.assets.values.units import convert
@@ -8,12 +9,15 @@ from monitor.common.spelling import shown
 from monitor.errors import InvalidValue, ReadingError
 
 
-def calibrated(source: Sensor | Channel, raw: float, unit: str | None) -> float:
+def calibrated(source: Sensor | Channel, raw: float, unit: str | None, time: datetime | None) -> float:
     """(raw − zero) × scale + offset, where a conversion of units stands in for a missing scale.
 
     `unit` is the one that the reading named.
     """
     signal = source.signal
+    for replaced, later in source.replacements:
+        if time is not None and time >= replaced:
+            signal = later
     if raw in signal.sentinels:
         raise InvalidValue(f"value {raw:.10g} is one of the `sentinels` of {source.name!r}")
     value = raw

@@ -32,7 +32,7 @@ def check_reading(asset: Asset, fields: Mapping[str, object]) -> Reading:
         raise _missing("value", "every reading needs it", given)
     raw = to_number("value", given["value"])
     unit = to_label("unit", given["unit"]) if "unit" in given else None
-    value = calibrated(source, raw, unit)
+    value = calibrated(source, raw, unit, time)
     label = to_label("id", given["id"]) if "id" in given else None
     if isinstance(source, Channel):
         if to_label("relation", given.get("relation", "=")) != "=":
@@ -117,6 +117,8 @@ def _relation(sensor: Sensor, given: Mapping[str, object]) -> Relation:
         raise ReadingError(f"relation must be '=', '<=' or '>=', not {shown(given['relation'])}")
     if relation != "=" and sensor.window:
         raise ReadingError(f"relation {relation!r} cannot be used: sensor {sensor.name!r} has a window")
+    if relation != "=" and sensor.sees_processes:
+        raise ReadingError(f"relation {relation!r} cannot be used: sensor {sensor.name!r} sees a process")
     if relation != "=" and (sensor.error.correlated or sensor.error.kind == "custom"):
         errors = "correlated errors" if sensor.error.correlated else "a custom error"
         raise ReadingError(f"relation {relation!r} cannot be used: sensor {sensor.name!r} has {errors}")

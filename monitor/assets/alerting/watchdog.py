@@ -12,6 +12,8 @@ RESERVED = "relwatch:"  # begins their names
 _PENDING = {
     "silent": 60.0,
     "surprising": 0.0,
+    "shift": 0.0,
+    "misfit": 0.0,
     "stuck": 600.0,
     "clock": 600.0,
     "unjoined": 600.0,

@@ -2,7 +2,7 @@
 
 import keyword
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any
@@ -27,7 +27,7 @@ _RESERVED = (*READING_KEYS, "days", "predicted")
 class Declarations:
     """All that a model function can ask for."""
 
-    variables: tuple[str, ...]
+    variables: tuple[str, ...]  # and processes
     constants: Mapping[str, Any]
     conditions: tuple[str, ...]
     stages: tuple[str, ...]
@@ -41,7 +41,14 @@ def read_declarations(document: Table) -> Declarations:
     _refuse_misplaced_settings(constants)
 
     sections: dict[str, str] = {}
-    for section, names in (("variables", variables), ("constants", constants), ("conditions", conditions)):
+    processes = document.table("processes")
+    declaring: dict[str, Iterable[str]] = {
+        "variables": variables,
+        "processes": processes,
+        "constants": constants,
+        "conditions": conditions,
+    }
+    for section, names in declaring.items():
         for name in names:
             if not name.isidentifier() or keyword.iskeyword(name):
                 raise document.error(f"`{name}` cannot be the name of a Python argument; rename it", section)
@@ -54,8 +61,11 @@ def read_declarations(document: Table) -> Declarations:
     for name, value in constants.entries.items():
         _check_constant(constants, name, value)
     zone = document.zone("timezone", "UTC")
-    stages, start = document.names("stages"), _read_start(document, zone)
-    return Declarations(tuple(variables), constants.entries, conditions, stages, start, zone)
+    stages, start = (
+        document.names("stages"),
+        read_time(document, "start", zone) if "start" in document else None,
+    )
+    return Declarations((*variables, *processes), constants.entries, conditions, stages, start, zone)
 
 
 def check_topic_level(name: str, table: Table, key: str | None = None) -> None:
@@ -85,12 +95,11 @@ def _check_constant(constants: Table, name: str, value: object) -> None:
         raise constants.error("cannot be a date or time; use `start` and the argument `days`", name)
 
 
-def _read_start(document: Table, zone: tzinfo) -> datetime | None:
-    if "start" not in document:
-        return None
-    start = document.time("start")
-    if start.tzinfo:
-        return start
-    if zone.utcoffset(start) != zone.utcoffset(start.replace(fold=1)):
-        raise document.error(f"the clocks of {zone} change at that time; add its offset from UTC", "start")
-    return start.replace(tzinfo=zone).astimezone(UTC)
+def read_time(table: Table, key: str, zone: tzinfo) -> datetime:
+    """`zone` is for a time that names none."""
+    moment = table.time(key)
+    if moment.tzinfo:
+        return moment
+    if zone.utcoffset(moment) != zone.utcoffset(moment.replace(fold=1)):
+        raise table.error(f"the clocks of {zone} change at that time; add its offset from UTC", key)
+    return moment.replace(tzinfo=zone).astimezone(UTC)

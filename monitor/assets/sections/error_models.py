@@ -14,7 +14,7 @@ from monitor.common.spelling import quoted
 
 # The keys of each kind. The first gives the error's size, except for `custom`.
 _KEYS = {
-    "normal": ("sd", "bias_sd", "correlation_time"),
+    "normal": ("sd", "bias_sd", "correlation_time", "noise_sd"),
     "lognormal": ("cov",),
     "ratio": ("sd",),
     "student_t": ("scale", "dof"),
@@ -44,9 +44,11 @@ def read_error_model(sensor: Table, model: ModelFile, prior: Prior) -> ErrorMode
     bias_sd = error.number("bias_sd", 0.0)
     if bias_sd < 0:
         raise error.error(f"must not be negative, not {bias_sd:g}", "bias_sd")
+    scale = _read_scale(error, _KEYS[kind][0], model, prior)
     return ErrorModel(
         kind,
-        scale=_read_scale(error, _KEYS[kind][0], model, prior),
+        scale=scale,
+        noise_sd=_read_noise(error, scale) if "noise_sd" in error else 0.0,
         dof=error.number("dof", above=0) if kind == "student_t" else None,
         bias_sd=bias_sd,
         correlation_time=_read_correlation_time(error) if "correlation_time" in error else None,
@@ -65,6 +67,18 @@ def _read_scale(error: Table, key: str, model: ModelFile, prior: Prior) -> float
             key,
         )
     return variable
+
+
+def _read_noise(error: Table, scale: float | str) -> float:
+    if (noise := error.number("noise_sd")) < 0:
+        raise error.error(f"must not be negative, not {noise:g}", "noise_sd")
+    if "correlation_time" not in error:
+        raise error.error(
+            "goes with `correlation_time`; without that, `sd` is the independent error", "noise_sd"
+        )
+    if isinstance(scale, str):
+        raise error.error(f"needs a number for `sd`, and cannot go with the variable `{scale}`", "noise_sd")
+    return noise
 
 
 def _read_correlation_time(error: Table) -> float:

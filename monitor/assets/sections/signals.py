@@ -12,7 +12,8 @@ from monitor.common.spelling import suggestion
 from monitor.errors import ReadingError
 
 WATCH_KEYS = ("expected_every", "stuck_after")  # they raise flags, and change no result
-SIGNAL_KEYS = ("unit", "raw_unit", "zero", "scale", "offset", "sentinels", "valid_range", *WATCH_KEYS)
+CALIBRATION_KEYS = ("raw_unit", "zero", "scale", "offset", "sentinels", "valid_range")
+SIGNAL_KEYS = ("unit", *CALIBRATION_KEYS, *WATCH_KEYS)
 
 _LONGEST = 100 * 365 * 86_400.0  # seconds
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from estimators.priors.families import FAMILIES, Family
@@ -17,6 +18,7 @@ from monitor.common.spelling import nearest, suggestion
 
 if TYPE_CHECKING:
     from estimators.priors.scipy_families import ScipyFamily
+    from estimators.processes.motion import Process
 
 _SCIPY_ONLY_PARAMETERS = {"a", "b", "loc", "scale"}  # of `gamma`, `beta` and `uniform`, whose names we share
 _COMMON_KEYS = ("dist", "count", "unit", "field")
@@ -24,8 +26,11 @@ _MOST_MEMBERS = 1000  # of all arrays together: the default budget of samples th
 _COEFFICIENT = FAMILIES["normal"].marginal({"mean": 0.0, "sd": 1.0})
 
 
-def read_prior(document: Table) -> tuple[Prior, VariableNames]:
-    """The prior, in which an array appears as its members and a random field as its coefficients."""
+def read_prior(document: Table, processes: Mapping[str, Process]) -> tuple[Prior, VariableNames]:
+    """The prior, in which an array appears as its members and a random field as its coefficients.
+
+    Each process has a normal variable, whose score says at which quantile of the process a sample lies.
+    """
     variables = document.table("variables")
     marginals: dict[str, Marginal] = {}
     members: dict[str, tuple[str, ...]] = {}
@@ -33,7 +38,7 @@ def read_prior(document: Table) -> tuple[Prior, VariableNames]:
     in_arrays = 0
     for name in variables:
         variable = variables.table(name)
-        marginal, unit = _read_marginal(variable), read_unit(variable)
+        marginal, unit = read_marginal(variable), read_unit(variable)
         if "count" in variable:
             members[name] = member_names(name, _read_count(variable, in_arrays))
             in_arrays += len(members[name])
@@ -45,9 +50,13 @@ def read_prior(document: Table) -> tuple[Prior, VariableNames]:
             marginals[each] = marginal
             if unit:
                 units[each] = unit
+    for name, process in processes.items():
+        marginals[name] = FAMILIES["normal"].marginal({"mean": 0.0, "sd": process.scale})
+        if unit := read_unit(document.table("processes").table(name)):
+            units[name] = unit
     if not marginals:
         raise document.error("an asset needs at least one entry in [variables]")
-    names = VariableNames(tuple(variables), members, fields, units)
+    names = VariableNames((*variables, *processes), members, fields, units)
     correlations = _read_correlations(document, names)
     try:
         return Prior(marginals, correlations), names
@@ -71,7 +80,7 @@ def _read_count(variable: Table, earlier: int) -> int:
     return count
 
 
-def _read_marginal(variable: Table) -> Marginal:
+def read_marginal(variable: Table) -> Marginal:
     family = _find_family(variable)
     variable.allow_only(*_COMMON_KEYS, *family.parameters)
     try:
@@ -106,6 +115,8 @@ def _read_correlations(document: Table, names: VariableNames) -> Correlations:
         if len(pair) != 2:
             raise entry.error('must name two variables, as in ["a", "b"]', "between")
         for name in pair:
+            if name in document.table("processes"):
+                raise entry.error(f"`{name}` is a process, which takes no correlation", "between")
             names.single(name, entry, "between", if_field=", which takes no correlation")
         first, second = sorted(pair)
         if (first, second) in correlations:

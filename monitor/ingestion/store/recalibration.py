@@ -85,6 +85,7 @@ def _described(asset: Asset, name: str) -> dict[str, Any]:
     source, sensor = asset.input(name), asset.sensors.get(name)
     signal = source.signal
     recipe: list[object] = [source.unit, replace(signal, expected_every=None, stuck_after=None)]
+    recipe += source.replacements
     channels = channels_of(asset, sensor) if sensor else []
     window = sensor.window if sensor else None
     if sensor:
