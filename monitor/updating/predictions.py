@@ -12,6 +12,7 @@ from monitor.assets.asset import STAGE_MARK, Asset, Output
 from monitor.models.function import ModelFunction
 
 STAGE = "stage"  # the column that holds a stage's number
+ERA = "era of renewal"  # and an era's; no argument can have this name
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class CallPlan:
     def __init__(self, asset: Asset, requests: Mapping[Hashable, Request], counter: RowCounter) -> None:
         self._requests = requests
         self._counter = counter
-        self._variables = {name: index for index, name in enumerate(asset.prior.names)}
+        self._variables = asset.places[0]
+        self._places = asset.places
         by_function: dict[ModelFunction, list[tuple[Hashable, Output, Request]]] = defaultdict(list)
         for name, request in requests.items():
             if isinstance(request.source, Output):
@@ -59,7 +61,7 @@ class CallPlan:
         """From one row a variable to, for each request, one row a set of conditions."""
         n = values.shape[1]
         answers = {
-            name: np.broadcast_to(values[self._variables[request.source]], (request.size, n))
+            name: self._direct(values, request.source, request)
             if isinstance(request.source, str)
             else np.empty((request.size, n))
             for name, request in self._requests.items()
@@ -76,14 +78,19 @@ class CallPlan:
                 answers[request][wanted] = outputs[key].reshape(call.size, n)[given]
         return answers
 
+    def _direct(self, values: Floats, variable: str, request: Request) -> Floats:
+        if ERA in request.conditions:
+            return values[[self._places[int(era)][variable] for era in request.conditions[ERA]]]
+        return np.broadcast_to(values[self._variables[variable]], (request.size, values.shape[1]))
+
     def _calls_of(
         self, asset: Asset, function: ModelFunction, wanted: list[tuple[Hashable, Output, Request]]
     ) -> list[_Call]:
         names = [name for name in function.arguments if name not in self._variables]
-        variables = {name: self._variables[name] for name in function.arguments if name in self._variables}
         tables = [
             np.column_stack(
                 [request.conditions[STAGE] if function.takes_stage else np.zeros(request.size)]
+                + [request.conditions[ERA] if ERA in request.conditions else np.zeros(request.size)]
                 + [request.conditions[name] for name in names]
             )
             for _, _, request in wanted
@@ -91,8 +98,11 @@ class CallPlan:
         table, numbers = distinct_rows(np.concatenate(tables))
         pieces = np.split(numbers, np.cumsum([request.size for _, _, request in wanted])[:-1])
         calls = []
-        for stage in dict.fromkeys(table[:, 0].tolist()):
-            here = table[:, 0] == stage
+        for stage, era in distinct_rows(table[:, :2])[0].tolist():
+            here = (table[:, 0] == stage) & (table[:, 1] == era)
+            variables = {
+                name: self._places[int(era)][name] for name in function.arguments if name not in names
+            }
             places = np.cumsum(here) - 1
             deliveries = [
                 (name, key, np.flatnonzero(mine & here[piece]), places[piece[mine & here[piece]]])
@@ -100,7 +110,7 @@ class CallPlan:
                 for key, mine in _keys(asset, output, request)
                 if (mine & here[piece]).any()
             ]
-            conditions = dict(zip(names, table[here, 1:].T, strict=True))
+            conditions = dict(zip(names, table[here, 2:].T, strict=True))
             stage_name = asset.stages[int(stage)] if function.takes_stage else None
             calls.append(_Call(function, stage_name, variables, conditions, int(here.sum()), deliveries))
         return calls

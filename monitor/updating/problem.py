@@ -13,8 +13,8 @@ from estimators.problem import POSTERIOR, Evaluations, Probe
 from estimators.sampling.sampler import calls
 from monitor.errors import AssetError
 from monitor.updating.likelihood.comparing import compare
-from monitor.updating.likelihood.memo import Remembered, bias_column, prediction_column
-from monitor.updating.likelihood.sites import request_for
+from monitor.updating.likelihood.memo import WITHOUT_PROCESSES, Remembered, handed_on, prediction_column
+from monitor.updating.likelihood.sites import request_for, sensor_of
 from monitor.updating.predictions import CallPlan
 from monitor.updating.questions.evaluation import LimitStateEvaluator, LimitStateValues
 
@@ -50,6 +50,7 @@ class AssetProblem:
         self.has_survivals = len(self.limit_states) < len(evaluator.questions)
         self.has_readings = records is not None or self.has_survivals
         self._evaluator = evaluator
+        self._processes = evaluator.processes if records else None
         self._survivals = tuple(name for name, asked in evaluator.questions.items() if asked.survived)
         self._get_records = records or dict
         self._remembered = remembered
@@ -58,19 +59,21 @@ class AssetProblem:
 
     @cached_property
     def width(self) -> int:
-        return self.dimension + len(self.limit_states) + sum(map(len, self._records.values()))
+        belief = self._processes and self._processes.belief
+        in_processes = len(belief.state) * (1 + len(belief.feature_slots)) if belief else 0
+        return self.dimension + len(self.limit_states) + sum(map(len, self._records.values())) + in_processes
 
     def evaluate(self, u: Floats) -> Evaluations:
         with np.errstate(all="ignore"):
-            comparisons, evaluated = self._run(u, tuple(self._evaluator.questions), self._rng)
+            comparisons, evaluated, values = self._run(u, tuple(self._evaluator.questions), self._rng)
             memo = {
                 column: comparisons[name].predictions[row].copy() for column, name, row in self._memo_rows
             }
-            for name, comparison in comparisons.items():
-                if comparison.law.bias_sd:
-                    memo[bias_column(name)] = np.asarray(comparison.future.bias_sum)
+            memo |= handed_on({}, comparisons)
+            if self._evaluator.processes:
+                memo[WITHOUT_PROCESSES] = _total(comparisons.values(), len(u))
             return Evaluations(
-                _total(comparisons.values(), len(u)),
+                self._log_likelihood(comparisons, values),
                 evaluated.margins,
                 evaluated.log_chances,
                 evaluated.log_survivals,
@@ -79,15 +82,16 @@ class AssetProblem:
 
     def probe(self, u: Floats, target: str) -> Probe:
         with np.errstate(all="ignore"):
-            comparisons, evaluated = self._run(u, () if target == POSTERIOR else (target,))
-            residuals = _residuals(comparisons.values(), len(u))
+            comparisons, evaluated, values = self._run(u, () if target == POSTERIOR else (target,))
+            residuals = self._residuals(comparisons, values)
             margin = np.full(len(u), -np.inf) if target == POSTERIOR else evaluated.margins[target]
-            return Probe(_total(comparisons.values(), len(u)), residuals, margin)
+            return Probe(self._log_likelihood(comparisons, values), residuals, margin)
 
     def residuals(self, u: Floats) -> Floats:
         def evaluate(rows: Floats) -> Floats:
             with np.errstate(all="ignore"):
-                return _residuals(self._run(rows, ())[0].values(), len(rows))
+                comparisons, _, values = self._run(rows, ())
+                return self._residuals(comparisons, values)
 
         return np.concatenate(_around_faults(evaluate, lambda row: np.nan * evaluate(0 * row), u))
 
@@ -95,8 +99,8 @@ class AssetProblem:
         def evaluate(rows: Floats) -> Floats:
             asked = self._survivals if target == POSTERIOR else (*self._survivals, target)
             with np.errstate(all="ignore"):
-                comparisons, found = self._run(rows, asked)
-                log_likelihood = _total(comparisons.values(), len(rows))
+                comparisons, found, values = self._run(rows, asked)
+                log_likelihood = self._log_likelihood(comparisons, values)
                 survivals = (
                     {"": np.maximum(np.nansum(list(found.log_survivals.values()), axis=0), -leniency)}
                     if found.log_survivals
@@ -149,12 +153,12 @@ class AssetProblem:
         """The sensors, and the limit state, that are NaN at one sample, with the cause where a run failed."""
         asset = self._evaluator.asset
         with np.errstate(all="ignore"):
-            comparisons, evaluated = self._run(u[None], (limit_state,))
+            comparisons, evaluated, _ = self._run(u[None], (limit_state,))
             undefined = [name for name, one in comparisons.items() if np.isnan(one.log_likelihood()[0])]
         sample = dict(zip(asset.prior.names, asset.prior.to_physical(u[None]).T, strict=True))
         faults = {}
         for name in undefined:
-            sensor = asset.sensors[name]
+            sensor = sensor_of(asset, name)
             source = None if isinstance(sensor.source, str) else sensor.source.function
             causes = (function.fault_at(sample) for function in (source, sensor.error.function) if function)
             faults[f"sensor `{name}`"] = next(filter(None, causes), "")
@@ -186,7 +190,7 @@ class AssetProblem:
 
     def _run(
         self, u: Floats, limit_states: tuple[str, ...], rng: np.random.Generator | None = None
-    ) -> tuple[dict[str, Comparison], LimitStateValues]:
+    ) -> tuple[dict[str, Comparison], LimitStateValues, Floats]:
         asset, counter = self._evaluator.asset, self._evaluator.counter
         if limit_states not in self._plans:
             evaluator = replace(
@@ -194,7 +198,7 @@ class AssetProblem:
             )
             requests = evaluator.requests()
             for name, record in self._records.items():
-                requests["sensor", name] = request_for(asset.sensors[name], record.sites)
+                requests["sensor", name] = request_for(sensor_of(asset, name), record.sites)
             self._plans[limit_states] = CallPlan(asset, requests, counter), evaluator
         plan, evaluator = self._plans[limit_states]
         values = asset.prior.to_physical(u).T
@@ -203,7 +207,17 @@ class AssetProblem:
             name: compare(asset, name, record, answers["sensor", name], values, Past(), counter)
             for name, record in self._records.items()
         }
-        return comparisons, evaluator.evaluate(answers, values, rng)
+        return comparisons, evaluator.evaluate(answers, values, rng), values
+
+    def _log_likelihood(self, comparisons: Mapping[str, Comparison], values: Floats) -> Floats:
+        total = _total(comparisons.values(), values.shape[1])
+        return (
+            add_log_likelihoods(total, self._processes.log_likelihood(values)) if self._processes else total
+        )
+
+    def _residuals(self, comparisons: Mapping[str, Comparison], values: Floats) -> Floats:
+        rows = [values[:0], *(comparison.residuals() for comparison in comparisons.values())]
+        return np.concatenate([*rows, self._processes.residuals(values)] if self._processes else rows).T
 
 
 def _total(comparisons: Iterable[Comparison], n: int) -> Floats:
@@ -211,10 +225,6 @@ def _total(comparisons: Iterable[Comparison], n: int) -> Floats:
     for comparison in comparisons:
         total = add_log_likelihoods(total, comparison.log_likelihood())
     return total
-
-
-def _residuals(comparisons: Iterable[Comparison], n: int) -> Floats:
-    return np.concatenate([np.empty((0, n)), *(comparison.residuals() for comparison in comparisons)]).T
 
 
 def _around_faults(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,21 @@ from scipy.special import ndtr, ndtri
 from estimators.estimate import Estimate, conclude
 from estimators.problem import POSTERIOR, Settings
 from estimators.state import State
-from estimators.summary import Coordinates
+from estimators.summary import Coordinates, summarised
+from estimators.weights import thin
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
 from monitor.readings.surprises import SURPRISING
+from monitor.updating.alternatives import beside
+from monitor.updating.likelihood.processes import SampledProcesses
+from monitor.updating.likelihood.sites import days_since_start
 from monitor.updating.problem import AssetProblem
 from monitor.updating.questions.agenda import Agenda, Item
 from monitor.updating.questions.crossings import crossings
 from monitor.updating.questions.present import Present
 
 _VARIABLES_NAMED = 30
+_SUMMARISED = 1000  # samples, for the processes
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Answers:
     coordinates: Coordinates
     settings: Settings
     slow: bool  # the model takes one row a call
+    processes: SampledProcesses | None
 
     def estimate(self, question: str | None) -> Estimate:
         if question is None:
@@ -42,6 +49,12 @@ class Answers:
             estimate = estimate.with_surrogate_error(*fitted.surrogate_errors[question])
         if question in fitted.looked:
             estimate = _as_probed(estimate, fitted.looked[question], question in fitted.untested)
+        if self.processes and (gauge := self.processes.belief.strained) and estimate.status != "unreliable":
+            estimate = estimate.doubted(
+                f"The prediction of `{gauge.partition('#')[0]}` is NaN or far from linear in the "
+                "processes, so they cannot be followed. Let the process be a quantity that the sensor "
+                "responds to evenly, and narrow the prior of whatever multiplies it."
+            )
         message = estimate.message
         if (
             self.slow
@@ -59,9 +72,26 @@ class Answers:
             message += f" The method got stuck, as {stalled}; `auto` took over from there."
         return replace(estimate, message=message.strip())
 
-    def shares(self, question: str) -> dict[str, float]:
+    def posterior(self, asset: Asset, now: datetime) -> dict[str, dict[str, float]]:
+        """Of the variables and the processes as they are `now`."""
+        weights, names = self.fitted.pool.integral(POSTERIOR).weights, asset.prior.names
+        summary = self.coordinates.posterior(weights)
+        if self.processes and weights.any():
+            rows, weights = thin(weights, _SUMMARISED, np.random.default_rng(0))
+            with np.errstate(all="ignore"):
+                values = self.processes.on(days_since_start(asset, now), self.coordinates.values[:, rows])
+            own = [asset.places[0][name] for name in asset.processes]
+            summary |= summarised(list(asset.processes), values[own], weights)
+        return {name: summary[names[index]] for name, index in asset.places[asset.era_at(now)].items()}
+
+    def shares(self, asset: Asset, question: str) -> dict[str, float]:
+        """A renewed variable has those of all its generations."""
         pool = self.fitted.pool
-        return self.coordinates.shares(pool.integral(POSTERIOR).weights, pool.integral(question).weights)
+        shares = self.coordinates.shares(pool.integral(POSTERIOR).weights, pool.integral(question).weights)
+        for event in asset.events if shares else ():
+            for name, later in event.renewed.items():
+                shares[name] += shares.pop(later)
+        return shares
 
     def _undefined(self, row: int, question: str) -> str:
         values = zip(self.coordinates.prior.names, self.coordinates.values[:, row], strict=True)
@@ -98,11 +128,25 @@ def _as_probed(estimate: Estimate, distance: float, untested: bool) -> Estimate:
 
 
 def findings(
-    asset: Asset, agenda: Agenda, present: Present, answers: Answers, note: str
+    asset: Asset,
+    agenda: Agenda,
+    present: Present,
+    now: datetime,
+    explained: Sequence[tuple[str, Answers]],
+    note: str,
 ) -> dict[str, dict[str, Any]]:
-    """For each limit state, the fields of its result that do not describe the update's cost."""
+    """For each limit state, the fields of its result that do not describe the update's cost.
+
+    The first of `explained` gives `pf`. The rest, each with its reason, give the alternative.
+    """
+    (_, answers), *others = explained
+
+    def figures(item: Item) -> dict[str, Any]:
+        rivals = [(reason, other.estimate(item.question)) for reason, other in others if item.question]
+        return _figures(item, *beside(answers.estimate(item.question), rivals))
+
     posterior = answers.fitted.pool.integral(POSTERIOR)
-    summary = answers.coordinates.posterior(posterior.weights)
+    summary = answers.posterior(asset, present.moment(now))
     found: dict[str, dict[str, Any]] = {}
     for name, limit_state in asset.limit_states.items():
         item = agenda.current.get(name)
@@ -110,22 +154,20 @@ def findings(
             item = Item(asset.stages[present.stage] if asset.stages else None, {}, None)
             awaited = " and ".join(f"`{condition}`" for condition in present.awaited(limit_state.at))
             estimate = Estimate(np.nan, np.nan, (0.0, 1.0)).doubted(f"No reading has brought {awaited} yet.")
+            current = _figures(item, estimate, None)
         else:
-            estimate = answers.estimate(item.question)
-        current = _figures(item, estimate)
-        forecast = [
-            _figures(ahead, answers.estimate(ahead.question)) for ahead in agenda.forecasts.get(name, [])
-        ]
+            current = figures(item)
+        forecast = [figures(ahead) for ahead in agenda.forecasts.get(name, [])]
         found[name] = current | {
             "asset": asset.name,
             "limit_state": name,
             "time": present.time,
-            "message": f"{estimate.message} {note}".strip(),
+            "message": f"{current['message']} {note}".strip(),
             "n_readings": present.n_readings,
             "log_evidence": posterior.log_value if answers.problem.has_readings else 0.0,
             "posterior": {variable: dict(figures) for variable, figures in summary.items()},
-            "shares": answers.shares(item.question)
-            if item.question and estimate.status != "below_floor"
+            "shares": answers.shares(asset, item.question)
+            if item.question and current["status"] != "below_floor"
             else {},
             "forecast": forecast,
             "crossings": crossings(asset, limit_state, current, forecast) if forecast else [],
@@ -133,7 +175,7 @@ def findings(
     return found
 
 
-def _figures(item: Item, estimate: Estimate) -> dict[str, Any]:
+def _figures(item: Item, estimate: Estimate, alternative: dict[str, Any] | None) -> dict[str, Any]:
     return {
         "stage": item.stage,
         "at": dict(item.at),
@@ -143,6 +185,7 @@ def _figures(item: Item, estimate: Estimate) -> dict[str, Any]:
         "interval": estimate.interval,
         "status": estimate.status,
         "message": estimate.message,
+        "alternative": alternative,
     }
 
 

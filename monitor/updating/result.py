@@ -1,7 +1,7 @@
 """What an update reports about one limit state."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
@@ -34,6 +34,8 @@ class Result:
     samples: int
     model_calls: int
     seconds: float
+    checks: list[dict[str, Any]] = field(default_factory=list)
+    alternative: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them: times as text, and `None` for what is not finite."""

@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cache, partial
+from functools import cache
 from time import perf_counter
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from estimators.arrays import Floats
-from estimators.problem import Evaluations
-from estimators.sampling.pool import Pool
-from estimators.sampling.sampler import Sampler
-from estimators.state import State
-from estimators.summary import Coordinates
+from estimators.arrays import Mask
+from estimators.evidence.record import Observations
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
-from monitor.updating.change import Change
-from monitor.updating.likelihood.evidence import Increment
+from monitor.updating.checks.checking import checked
+from monitor.updating.checks.explanations import Explanation, explanations, trusted, without_outliers
+from monitor.updating.checks.judging import Judge
+from monitor.updating.checks.proposals import Proposal, proposal
+from monitor.updating.checks.sensor_checks import SensorChecks
+from monitor.updating.checks.wording import listed
+from monitor.updating.fitting import CoordinateCache, Fitting
 from monitor.updating.likelihood.history import History, SensorHistories
-from monitor.updating.likelihood.surprise import Band, Expectations, expectations
-from monitor.updating.methods import Method, method_for, method_name, settings_of
+from monitor.updating.likelihood.selection import NO_SPANS, Selection, covers, numbers_in
+from monitor.updating.likelihood.sites import observations_by_sensor
+from monitor.updating.methods import method_name
+from monitor.updating.questions.agenda import Question, agenda_of
 from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
 from monitor.updating.screening import ModelScreen
@@ -32,7 +37,9 @@ from monitor.updating.state.checkpoint import Checkpoint, StaleState
 __all__ = ["StaleState", "Update", "Updater"]
 
 _DOUBTFUL_SURPRISE = 3.5
-_WILD_SURPRISE = 10.0
+_LASTING_SURPRISE = 10.0  # of a reading that counts without a doubt on it
+
+Band = tuple[float, float, float]  # low, middle and high: 95 % of readings were expected within it
 
 
 @dataclass(frozen=True)
@@ -40,13 +47,14 @@ class Update:
     results: dict[str, Result]
     surprises: list[float | None]  # one for each reading given
     bands: list[Band | None]  # likewise: where it was expected
+    set_aside: dict[str, list[int]]  # by this update: readings, numbered from 0 among all of their sensor
 
 
 class Updater:
     """Holds one asset's checkpoint. An update that raises leaves it as it was.
 
     `history` yields the readings of all earlier updates, in order. It is needed only for a late reading
-    under correlated errors, and for new samples once a sensor has been read under hundreds of conditions.
+    under correlated errors or processes, for a shift, and for new samples where a record is not kept.
     """
 
     def __init__(self, asset: Asset, history: History, seed: int | None = None) -> None:
@@ -55,22 +63,42 @@ class Updater:
         self._screen = ModelScreen(asset)
         self._rng = np.random.Generator(np.random.PCG64(seed))
         self._checkpoint = Checkpoint(dict(self._rng.bit_generator.state))
-        self._coordinates: list[Coordinates] = []
-        self._settings = settings_of(asset.estimator)
+        self._coordinates = CoordinateCache(asset.prior)
 
     @staticmethod
     def resume(asset: Asset, history: History, state: bytes) -> Updater:
         """Carries on from `state()`, exactly as if never stopped, or raises `StaleState`."""
         updater = Updater(asset, history)
-        updater._checkpoint = Checkpoint.from_bytes(asset, state)
+        stored = Checkpoint.from_bytes(asset, state)
+        if stored.present.n_readings and not stored.checks:  # formats before 3 had no checks, and no counts
+            counts = Counter(reading.sensor for reading in history())
+            stored = replace(stored, checks={name: SensorChecks(count) for name, count in counts.items()})
+        updater._checkpoint = stored
         return updater
 
     @property
     def n_readings(self) -> int:
         return self._checkpoint.present.n_readings
 
+    @property
+    def counts(self) -> dict[str, int]:
+        """Of the readings so far, by sensor."""
+        return {name: own.count for name, own in self._checkpoint.checks.items()}
+
     def state(self) -> bytes:
         return self._checkpoint.to_bytes(self._asset)
+
+    def propose_error(self, sensor: str) -> Proposal | None:
+        """The error that fits its readings best. `None` if they are too few, or that cannot be worked out."""
+        old = self._checkpoint
+        if old.fitted is None or sensor not in old.checks:
+            return None
+        fitting = Fitting(self._asset, self._histories, self._coordinates, old.designs, self._rng)
+        fit = self._nearest([old, *old.others], trusted(old.checks))[0]
+        assert fit.fitted is not None
+        readings = fitting.counted(without_outliers(old.checks), {})
+        with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+            return proposal(readings, sensor, fit.fitted.pool)
 
     def update(self, readings: Sequence[Reading], now: datetime, stage: str | None = None) -> Update:
         """`readings` are new: none has been given before. `stage` overrides the one that they would set."""
@@ -79,105 +107,122 @@ class Updater:
             return self._update(readings, now, stage)
 
     def _update(self, readings: Sequence[Reading], now: datetime, stage: str | None) -> Update:
-        began, old, rng = perf_counter(), self._checkpoint, self._rng
-        rng.bit_generator.state = old.random_state
-        method = method_for(self._asset, old.designs, rng)
-        change = Change(method.asset, old, self._histories, readings, now, stage, rng)
-        self._screen.check(change.seen, change.agenda.questions.values())
+        began, asset, old = perf_counter(), self._asset, self._checkpoint
+        self._rng.bit_generator.state = old.random_state
+        seen, present = observations_by_sensor(asset, readings), old.present.after(asset, readings, stage)
+        agenda = agenda_of(asset, present, now)
+        self._screen.check(seen, agenda.questions.values())
 
-        sampler, stored = self._stored_samples(change)
-        outdated = method.prepare(change.problem, stored.pool) or change.rewrites_the_past
-        expected = self._predict(change, stored.pool)
-        reweighted = self._reweight(change, stored, sampler, outdated)
-        in_doubt = _is_news(old, change.increments, expected.surprises)
-        fitted = method.fit(sampler, reweighted, in_doubt)
-        results = self._report(change, fitted, expected, method, sampler, began)
-        self._keep(change, fitted, expected, method, in_doubt)
-        return Update(results, expected.surprises, expected.bands)
+        fitting = Fitting(asset, self._histories, self._coordinates, old.designs, self._rng)
+        fits = [fitting.begun(replace(old, others=())), *old.others]
+        reference = self._nearest(fits, trusted(old.checks))[0]
+        fits.sort(key=lambda fit: fit is not reference)  # the soundest to go on from
+        fitting.prepare(reference, seen, agenda.questions)
+        judge = Judge(fitting, replace(reference, present=old.present), readings)
+        checks = checked(asset, old.checks, readings, seen, judge)
 
-    def _stored_samples(self, change: Change) -> tuple[Sampler, State]:
-        """The last update's, or else a few of the prior; and the sampler that will add to them."""
-        sampler = Sampler(change.prior_problem, self._settings, self._rng)
-        stored = self._checkpoint.fitted or State.cold(sampler)
-        return replace(sampler, problem=change.problem), stored
+        surprises = [z if not math.isnan(z) else None for z in judge.expected.surprises.tolist()]
+        believed = [None if wild else z for z, wild in zip(surprises, judge.wild.tolist(), strict=True)]
+        in_doubt = _is_news(old, believed)
+        ways = explanations(checks, "shift" in asset.checks.kinds)
+        fits, explained = self._fit(fitting, fits, ways, seen, agenda.questions, judge.wild, in_doubt)
 
-    def _predict(self, change: Change, pool: Pool) -> Expectations:
-        """Where the readings were expected, by the samples that know nothing of them yet."""
-        values = self._at(pool.u).values
-        return expectations(change.readings, change.increments, change.revision, pool, values, self._rng)
-
-    def _reweight(self, change: Change, stored: State, sampler: Sampler, outdated: bool) -> State:
-        """The stored samples under the new readings and questions."""
-        questions, remembered = change.checkpoint.questions, change.checkpoint.remembered
-
-        def revise(u: Floats, evaluations: Evaluations) -> Evaluations:
-            if outdated:
-                return replace(sampler).evaluate(u)  # on a copy, since these samples are not new
-            return change.revision.apply(self._at(u).values, evaluations, questions, remembered)
-
-        return stored.revised(revise, change.moves_conditions)
-
-    def _report(
-        self,
-        change: Change,
-        fitted: State,
-        expected: Expectations,
-        method: Method,
-        sampler: Sampler,
-        began: float,
-    ) -> dict[str, Result]:
-        note = surprise_note(change.readings, expected.surprises) or self._checkpoint.standing_note
-        answers = Answers(
-            fitted, change.problem, self._at(fitted.pool.u), self._settings, bool(self._asset.runners)
+        note = surprise_note(
+            readings,
+            [
+                z if checks[r.sensor].doubts else sound
+                for r, z, sound in zip(readings, surprises, believed, strict=True)
+            ],
         )
-        found = findings(method.asset, change.agenda, change.checkpoint.present, answers, note)
-        samples, model_calls = method.cost(sampler.spent, change.counter.rows)
-        result = partial(
-            Result,
-            method=method_name(self._asset.estimator),
-            start="cold" if self._checkpoint.fitted is None else "warm",
-            samples=samples,
-            model_calls=model_calls,
-            seconds=perf_counter() - began,
-        )
-        return {name: result(**fields) for name, fields in found.items()}
+        found = findings(fitting.method.asset, agenda, present, now, explained, note or old.standing_note)
+        samples, model_calls = fitting.cost
+        results = {
+            name: Result(
+                **fields,
+                checks=listed(asset, checks),
+                method=method_name(asset.estimator),
+                start="cold" if old.fitted is None else "warm",
+                samples=samples,
+                model_calls=model_calls,
+                seconds=perf_counter() - began,
+            )
+            for name, fields in found.items()
+        }
 
-    def _keep(
-        self, change: Change, fitted: State, expected: Expectations, method: Method, in_doubt: bool
-    ) -> None:
-        """The only step that changes the updater, and so the last."""
-        new = change.checkpoint
-        wild = any(abs(surprise or 0.0) > _WILD_SURPRISE for surprise in expected.surprises)
-        self._histories.add(change.seen)
+        self._histories.add(seen)  # the first step that changes the updater, and none after it raises
+        lasting = any(abs(surprise or 0.0) > _LASTING_SURPRISE for surprise in believed)
         self._checkpoint = replace(
-            new,
+            fits[0],
             random_state=dict(self._rng.bit_generator.state),
-            fitted=fitted,
-            doubted_at=new.present.n_readings if in_doubt else new.doubted_at,
-            standing_note=surprise_note(change.readings, expected.surprises) if wild else new.standing_note,
-            designs=method.designs,
+            present=present,
+            doubted_at=present.n_readings if in_doubt else old.doubted_at,
+            standing_note=note if lasting else old.standing_note,
+            designs=fitting.method.designs,
+            checks=checks,
+            others=tuple(fit.alone() for fit in fits[1:]),
         )
+        bands = [
+            (low, mid, high) if math.isfinite(high - low) else None
+            for low, mid, high in judge.expected.bands.tolist()
+        ]
+        return Update(results, surprises, bands, _newly_set_aside(old.checks, checks))
 
-    def _at(self, u: Floats) -> Coordinates:
-        """The pool's and the watch's samples seldom change, so their coordinates are kept."""
-        others = [known for known in self._coordinates if known.u is not u]
-        found = next((known for known in self._coordinates if known.u is u), None)
-        self._coordinates = [*others[-1:], found or Coordinates(self._asset.prior, u)]
-        return self._coordinates[-1]
+    def _fit(
+        self,
+        fitting: Fitting,
+        stored: Sequence[Checkpoint],
+        ways: Sequence[Explanation],
+        seen: Mapping[str, Observations],
+        questions: dict[str, Question],
+        wild: Mask,
+        in_doubt: bool,
+    ) -> tuple[list[Checkpoint], list[tuple[str, Answers]]]:
+        """Each explanation goes on from the stored fit that is nearest to it."""
+        fits, explained, n_believed = [], [], int(np.count_nonzero(~wild))
+        self._coordinates.room = 2 * len(ways)
+        # Surrogates are shared, so those behind one fit's samples may have learned from another's since.
+        stale = self._asset.estimator.uses_surrogates and len(stored) + len(ways) > 2
+        for way in ways:
+            parent, reselected = self._nearest(stored, way.selection)
+            readings = fitting.counted(way.selection, way.selection.of(seen, self.counts))
+            # A wild reading is news to the fits that take it in, and must leave the others as they are.
+            taken = sum(map(len, readings.new.values()))
+            doubted = (in_doubt and taken > 0) or (taken > n_believed and len(ways) > len(stored))
+            fit, answers = fitting.advanced(
+                parent, readings, reselected, questions, in_doubt=doubted, stale=stale
+            )
+            fits.append(fit)
+            explained.append((way.reason, answers))
+        return fits, explained
+
+    def _nearest(self, fits: Sequence[Checkpoint], selection: Selection) -> tuple[Checkpoint, set[str]]:
+        """The first of those that rest on the most similar readings so far, and the sensors that differ."""
+        counts = self.counts
+        pairs = [(fit, fit.selection.differences(selection, counts)) for fit in fits]
+        return min(pairs, key=lambda pair: len(pair[1]))
 
 
-def _is_news(old: Checkpoint, increments: Mapping[str, Increment], surprises: Sequence[float | None]) -> bool:
+def _is_news(old: Checkpoint, surprises: Sequence[float | None]) -> bool:
     """Whether the readings may have made a mode where no lookout stands.
 
     Surprises count only once in every twentieth of a stream, or a model that never fits would search forever.
     """
     n_readings = old.present.n_readings + len(surprises)
     surprised = any(abs(surprise or 0.0) > _DOUBTFUL_SURPRISE for surprise in surprises)
-    return (
-        any(name not in old.evidence.records for name in increments)
-        or n_readings > 2 * old.doubted_at
-        or (surprised and n_readings > 1.05 * old.doubted_at)
-    )
+    return n_readings > 2 * old.doubted_at or (surprised and n_readings > 1.05 * old.doubted_at)
+
+
+def _newly_set_aside(
+    before: Mapping[str, SensorChecks], after: Mapping[str, SensorChecks]
+) -> dict[str, list[int]]:
+    found = {}
+    for name, own in after.items():
+        if own.aside is not (earlier := before[name].aside if name in before else NO_SPANS) and len(
+            own.aside
+        ):
+            numbers = np.array(numbers_in(own.aside))
+            found[name] = numbers[~covers(earlier, numbers)].tolist()
+    return found
 
 
 @cache

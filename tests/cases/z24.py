@@ -4,6 +4,9 @@ The model is a straight line, which frost breaks. The file has no dates, so the 
 is rounded from the residuals of the sound bridge above 0 °C. The limit state is only an illustration.
 """
 
+import csv
+from datetime import UTC, datetime, timedelta
+
 from tests.cases.virkler import DATA as VIRKLER
 
 DATA = VIRKLER.with_name("z24_frequencies_temperature.csv")
@@ -45,3 +48,29 @@ def write_z24(folder):
     (folder / "asset.toml").write_text(ASSET, encoding="utf-8")
     (folder / "model.py").write_text(MODEL, encoding="utf-8")
     return folder
+
+
+def write_kinked(folder, error):
+    """With a steeper line in frost, and this `error = …` line."""
+    lines = [error if line.startswith("error") else line for line in ASSET.splitlines()]
+    asset = "\n".join(lines).replace("needed =", 'frost = { dist = "normal", mean = 0, sd = 0.1 }\nneeded =')
+    model = MODEL.replace("f2(at_10, slope, temp) - needed", "at_10 + slope * (temp - 10) - needed")
+    model += "\ndef f2(at_10, slope, frost, temp):\n"
+    model += "    return at_10 + slope * (temp - 10) + frost * temp * (temp < 0)\n"
+    (write_z24(folder) / "asset.toml").write_text(asset, encoding="utf-8")
+    (folder / "model.py").write_text(model, encoding="utf-8")
+    return folder
+
+
+def z24_readings():
+    origin = datetime(1997, 11, 11, tzinfo=UTC)
+    with DATA.open() as file:
+        return [
+            {
+                "sensor": "f2",
+                "value": row["f2_Hz"],
+                "temp": row["temp"],
+                "time": origin + timedelta(hours=int(row["slot"])),
+            }
+            for row in csv.DictReader(file)
+        ]

@@ -9,7 +9,7 @@ from estimators.evidence.likelihood import Comparison, Past
 from estimators.evidence.record import Record
 from monitor.assets.asset import Asset, Sensor
 from monitor.models.function import ModelFunction
-from monitor.updating.likelihood.sites import law_of, request_for
+from monitor.updating.likelihood.sites import law_of, request_for, sensor_of
 from monitor.updating.predictions import STAGE, RowCounter
 
 
@@ -23,7 +23,7 @@ def compare(
     counter: RowCounter,
 ) -> Comparison:
     """`values` has one row a variable, and `predictions` one row for each of the record's sites."""
-    sensor = asset.sensors[name]
+    sensor = sensor_of(asset, name)
     error = sensor.error
     size = values[asset.prior.names.index(error.scale)] if isinstance(error.scale, str) else error.scale
     custom = None

@@ -6,14 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.evidence.likelihood import Comparison, Past, add_log_likelihoods
+from estimators.evidence.likelihood import Comparison, add_log_likelihoods
 from estimators.evidence.record import Record
 from estimators.problem import Evaluations
 from estimators.sampling.sampler import calls
 from monitor.updating.likelihood.comparing import compare
 from monitor.updating.likelihood.evidence import Increment
-from monitor.updating.likelihood.memo import Remembered, bias_column, prediction_column
-from monitor.updating.likelihood.sites import request_for
+from monitor.updating.likelihood.memo import (
+    WITHOUT_PROCESSES,
+    Remembered,
+    handed_on,
+    past_in,
+    prediction_column,
+)
+from monitor.updating.likelihood.sites import request_for, sensor_of
 from monitor.updating.predictions import CallPlan
 from monitor.updating.questions.evaluation import LimitStateEvaluator
 
@@ -44,7 +50,7 @@ class Revision:
             self._known[name] = {row: prediction_column(name, site) for row, site in rows if site in kept}
             self._unknown[name] = [row for row in range(len(sites)) if row not in self._known[name]]
             if self._unknown[name]:
-                requests["sensor", name] = request_for(asset.sensors[name], sites[self._unknown[name]])
+                requests["sensor", name] = request_for(sensor_of(asset, name), sites[self._unknown[name]])
         self._plan = CallPlan(asset, requests, changed.counter)
 
     def apply(
@@ -74,12 +80,13 @@ class Revision:
     ) -> Evaluations:
         answers = self._plan.run(values)
         comparisons = self._compare(values, old, self._compressed, answers)
-        log_likelihood = old.log_likelihood
-        memo = {column: sums for column, sums in old.memo.items() if column.endswith(bias_column(""))}
-        for name, comparison in comparisons.items():
+        log_likelihood = old.memo.get(WITHOUT_PROCESSES, old.log_likelihood)
+        memo = handed_on(old.memo, comparisons)
+        for comparison in comparisons.values():
             log_likelihood = add_log_likelihoods(log_likelihood, comparison.log_likelihood())
-            if comparison.law.bias_sd:
-                memo[bias_column(name)] = np.asarray(comparison.future.bias_sum)
+        if processes := self._changed.processes:
+            memo[WITHOUT_PROCESSES] = log_likelihood
+            log_likelihood = add_log_likelihoods(log_likelihood, processes.log_likelihood(values))
         for name, site in remembered:
             column = prediction_column(name, site)
             if column in old.memo:
@@ -113,6 +120,6 @@ class Revision:
                 predictions[self._unknown[name]] = answers["sensor", name]
             for row, column in self._known[name].items():
                 predictions[row] = old.memo[column]
-            past = Past(old.memo.get(bias_column(name), 0.0), self._increments[name].bias_weight)
+            past = past_in(old.memo, name, self._increments[name].bias_weight)
             comparisons[name] = compare(asset, name, record, predictions, values, past, counter)
         return comparisons

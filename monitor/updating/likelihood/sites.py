@@ -1,16 +1,16 @@
 """Readings as the arrays that the likelihood takes, and back to the model's named arguments."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.arrays import Floats, Integers
 from estimators.evidence.record import ABOVE, BELOW, EQUAL, ErrorLaw, Observations
 from monitor.assets.asset import Asset, Output, Sensor
 from monitor.readings.reading import Reading
-from monitor.updating.predictions import STAGE, Request
+from monitor.updating.predictions import ERA, STAGE, Request
 
 DAYS = "days"
 _RELATIONS = {"<=": BELOW, "=": EQUAL, ">=": ABOVE}
@@ -18,7 +18,29 @@ _RELATIONS = {"<=": BELOW, "=": EQUAL, ">=": ABOVE}
 
 def law_of(sensor: Sensor) -> ErrorLaw:
     error = sensor.error
-    return ErrorLaw(error.kind, error.dof, error.bias_sd, error.correlation_time)
+    noise = error.noise_sd / float(error.scale) if error.noise_sd else 0.0
+    return ErrorLaw(error.kind, error.dof, error.bias_sd, error.correlation_time, noise)
+
+
+def sensor_of(asset: Asset, gauge: str) -> Sensor:
+    """A sensor's first *gauge* has its name, and those that replace it are NAME#1, NAME#2 and so on."""
+    return asset.sensors[gauge.partition("#")[0]]
+
+
+def rows_by_gauge(sensor: Sensor, seen: Observations) -> dict[str, Integers]:
+    """Each gauge has errors of its own, and so a record of its own."""
+    if not sensor.replacements:
+        return {sensor.name: np.arange(len(seen))} if len(seen) else {}
+    numbers = np.searchsorted([time.timestamp() for time, _ in sensor.replacements], seen.times, side="right")
+    return {sensor.name + f"#{k}" * bool(k): np.flatnonzero(numbers == k) for k in np.unique(numbers)}
+
+
+def by_gauge(asset: Asset, seen: Mapping[str, Observations]) -> dict[str, Observations]:
+    return {
+        gauge: own if len(rows) == len(own) else own.take(rows)
+        for name, own in seen.items()
+        for gauge, rows in rows_by_gauge(asset.sensors[name], own).items()
+    }
 
 
 def days_since_start(asset: Asset, time: datetime) -> float:
@@ -65,12 +87,19 @@ def _site_columns(sensor: Sensor) -> tuple[str, ...]:
     takes_days = DAYS not in sensor.at and any(
         function and DAYS in function.arguments for function in functions
     )
-    return sensor.conditions + (DAYS,) * takes_days + (STAGE,) * sensor.needs_stage
+    return (
+        sensor.conditions
+        + (DAYS,) * takes_days
+        + (STAGE,) * sensor.needs_stage
+        + (ERA,) * sensor.sees_renewals
+    )
 
 
 def _condition(asset: Asset, reading: Reading, name: str) -> float:
     if name == DAYS and reading.time is not None:
         return days_since_start(asset, reading.time)
+    if name == ERA and reading.time is not None:
+        return asset.era_at(reading.time)
     if name == STAGE and reading.stage is not None:
         return asset.stages.index(reading.stage)
     return reading.conditions[name]

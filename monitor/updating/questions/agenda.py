@@ -9,6 +9,7 @@ from datetime import datetime
 
 from monitor.assets.asset import Asset, LimitState
 from monitor.assets.sections.at import follows_present
+from monitor.updating.likelihood.sites import DAYS, days_since_start
 from monitor.updating.questions.present import Present
 
 _SURVIVED = " survived"
@@ -23,6 +24,8 @@ class Question:
     stage: int
     survived: bool = False  # then it is evidence: the structure is known not to have failed there
     since: dict[str, float] | None = None  # for a probability: the conditions that it survived in this stage
+    era: int = 0
+    day: float | None = None  # of the processes, if it sees any
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,14 @@ def agenda_of(asset: Asset, present: Present, now: datetime) -> Agenda:
         number, is_evidence = stage * staged, label == _SURVIVED
         survival = agenda.questions.get(name.removesuffix(label) + _SURVIVED)
         since = survival.at if survival and not is_evidence and limit_state.kind == "probability" else None
-        agenda.questions[name] = Question(limit_state.name, at, number, is_evidence, since)
+        agenda.questions[name] = Question(
+            limit_state.name,
+            at,
+            number,
+            is_evidence,
+            since,
+            *_when(asset, limit_state, at, present.moment(now)),
+        )
         return Item(stage_name, at, name)
 
     for name, limit_state in asset.limit_states.items():
@@ -73,6 +83,19 @@ def agenda_of(asset: Asset, present: Present, now: datetime) -> Agenda:
             ahead = [ask(limit_state, point, present.stage, f" ahead {k}") for k, point in enumerate(points)]
         agenda.forecasts[name] = ahead
     return agenda
+
+
+def _when(
+    asset: Asset, limit_state: LimitState, at: dict[str, float], now: datetime
+) -> tuple[int, float | None]:
+    """The era of the variables that it sees, and the day of the processes."""
+    if not limit_state.sees_renewals and not limit_state.sees_processes:
+        return 0, None
+    if asset.start is None:
+        return asset.era_at(now), None
+    day = at.get(DAYS, days_since_start(asset, now))
+    era = sum(days_since_start(asset, event.time) <= day for event in asset.events if event.renewed)
+    return era * limit_state.sees_renewals, day if limit_state.sees_processes else None
 
 
 def _stages_survived(limit_state: LimitState, current: int) -> range:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from monitor.assets.asset import Asset, LimitState
+from monitor.updating.alternatives import worse_of
 from monitor.updating.likelihood.sites import DAYS
 
 Point = Mapping[str, Any]  # with `stage`, `at`, `pf` and `beta`
@@ -18,7 +19,7 @@ def crossings(
     asset: Asset, limit_state: LimitState, current: Point, forecast: Sequence[Point]
 ) -> list[dict[str, Any]]:
     """One for each of the limit state's alerts that is not past its threshold now, but is in the forecast."""
-    found = []
+    found, current, forecast = [], worse_of(current), [worse_of(point) for point in forecast]
     for rule in asset.alerts:
         if rule.limit_state != limit_state.name or current["pf"] > rule.pf_above:
             continue

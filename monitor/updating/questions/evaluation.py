@@ -9,7 +9,8 @@ from scipy.special import ndtri_exp
 from estimators.arrays import Floats
 from monitor.assets.asset import Asset, LimitState
 from monitor.errors import AssetError
-from monitor.updating.predictions import STAGE, Request, RowCounter
+from monitor.updating.likelihood.processes import SampledProcesses
+from monitor.updating.predictions import ERA, STAGE, CallPlan, Request, RowCounter
 from monitor.updating.questions.agenda import Question
 from monitor.updating.questions.passages import passage_chances
 
@@ -33,12 +34,13 @@ class LimitStateEvaluator:
     asset: Asset
     questions: Mapping[str, Question]
     counter: RowCounter
+    processes: SampledProcesses | None = None  # without them, a process is taken for its variable
 
     def requests(self) -> dict[Hashable, Request]:
         return {
             ("limit state", name): _request(self.asset.limit_states[question.limit_state], question)
             for name, question in self.questions.items()
-            if self.asset.limit_states[question.limit_state].kind != "first_passage"
+            if self.asset.limit_states[question.limit_state].kind != "first_passage" and question.day is None
         }
 
     def evaluate(
@@ -48,6 +50,12 @@ class LimitStateEvaluator:
         found = LimitStateValues()
         for name, question in self.questions.items():
             limit_state = self.asset.limit_states[question.limit_state]
+            if question.day is not None:  # each has the processes as on its own day, and so a call of its own
+                placed = self.processes.on(question.day, values) if self.processes else values
+                plan = CallPlan(
+                    self.asset, {("limit state", name): _request(limit_state, question)}, self.counter
+                )
+                answers = {**answers, **plan.run(placed)}
             if question.survived:
                 found.log_survivals[name] = _log_survivals(limit_state, answers["limit state", name][0])
                 continue
@@ -61,7 +69,7 @@ class LimitStateEvaluator:
                     counted = np.log(_chances_since(*probabilities))
             else:
                 n = values.shape[1]
-                rows = dict(zip(self.asset.prior.names, values, strict=True))
+                rows = {key: values[index] for key, index in self.asset.places[question.era].items()}
                 rows.update({key: np.full(n, at) for key, at in question.at.items()})
                 stage = self.asset.stages[question.stage] if limit_state.source.function.takes_stage else None
                 passages = passage_chances(self.asset, limit_state, rows, n, stage, rng)
@@ -77,6 +85,7 @@ def _request(limit_state: LimitState, question: Question) -> Request:
     sites = [question.at] if question.since is None else [question.at, question.since]
     conditions = {key: np.array([site[key] for site in sites], dtype=float) for key in question.at}
     conditions[STAGE] = np.full(len(sites), float(question.stage))
+    conditions[ERA] = np.full(len(sites), float(question.era))
     return Request(limit_state.source, conditions, len(sites))
 
 

@@ -35,6 +35,10 @@ class Present:
             stage = asset.stages.index(set_stage)
         return Present(self.n_readings + len(readings), time, stage, latest)
 
+    def moment(self, now: datetime) -> datetime:
+        """Of the structure as it is now, which is no earlier than its latest reading."""
+        return max(now, self.time or now)
+
     def awaited(self, settings: Mapping[str, Setting]) -> list[str]:
         """The conditions to be taken from the latest reading, which none has brought yet."""
         return [name for name, at in settings.items() if isinstance(at, Latest) and name not in self.latest]

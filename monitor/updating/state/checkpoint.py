@@ -6,6 +6,8 @@ import json
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from estimators.checks.misfit import MisfitTest
+from estimators.checks.shifts import ShiftTest
 from estimators.densities.density import Blend
 from estimators.densities.gaussian import GaussianMixture
 from estimators.densities.product import ProductDensity
@@ -18,12 +20,20 @@ from estimators.modes.mode import Mode, weighty
 from estimators.modes.search import MOST_MODES
 from estimators.modes.watch import AuditVerdict, Watch
 from estimators.problem import Evaluations
+from estimators.processes.belief import Belief
+from estimators.processes.features import Features
+from estimators.processes.sums import GaussianSum
 from estimators.sampling.pool import Batch, Pool, Runs
 from estimators.state import State
 from monitor.assets.asset import Asset
 from monitor.errors import RelwatchError
+from monitor.updating.checks.doubts import Doubt, JudgedReading
+from monitor.updating.checks.ranges import Range
+from monitor.updating.checks.sensor_checks import Excursion, SensorChecks
+from monitor.updating.likelihood.course import Course
 from monitor.updating.likelihood.evidence import Evidence
 from monitor.updating.likelihood.memo import Remembered
+from monitor.updating.likelihood.selection import Selection
 from monitor.updating.questions.agenda import Question
 from monitor.updating.questions.present import Present
 from monitor.updating.state.snapshot import pack, unpack
@@ -33,7 +43,7 @@ if TYPE_CHECKING:
 
 # Raise it with any change to the names or fields of the classes below, or to what they mean. A new field goes
 # last and has a default, so that earlier formats can still be read.
-FORMAT = 2
+FORMAT = 3
 
 
 class StaleState(RelwatchError):
@@ -51,6 +61,16 @@ class Checkpoint:
     doubted_at: int = 0  # the number of readings when a search for modes was last asked for
     standing_note: str = ""  # of a reading so far off that every result which rests on it should say so
     designs: dict[str, Design] = field(default_factory=dict)  # the runs of `buak-ais`, by analysis
+    selection: Selection = field(default_factory=Selection)  # the readings behind `fitted` and `evidence`
+    checks: dict[str, SensorChecks] = field(default_factory=dict)
+    others: tuple[
+        Checkpoint, ...
+    ] = ()  # the fits under other explanations, with nothing but what is their own
+
+    def alone(self) -> Checkpoint:
+        """The fit, without what all the fits share."""
+        own = ("fitted", "evidence", "questions", "remembered", "selection")
+        return Checkpoint({}, **{name: getattr(self, name) for name in own})
 
     def to_bytes(self, asset: Asset) -> bytes:
         return json.dumps(_label(asset)).encode() + b"\n" + pack(self)
@@ -61,7 +81,7 @@ class Checkpoint:
         try:
             label = json.loads(line)
             written = label["format"]
-            for key, expected in _label(asset, written if written == 1 else FORMAT).items():
+            for key, expected in _label(asset, written if written in (1, 2) else FORMAT).items():
                 if label[key] != expected:
                     raise StaleState(_REASONS[key])
             checkpoint = unpack(body, _classes(asset))
@@ -74,6 +94,8 @@ _CLASSES = (
     *(Checkpoint, Evidence, Present, Question, Equations, Points, Record, Tip),
     *(State, Pool, Batch, Evaluations, GaussianMixture, Watch, Mode, Control, VmfnMixture, Blend),
     *(AuditVerdict, FarScouts, Runs, ProductDensity),
+    *(Selection, SensorChecks, ShiftTest, MisfitTest, Doubt, JudgedReading, Excursion, Range),
+    *(Course, Belief, GaussianSum, Features),
 )
 _REASONS = {
     "format": "the stored state has another release's format",

@@ -1,0 +1,109 @@
+"""Shifts, and errors that do not fit, with nothing declared."""
+
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from scipy.special import ndtr
+
+from tests.cases.changes import GIRDER, GIRDER_MODEL, Feed, day, girder_pf, kinds, series, watched, write
+
+
+def noise(n, seed):
+    return 0.1 * np.random.default_rng(seed).standard_normal(n)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_girder_that_loses_a_fifth_of_its_section(tmp_path, seed):
+    feed, after = Feed(write(tmp_path), seed), 0.8 + noise(500, seed + 100)
+    before = feed.at_once(healthy := 1 + noise(5000, seed))
+    assert (before.status, before.checks, before.alternative) == ("ok", [], None)
+    early = feed.one_by_one(after[:50])
+    [check] = early[19].checks
+    assert (check["kind"], check["sensor"]) == ("shift", "gauge")
+    assert abs(check["since"] - day(5000 / 24)) <= timedelta(hours=5)
+    assert 0.5 < early[-1].alternative["pf"] / girder_pf(after[:50]) < 2
+
+    result = feed.at_once(after[50:])
+    assert result.status == "unreliable"
+    assert result.pf == pytest.approx(girder_pf([*healthy, *after]), rel=0.2)
+    assert result.alternative["pf"] == pytest.approx(girder_pf(after), rel=0.25)
+    assert "if the structure has changed" in result.message
+    assert watched(feed.at_once([1000])) >= watched(result)
+
+
+@pytest.mark.parametrize("step", [-0.5, -1.0, -3.0])
+def test_a_step_is_the_same_in_one_file_and_when_every_reading_of_it_is_wild(tmp_path, step):
+    asset = GIRDER.replace("mean = 0.6,", f"mean = {0.8 + step},").replace(
+        "mean = 1, sd = 0.1", "mean = 1, sd = 2"
+    )
+    after = 1 + step + noise(50, 1)
+    result = Feed(write(tmp_path, asset)).at_once([*1 + noise(1000, 0), *after])
+    assert (result.status, kinds(result)) == ("unreliable", ["shift"])
+    assert result.checks[0]["since"] == day(1000 / 24)
+    assert result.alternative["pf"] == pytest.approx(
+        ndtr((0.8 + step - after.mean()) / np.hypot(0.08, 0.1 / 50**0.5)), rel=0.25
+    )
+
+
+def test_a_gauge_with_another_zero_never_gives_the_all_clear(tmp_path):
+    feed = Feed(write(tmp_path, GIRDER.replace("mean = 0.6,", "mean = 0.8,")))
+    before = feed.at_once(1 + noise(200, 0))
+    results = [*feed.one_by_one(2 + noise(10, 1)), feed.at_once(2 + noise(500, 2))]
+    assert min(map(watched, results)) >= before.pf
+    assert (results[-1].status, kinds(results[-1])) == ("unreliable", ["shift"])
+
+
+def test_a_harmless_shift_is_listed_and_leaves_the_status(tmp_path):
+    result = Feed(write(tmp_path)).at_once([*1 + noise(1000, 0), *1.2 + noise(60, 1)])
+    assert (result.status, kinds(result)) == ("ok", ["shift"])
+    assert result.alternative["pf"] < result.pf
+
+
+def test_a_shift_ends_when_the_readings_return(tmp_path):
+    feed = Feed(write(tmp_path))
+    assert feed.at_once([*1 + noise(5000, 0), *0.8 + noise(40, 1)]).status == "unreliable"
+    result = feed.at_once(1 + noise(60, 2))
+    assert (result.status, result.checks, result.alternative) == ("ok", [], None)
+
+
+def test_a_slow_drift_is_followed(tmp_path):
+    truth = np.r_[np.ones(2000), np.linspace(1, 0.8, 4000)]
+    result = Feed(write(tmp_path)).at_once(truth + noise(6000, 0))
+    assert (result.status, "shift" in kinds(result)) == ("unreliable", True)
+    assert girder_pf([0.85] * 1000) < result.alternative["pf"] < 2 * girder_pf([0.8] * 1000)
+
+
+def test_a_late_reading_from_before_the_shift_does_not_dilute_it(tmp_path):
+    feed, after = Feed(write(tmp_path)), 0.8 + noise(50, 1)
+    feed.give(series([*1 + noise(500, 0), *after], 100))
+    result = feed.give(series(1 + noise(5, 2)))
+    assert 0.5 < result.alternative["pf"] / girder_pf(after) < 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["scatter", "correlation"])
+def test_errors_that_do_not_fit_are_listed_and_leave_the_status(tmp_path, kind, seed):
+    errors = 1.8 * noise(800, seed) if kind == "scatter" else lfilter([0.6], [1, -0.8], noise(800, seed))
+    result = Feed(write(tmp_path), seed).at_once(1 + errors)
+    assert kind in kinds(result)
+    assert result.status == "ok"
+
+
+def test_conditions_outside_all_that_were_seen(tmp_path):
+    asset = GIRDER.replace('variable = "section"\n', "").replace(
+        "[variables]", 'conditions = ["temp"]\n[variables]'
+    )
+    model = GIRDER_MODEL + "def gauge(section, temp):\n    return section + 0 * temp\n"
+    feed, temps = Feed(write(tmp_path, asset, model)), np.random.default_rng(0).uniform(5, 25, 100)
+    assert feed.give(series(1 + noise(100, 0), temp=temps)).checks == []
+    result = feed.give(series([1.0], 100, temp=[-10]))
+    assert (result.status, kinds(result)) == ("ok", ["extrapolation"])
+    assert "temp = -10" in result.checks[0]["message"]
+
+
+@pytest.mark.parametrize("setting", ["[checks]\nenabled = false", "[checks.shift]\nenabled = false"])
+def test_a_check_can_be_turned_off(tmp_path, setting):
+    result = Feed(write(tmp_path, GIRDER + setting)).at_once([*1 + noise(2000, 0), *0.8 + noise(20, 1)])
+    assert (result.status, result.checks, result.alternative) == ("ok", [], None)
