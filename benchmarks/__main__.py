@@ -14,6 +14,7 @@ from benchmarks.table import Bench
 NAMES = [
     "random_problems",
     "hard_cases",
+    "changes",
     "trust",
     "accuracy",
     "cost",

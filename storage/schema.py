@@ -170,7 +170,7 @@ readings = Table(
     Column("source", AnyText, nullable=False),  # the topic, or the file and line
     Column("received", Time, nullable=False),
     Column("standing", Text, nullable=False),
-    Column("note", AnyText),  # why it is held or excluded
+    Column("note", AnyText),  # why it is held or excluded, or that it is set aside
     Column("retraction", BigInteger),  # the one that withdrew it
     Column("ordinal", BigInteger),  # its place among the readings used; NULL unless it is one of them
     Column("surprise", ComputedNumber),

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from monitor.alerts.alert import THRESHOLD, Alert, Finding
 from monitor.assets.alerting.watchdog import RESERVED
 from monitor.assets.asset import AlertPolicy, AlertRule, Asset, LimitState
+from monitor.updating.alternatives import worse_of
 from monitor.updating.questions.crossings import Point, still_to_come
 from monitor.updating.result import Result
 
@@ -42,7 +43,9 @@ def changed_alerts(
 
 
 def _judge(rule: AlertRule, limit_state: LimitState, result: Result) -> Finding:
-    watched = _watched(rule, limit_state, result)
+    points = _watched(rule, limit_state, result)
+    # An alternative comes second, so that it is named only where it makes the difference.
+    watched = [each for point in points for each in (point, worse_of(point))]
     holds: bool | None
     # A doubtful result may raise the alarm, but only a sound one gives the all-clear.
     if point := next((point for point in watched if _pf(rule, point) > rule.pf_above), None):
@@ -54,6 +57,7 @@ def _judge(rule: AlertRule, limit_state: LimitState, result: Result) -> Finding:
     message = _describe(rule, result, point, relation)
     if holds is False and rule.ahead:
         message += ", nor is the forecast"
+    message += f" {point['reason']}" if "reason" in point else ""
     message += "" if point["status"] == "ok" else f" ({point['status']})"
     return Finding(rule.name, THRESHOLD, holds, message, rule.policy, result)
 
@@ -88,7 +92,7 @@ def _describe(rule: AlertRule, result: Result, point: Point, relation: str) -> s
     else:
         text = f"{end}beta = {-ndtri(pf):.3f} {relation} below {rule.beta_below:.4g}"
     where = ""
-    if point is not vars(result):
+    if (point["stage"], point["at"]) != (result.stage, result.at):
         changed = [f"{name} = {value:g}" for name, value in point["at"].items() if value != result.at[name]]
         where = f", forecast for {changed[0] if changed else point['stage']}"
     return f"{rule.limit_state}{where}: {text}"

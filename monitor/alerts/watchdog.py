@@ -15,12 +15,16 @@ from monitor.readings.values import time_text
 from monitor.updating.result import Result
 from storage.queries import assets, readings
 
-UNRELIABLE = "unreliable"  # the one kind that updates judge alone; the daemon's rounds judge the rest
+UNRELIABLE = "unreliable"
 
+_OF_CHECKS = {"shift": "shift", "scatter": "misfit", "correlation": "misfit"}
+_OF_RESULTS = (UNRELIABLE, "shift", "misfit")  # updates judge these alone; the daemon's rounds judge the rest
 _PROMPT = timedelta(seconds=10)  # a reading that waits longer for its update is behind
 _OVER = {
     "silent": "{} is sending readings again",
     "surprising": "the latest readings of {} are no longer surprising",
+    "shift": "the readings of {} no longer show a shift",
+    "misfit": "the error of {} fits its readings again",
     "stuck": "{} no longer seems stuck",
     "clock": "{} has no more readings at implausible times",
     "unjoined": "the readings of {} count now",
@@ -42,7 +46,12 @@ def result_findings(
         if result.status == "unreliable" and not awaits_condition:
             message = f"{name}: the result is unreliable. {result.message}"
             findings += _raised(asset, {(UNRELIABLE, name): message}, result)
-    own = [name for name in open_alerts if kind_of(name) == UNRELIABLE]
+    signs: Signs = {}
+    for check in next(iter(results.values())).checks:
+        if kind := _OF_CHECKS.get(check["kind"]):
+            signs.setdefault((kind, check["sensor"]), check["message"])
+    findings += _raised(asset, signs)
+    own = [name for name in open_alerts if kind_of(name) in _OF_RESULTS]
     return findings + _ended(asset, own, findings, results)
 
 
@@ -50,7 +59,7 @@ def surprise_findings(asset: Asset, surprising: Iterable[tuple[Reading, float]])
     """Raised by the update itself, since in a fast stream the reading is old news by the next round."""
     signs = {
         ("surprising", reading.sensor): f"{reading.sensor} read {reading.value:g}, {score:+.3g} standard "
-        "deviations from its prediction. The reading counts; check the sensor and the structure"
+        "deviations from its prediction. Check the sensor and the structure"
         for reading, score in sorted(surprising, key=lambda pair: abs(pair[1]))
     }
     return _raised(asset, signs)
@@ -73,7 +82,7 @@ def round_findings(
     own = [
         name
         for name in open_alerts
-        if (kind := kind_of(name)) != THRESHOLD and not (kind == UNRELIABLE and kind in asset.watchdog)
+        if (kind := kind_of(name)) != THRESHOLD and not (kind in _OF_RESULTS and kind in asset.watchdog)
     ]
     return findings + _ended(asset, own, findings, {})
 
@@ -85,6 +94,7 @@ def kind_of(name: str) -> str:
 def watchdog_names(asset: Asset) -> list[str]:
     """Of every alert that the watchdog might raise."""
     subjects = {UNRELIABLE: tuple(asset.limit_states)} | dict.fromkeys(("failing", "behind", "broker"), ("",))
+    subjects |= dict.fromkeys(("shift", "misfit"), tuple(asset.sensors))
     return [_name(kind, subject) for kind in asset.watchdog for subject in subjects.get(kind, asset.inputs)]
 
 

@@ -34,10 +34,22 @@ def print_results(
     for result in results:
         if result["message"]:
             say(f"{result['limit_state']}: {result['message']}")
+    for result in results:
+        if (other := result.get("alternative")) and other["reason"] not in result["message"]:
+            say(
+                f"{result['limit_state']}: pf is {probability(other)} and beta {beta(other)} "
+                f"{other['reason']}."
+            )
+    print_checks(results[0].get("checks", []))
     print_forecast(results)
     if posterior:
         say()
         _print_posterior(results, units or {})
+
+
+def print_checks(checks: Iterable[Document]) -> None:
+    for check in checks:
+        say(f"{check['kind'].upper()}: {check['message']}", fg="yellow")
 
 
 def print_forecast(results: Sequence[Document]) -> None:
@@ -102,7 +114,19 @@ def _print_posterior(results: Sequence[Document], units: Mapping[str, str]) -> N
 def print_history(results: Sequence[Document]) -> None:
     several = len({result["limit_state"] for result in results}) > 1
     print_table(
-        ["time", "stage", "limit state", ">readings", ">pf", ">beta", ">cov", "status", "start", ">samples"],
+        [
+            "time",
+            "stage",
+            "limit state",
+            ">readings",
+            ">pf",
+            ">beta",
+            ">alternative",
+            ">cov",
+            "status",
+            "start",
+            ">samples",
+        ],
         (
             [
                 _time(result["time"]),
@@ -111,6 +135,7 @@ def print_history(results: Sequence[Document]) -> None:
                 str(result["n_readings"]),
                 probability(result),
                 beta(result),
+                beta(result["alternative"]) if result.get("alternative") else "",
                 number(result["cov"], ".1%"),
                 result["status"],
                 result["start"],
@@ -147,7 +172,7 @@ def print_readings(readings: Iterable[Document]) -> None:
 
 
 def _remarks(reading: Document) -> str:
-    remarks = [flag.upper() for flag in reading["flags"]]
+    remarks = [flag.upper().replace("_", " ") for flag in reading["flags"]]
     if reading["n_samples"]:
         remarks.append(f"{reading['source']} of {reading['n_samples']} samples")
     if standing := _STANDINGS.get(reading["standing"], reading["standing"]):

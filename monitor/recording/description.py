@@ -1,7 +1,9 @@
 """An asset as a JSON document, for whatever has the database but not the asset file."""
 
+import json
 import math
 from dataclasses import asdict
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from monitor.alerts.watchdog import watchdog_names
 from monitor.assets.asset import Asset
 from monitor.assets.fingerprint import without
 from monitor.common.members import declared_name
+from monitor.readings.values import time_text
 from monitor.version import __version__
 
 _NODES, _WEIGHTS = hermegauss(21)  # all within eight standard deviations, where quantiles are still finite
@@ -21,7 +24,9 @@ _NODES, _WEIGHTS = hermegauss(21)  # all within eight standard deviations, where
 def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
     """`seed` is that of the cold start."""
     written = asset.written
-    variables = written["variables"]
+    variables = written.get("variables", {})
+    in_force = asset.places[asset.era_at(datetime.now(UTC))]
+    priors = {name: asset.prior.marginals[asset.prior.names[index]] for name, index in in_force.items()}
     distinct = {id(marginal): marginal for marginal in asset.prior.marginals.values()}
     summaries = {identity: _summary(marginal) for identity, marginal in distinct.items()}
     return {
@@ -50,12 +55,16 @@ def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
             # field are standard normal coefficients, stand under `variables`.
             "variables": {
                 name: {"written": _written_prior(variables[declared_name(name)])} | summaries[id(marginal)]
-                for name, marginal in asset.prior.marginals.items()
+                for name, marginal in priors.items()
+                if name not in asset.processes
             },
             "arrays": {name: entry for name, entry in variables.items() if "count" in entry},
             "fields": {name: entry for name, entry in variables.items() if "field" in entry},
             "correlations": written.get("correlations", []),
         },
+        "processes": written.get("processes", {}),
+        "events": json.loads(json.dumps(written.get("events", []), default=str)),
+        "event_marks": [{"time": time_text(event.time), "note": event.note} for event in asset.events],
     }
 
 

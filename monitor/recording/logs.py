@@ -29,10 +29,14 @@ def log_warnings(asset: str, outcome: Outcome) -> None:
         when = f" at {time_text(reading.time)}" if reading.time else ""
         log.warning(
             f"{asset}: surprising reading: {reading.sensor} = {reading.value:g}{when} lies {surprise:+.3g} "
-            "standard deviations from its prediction. It counts; check the sensor and the structure"
+            "standard deviations from its prediction. Check the sensor and the structure"
         )
     if (more := len(outcome.surprising) - _MOST_SURPRISES) > 0:
         log.warning(f"{asset}: and {more} more surprising readings")
+    for sensor, count in outcome.set_aside.items():
+        log.warning(
+            f"{asset}: {sensor}: set aside {count} of its readings, since later ones speak against them"
+        )
     log_alerts(outcome.alerts)
 
 

@@ -1,7 +1,7 @@
 """All that one update brought."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from monitor.alerts.alert import Alert
@@ -19,6 +19,7 @@ class Outcome:
     alerts: list[Alert]
     surprising: list[tuple[Reading, float]]  # new readings far from their prediction, with their z-scores
     refit_reason: str | None = None  # why the stored state could not be used
+    set_aside: dict[str, int] = field(default_factory=dict)  # how many readings, by sensor
 
     @classmethod
     def of(
@@ -37,4 +38,5 @@ class Outcome:
             results=list(update.results.values()),
             alerts=alerts,
             surprising=[(r, z) for r, z in zip(new, scores, strict=True) if z and is_surprising(z)],
+            set_aside={sensor: len(numbers) for sensor, numbers in update.set_aside.items()},
         )

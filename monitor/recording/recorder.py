@@ -1,7 +1,9 @@
 """Updates one asset from the database, and stores all that follows in one transaction."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
 
@@ -15,17 +17,19 @@ from monitor.alerts.stored import Freshness, StoredAlerts
 from monitor.alerts.thresholds import threshold_findings
 from monitor.alerts.watchdog import result_findings, surprise_findings
 from monitor.assets.asset import Asset
+from monitor.errors import AssetError
 from monitor.ingestion.store.derived_readings import DerivedReadings
 from monitor.ingestion.store.recalibration import follow_asset_file, is_in_step
 from monitor.ingestion.store.rows import digest, to_current_reading
 from monitor.readings.clocks import LATEST
 from monitor.readings.reading import Reading
-from monitor.readings.surprises import storable
+from monitor.readings.surprises import SET_ASIDE, storable
 from monitor.recording.description import describe_asset
+from monitor.recording.diagnosis import due_proposals
 from monitor.recording.outcome import Outcome
 from monitor.recording.staging import stage_override
 from monitor.recording.stored_runs import keep_runs
-from monitor.updating.updater import StaleState, Update, Updater
+from monitor.updating.updater import Band, StaleState, Update, Updater
 from storage.database import Database
 from storage.queries import assets, outbox, pending_spans, properties, readings, results, stages
 from storage.queries.assets import Progress
@@ -52,6 +56,7 @@ class Recorder:
         self._configuration = _configuration(asset)
         self._updater: Updater | None = None
         self._described = False
+        self._proposals: dict[str, Document] = {}  # of better errors, by sensor
         self._in_backlog = False
         self.progress = Progress()  # after the update that `_updater` made
         self._n_given = 0  # the updater at work has had the readings whose ordinals are below this
@@ -89,18 +94,22 @@ class Recorder:
         asset = self._asset
         updater, refit_reason = self._take_updater(progress)
         self._n_given = 0 if refit_reason else progress.n_used
+        set_aside: dict[str, list[int]] = defaultdict(list)
         while progress.n_used - self._n_given > _BATCH:
-            updater.update(list(self._used(self._n_given, self._n_given + _BATCH)), now)
+            batch = list(self._used(self._n_given, self._n_given + _BATCH))
+            update = updater.update([to_current_reading(asset, row) for row in batch], now)
             self._n_given += _BATCH
+            _gather(set_aside, update)
+            with self._database.writing() as connection:
+                readings.rejudge(connection, _judged(batch, update))
         earlier = list(self._used(self._n_given, progress.n_used))
         new = [to_current_reading(asset, row) for row in rows]
         with self._database.reading() as connection:
             staging = stages.get(connection, asset.name)
             stage = stage_override(connection, asset, staging, rows, refit=bool(refit_reason))
-        update = updater.update(earlier + new, now, stage)
+        update = updater.update([*(to_current_reading(asset, row) for row in earlier), *new], now, stage)
         state = updater.state()
-        scores = zip(rows, update.surprises[len(earlier) :], update.bands[len(earlier) :], strict=True)
-        judged = {row["id"]: (storable(score), band) for row, score, band in scores}
+        _gather(set_aside, update)
 
         after = Progress(
             revision=progress.revision + 1,
@@ -112,7 +121,11 @@ class Recorder:
         )
         with self._database.writing() as connection:
             assets.advance(connection, asset.name, after, state)
-            readings.mark_used(connection, progress.n_used, judged)
+            readings.rejudge(connection, _judged(earlier, update))
+            readings.mark_used(connection, progress.n_used, _judged(rows, update, len(earlier)))
+            for sensor, numbers in set_aside.items():
+                places = [updater.counts[sensor] - 1 - number for number in numbers]
+                readings.note_used(connection, asset.name, sensor, places, SET_ASIDE)
             self._describe(connection, cold=bool(refit_reason) or not progress.revision)
             if tuple(staging.names) != asset.stages:
                 stages.declare(connection, asset.name, asset.stages)
@@ -122,7 +135,17 @@ class Recorder:
             outcome = self._raise_alerts(connection, update, new, progress.revision, now)
             self._store(connection, outcome, after.revision)
         self._updater, self.progress, self._described = updater, after, True
+        self._n_given = after.n_used
+        self._propose(updater, update)
         return replace(outcome, refit_reason=refit_reason)
+
+    def _propose(self, updater: Updater, update: Update) -> None:
+        """After the commit, so that no alert waits for it. The readings' history then has this update's."""
+        with suppress(AssetError):  # the model may raise just beside its best fit
+            if due := due_proposals(self._asset, updater, update, self._proposals):
+                self._proposals |= due
+                with self._database.writing() as connection:
+                    self._describe(connection, cold=False, proposals=self._proposals)
 
     def _take_updater(self, progress: Progress) -> tuple[Updater, str | None]:
         """One that stands at `progress`, or a new one with the reason why it must be given every reading."""
@@ -146,20 +169,24 @@ class Recorder:
             reason = str(error)
         return Updater(self._asset, self._history, self._seed), reason
 
-    def _describe(self, connection: Connection, cold: bool) -> None:
-        if cold or not self._described:
-            stored = None if cold else assets.description(connection, self._asset.name)
-            seed = stored["seed"] if stored else self._seed  # a warm start carries the cold one's on
-            assets.describe(connection, self._asset.name, describe_asset(self._asset, seed))
+    def _describe(
+        self, connection: Connection, cold: bool, proposals: dict[str, Document] | None = None
+    ) -> None:
+        if cold or proposals or not self._described:
+            stored = {} if cold else assets.description(connection, self._asset.name) or {}
+            self._proposals = proposals or stored.get("proposals", {})
+            seed = stored.get("seed", self._seed)  # a warm start carries the cold one's on
+            description = describe_asset(self._asset, seed) | {"proposals": self._proposals}
+            assets.describe(connection, self._asset.name, description)
 
     def _history(self) -> Iterator[Reading]:
-        return self._used(0, self._n_given)
+        return (to_current_reading(self._asset, row) for row in self._used(0, self._n_given))
 
-    def _used(self, first: int, stop: int) -> Iterator[Reading]:
+    def _used(self, first: int, stop: int) -> Iterator[RowMapping]:
         for start in range(first, stop, _PAGE):
             with self._database.reading() as connection:
                 page = readings.used(connection, self._asset.name, start, min(start + _PAGE, stop))
-            yield from (to_current_reading(self._asset, row) for row in page)
+            yield from page
 
     def _raise_alerts(
         self,
@@ -204,6 +231,18 @@ class Recorder:
             outbox.add(connection, result_message(document, latest_only=not self._live), created)
 
 
+def _judged(
+    rows: Sequence[RowMapping], update: Update, first: int = 0
+) -> dict[int, tuple[float | None, Band | None]]:
+    """`rows` are the update's readings from the `first` on."""
+    return {row["id"]: (storable(update.surprises[k]), update.bands[k]) for k, row in enumerate(rows, first)}
+
+
+def _gather(set_aside: dict[str, list[int]], update: Update) -> None:
+    for sensor, numbers in update.set_aside.items():
+        set_aside[sensor] += numbers
+
+
 def _seed_from(database: Database, asset: Asset) -> int:
     with database.reading() as connection:
         return int.from_bytes(digest(json.dumps([properties.get(connection, "token"), asset.name])))
@@ -212,4 +251,5 @@ def _seed_from(database: Database, asset: Asset) -> int:
 def _configuration(asset: Asset) -> str:
     """Changes with anything in the asset that could change a result or an alert."""
     parts = [asset.fingerprint, asdict(asset.estimator), [asdict(rule) for rule in asset.alerts]]
-    return digest(json.dumps([*parts, "unreliable" in asset.watchdog])).hex()
+    turned_off = [kind for kind in ("shift", "misfit") if kind not in asset.watchdog]
+    return digest(json.dumps([*parts, "unreliable" in asset.watchdog, *turned_off])).hex()

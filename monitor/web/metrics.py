@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from monitor.assets.asset import Asset
 from monitor.readings.clocks import LEEWAY
+from monitor.updating.alternatives import worse_of
 from monitor.updating.result import Status
 from monitor.web.context import Context
 from monitor.web.health import Health
@@ -22,6 +23,9 @@ _MEANINGS = {
     "healthy": "1 while /healthz answers 200",
     "pf": "The failure probability",
     "beta": "The reliability index",
+    "watched_pf": "The worse of the failure probability and its alternative, which is what alerts watch",
+    "watched_beta": "The reliability index of that",
+    "check": "1 for each kind of check that speaks against a sensor",
     "cov": "The sampling error of the failure probability, as a coefficient of variation",
     "status": "1 for the status of the latest result, and 0 for the others",
     "readings": "Readings that the latest result rests on",
@@ -73,6 +77,8 @@ def _samples(connection: Connection, asset: Asset, now: datetime) -> Iterator[Sa
     latest = results.latest(connection, asset.name)
     for result in latest:
         yield from _result_samples(result)
+    checks = {(check["kind"], check["sensor"]) for result in latest for check in result.get("checks", [])}
+    yield from (("check", {"kind": kind, "sensor": sensor}, 1) for kind, sensor in sorted(checks))
     for cost in ("seconds", "samples", "model_calls") if latest else ():
         yield f"update_{cost}", {}, latest[0][cost]
 
@@ -80,8 +86,12 @@ def _samples(connection: Connection, asset: Asset, now: datetime) -> Iterator[Sa
 def _result_samples(result: dict[str, Any]) -> Iterator[Sample]:
     labels = {"limit_state": result["limit_state"]}
     # JSON holds no infinity, but a rule such as `relwatch_beta < 3` must fire when failure is certain.
-    unbounded = {"beta": {0: math.inf, 1: -math.inf}.get(result["pf"], math.nan)}
-    for name in ("pf", "beta", "cov"):
-        yield name, labels, unbounded.get(name, math.nan) if result[name] is None else result[name]
+    for prefix, point, names in (
+        ("", result, ("pf", "beta", "cov")),
+        ("watched_", worse_of(result), ("pf", "beta")),
+    ):
+        unbounded = {"beta": {0: math.inf, 1: -math.inf}.get(point["pf"], math.nan)}
+        for name in names:
+            yield prefix + name, labels, unbounded.get(name, math.nan) if point[name] is None else point[name]
     for status in get_args(Status):
         yield "status", labels | {"status": status}, float(result["status"] == status)

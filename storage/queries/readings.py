@@ -90,13 +90,45 @@ def mark_used(
     One that was withdrawn during the update stays so.
     """
     marks = [
-        {"row": row, "ordinal": ordinal, "surprise": surprise}
-        | dict(zip(BAND, band or (None, None, None), strict=True))
-        for ordinal, (row, (surprise, band)) in enumerate(judged.items(), start)
+        {"row": row, "ordinal": ordinal} | _judgement(*each)
+        for ordinal, (row, each) in enumerate(judged.items(), start)
     ]
     if marks:
         mark = _CHANGE.where(readings.c.standing == Standing.WAITING).values(standing=Standing.USED)
         connection.execute(mark, marks)
+
+
+def rejudge(
+    connection: Connection, judged: Mapping[int, tuple[float | None, Sequence[float] | None]]
+) -> None:
+    """As `mark_used`, for rows that were used before a refit. What an earlier fit noted of them goes."""
+    marks = [{"row": row, "note": None} | _judgement(*each) for row, each in judged.items()]
+    if marks:
+        connection.execute(_CHANGE.where(readings.c.standing == Standing.USED), marks)
+
+
+def note_used(connection: Connection, asset: str, sensor: str, places: Sequence[int], note: str) -> None:
+    """On some of a sensor's used rows, by their `places` counted back from the latest, which is 0."""
+    used = (
+        (readings.c.asset == asset)
+        & (readings.c.standing == Standing.USED)
+        & (readings.c.sensor.concat("") == sensor)
+    )
+    ids = connection.scalars(
+        select(readings.c.id).where(used).order_by(readings.c.ordinal.desc()).limit(max(places) + 1)
+    ).all()
+    update_rows(connection, readings, {ids[place]: {"note": note} for place in places if place < len(ids)})
+
+
+def latest_surprises(connection: Connection, asset: str, most: int) -> Sequence[Any]:
+    """The sensor, time and surprise of the exact readings among those used last, newest first."""
+    used = (readings.c.asset == asset) & (readings.c.standing == Standing.USED) & (readings.c.relation == "=")
+    query = select(*readings.c["sensor", "time", "surprise"]).where(used)
+    return connection.execute(query.order_by(readings.c.ordinal.desc()).limit(most)).all()
+
+
+def _judgement(surprise: float | None, band: Sequence[float] | None) -> dict[str, float | None]:
+    return {"surprise": surprise} | dict(zip(BAND, band or (None, None, None), strict=True))
 
 
 def amend(

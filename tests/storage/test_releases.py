@@ -82,6 +82,7 @@ def test_an_earlier_checkpoint_resumes_warm_and_is_audited(release, tmp_path, na
 
 OPENING = {
     "replay": "mast readings.csv",
+    "diagnose": "mast",
     "run": "mast --broker-port 0",
     "import": "mast readings.csv",
     "retry": "mast",

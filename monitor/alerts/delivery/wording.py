@@ -11,6 +11,7 @@ from urllib.parse import quote
 Document = Mapping[str, Any]
 
 _LONGEST_LINE = 600
+_MOST_CHECKS = 3
 # Look-alikes for what mail and chat programs act on: mentions, tags, links, emphasis and encoded headers.
 _ACTIVE = {
     r"@": "＠",
@@ -65,6 +66,9 @@ def _lines(alert: Document) -> Iterator[str]:
     if result := alert["result"]:
         yield ""
         yield _movement(result, alert["previous"])
+        if other := result.get("alternative"):
+            yield f"It is {_beta(other)} {other['reason']}. Alerts watch the worse of the two."
+        yield from (f"Note: {check['message']}" for check in result.get("checks", [])[:_MOST_CHECKS])
         yield from _readings(alert)
     if alert.get("late"):
         yield ""

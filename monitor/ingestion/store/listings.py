@@ -12,7 +12,7 @@ from monitor.ingestion.store.problems import data_problems
 from monitor.ingestion.store.rows import to_reading
 from monitor.readings.clocks import is_implausible
 from monitor.readings.entries import to_fields
-from monitor.readings.surprises import is_surprising
+from monitor.readings.surprises import SET_ASIDE, is_surprising
 from monitor.readings.values import time_text
 from storage.queries import assets, pages, readings, rejections, retractions
 
@@ -46,6 +46,7 @@ class _ReadingDescriber:
             "stuck": self._is_stuck(row),
             "clock": is_implausible(row["time"], row["received"]),
             "surprising": is_surprising(row["surprise"]),
+            "set_aside": row["note"] == SET_ASIDE and row["ordinal"] is not None,
         }
         conditions = {**(row["joined"] or {}), **row["conditions"]}
         return (

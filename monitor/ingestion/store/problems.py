@@ -8,7 +8,7 @@ from typing import Any, Literal
 from sqlalchemy import Connection, RowMapping
 
 from monitor.readings.clocks import CLOCK_RESET, CLOCK_SET, LATEST, LEEWAY
-from monitor.readings.surprises import is_surprising
+from monitor.readings.surprises import SET_ASIDE, is_surprising
 from monitor.readings.values import time_text
 from storage.queries import assets, readings
 from storage.queries.series import Series
@@ -78,9 +78,17 @@ def _surprise(rows: Sequence[RowMapping]) -> str | None:
     scores = [row["surprise"] for row in rows if is_surprising(row["surprise"])]
     if not scores:
         return None
+    aside = sum(row["note"] == SET_ASIDE for row in rows)
+    fate = (
+        "They count"
+        if not aside
+        else "They are set aside"
+        if aside >= len(scores)
+        else f"{aside} of them are set aside"
+    )
     return (
         f"was surprising in {len(scores)} of its last {len(rows)} readings, by up to "
-        f"{max(scores, key=abs):+.3g} standard deviations. They count; check the sensor and the structure"
+        f"{max(scores, key=abs):+.3g} standard deviations. {fate}; check the sensor and the structure"
     )
 
 

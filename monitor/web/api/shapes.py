@@ -16,6 +16,25 @@ class _Shape(BaseModel):
         cls.__name__ = cls.__qualname__ = cls.__name__.removesuffix("Shape")
 
 
+class AlternativeShape(_Shape):
+    """The figure under another explanation of an outlier or a shift."""
+
+    pf: float | None
+    beta: float | None
+    interval: tuple[float | None, float | None]
+    reason: str
+    status: Status
+
+
+class CheckShape(_Shape):
+    """Something that speaks against the model or the readings."""
+
+    kind: Literal["outlier", "shift", "scatter", "correlation", "extrapolation"]
+    sensor: str
+    since: datetime | None
+    message: str
+
+
 class FiguresShape(_Shape):
     """A failure probability. A number that is not finite is null."""
 
@@ -27,6 +46,7 @@ class FiguresShape(_Shape):
     interval: tuple[float | None, float | None] = Field(description="95 % interval of `pf`")
     status: Status
     message: str
+    alternative: AlternativeShape | None = None
 
 
 class MarginalShape(_Shape):
@@ -60,6 +80,7 @@ class ResultShape(FiguresShape):
     samples: int
     model_calls: int
     seconds: float
+    checks: list[CheckShape] = []
 
 
 class NewReadingShape(_Shape):

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import RowMapping
 
+from monitor.updating.alternatives import worse_of
 from monitor.web.dashboard import plotting, words
 from monitor.web.dashboard.plotting import BLUE, INK, PURPLE, RED, RULE, SOFT, Figure, label, markers
 from monitor.web.dashboard.verdicts import LimitStateView
@@ -63,7 +64,7 @@ def forecast_chart(state: LimitStateView) -> Figure:
 def _chart(
     state: LimitStateView, xs: Sequence[Any], points: Sequence[Point], notes: Sequence[str], axis: Figure
 ) -> Figure:
-    sound, spans, bounded, doubted, certain = [], [], [], [], []
+    sound, spans, bounded, doubted, certain, others = [], [], [], [], [], []
     for x, point, note in zip(xs, points, notes, strict=True):
         figures = f"β {words.beta(point)}, probability {words.probability(point)}"
         time = words.moment(point["time"]) if point.get("time") else ""
@@ -72,7 +73,9 @@ def _chart(
         sound.append((x, None if unreliable else point["beta"], text))
         high, low = map(words.beta_of, point["interval"])
         spans.append((x, low, high) if point["status"] in ("ok", "imprecise") else (x, None, None))
-        if unreliable:
+        if (other := worse_of(point)) is not point and other["status"] != "unreliable":
+            others.append((x, other["beta"], label(f"β {words.beta(other)} under another explanation", time)))
+        elif unreliable:
             doubted.append((x, 0.04, text))  # at the foot of the plot, since its β means nothing
         elif point["status"] == "below_floor":
             bounded.append(sound[-1])
@@ -85,6 +88,7 @@ def _chart(
     data = [
         line,
         plotting.band("95 % interval", spans),
+        markers("Worse explanation", others, "diamond-open", PURPLE, 7),
         markers("At least this", bounded, "triangle-up", BLUE, 11),
         markers("Unreliable", doubted, "x", PURPLE) | {"yaxis": "y2"},
         markers("Failure certain", certain, "square", RED) | {"yaxis": "y2"},
@@ -92,7 +96,11 @@ def _chart(
     chart = plotting.figure(data, axis, "Reliability index β", shapes=[], annotations=[])
     layout = chart["layout"]
     layout["yaxis2"] = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
-    shown = [y for _, *ends in spans for y in ends] + [y for _, y, _ in sound] + list(state.thresholds)
+    shown = (
+        [y for _, *ends in spans for y in ends]
+        + [y for _, y, _ in (*sound, *others)]
+        + list(state.thresholds)
+    )
     known = [y for y in shown if y is not None] or [0, 5]
     room = 0.16 * max(max(known) - min(known), 1)  # for the marks along both edges
     layout["yaxis"]["range"] = [min(known) - room, max(known) + room]

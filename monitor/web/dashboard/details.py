@@ -1,21 +1,24 @@
 """What an asset's page and its report show beyond the summary."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 from sqlalchemy import Connection
 
 from monitor.ingestion.store.listings import list_rejections
+from monitor.readings.residuals import ResidualSummary
 from monitor.readings.surprises import SURPRISING
 from monitor.web.dashboard.beta_charts import forecast_chart, history_chart
-from monitor.web.dashboard.plotting import Figure
-from monitor.web.dashboard.sensor_chart import sensor_chart
+from monitor.web.dashboard.plotting import Figure, mark_times
+from monitor.web.dashboard.sensor_chart import residual_chart, sensor_chart
 from monitor.web.dashboard.summary import AssetSummary
 from monitor.web.dashboard.variables import drivers, variable_rows
-from storage.queries import overview, rejections, thinning
+from storage.queries import overview, readings, rejections, thinning
 
 _BUCKETS = 300  # about a third of a plot's width in pixels
 _MOST_ALERT_MARKS = 200
+_JUDGED = 10_000  # the latest readings, of which the page says how well they fit
 
 
 def details(connection: Connection, summary: AssetSummary, most: int | None) -> dict[str, Any]:
@@ -24,10 +27,7 @@ def details(connection: Connection, summary: AssetSummary, most: int | None) -> 
         "asset": summary,
         "variables": variable_rows(summary.description, [state.result for state in summary.limit_states]),
         "drivers": {state.name: drivers(state.result["shares"]) for state in summary.limit_states},
-        "sensors": [
-            (name, overview.has_readings(connection, summary.name, name))
-            for name in summary.description.get("sensors", {})
-        ],
+        "sensors": list(_sensors(connection, summary)),
         "alerts": overview.recent_alerts(connection, summary.name, most),
         "rejections": list(list_rejections(connection, summary.name, most))[::-1],
         "n_rejected": rejections.count(connection, summary.name),
@@ -35,9 +35,29 @@ def details(connection: Connection, summary: AssetSummary, most: int | None) -> 
     }
 
 
+def _sensors(
+    connection: Connection, summary: AssetSummary
+) -> Iterator[tuple[str, bool, ResidualSummary, str | None]]:
+    """Each one's name, whether it has readings, how they fit, and the error that would fit better."""
+    rows = defaultdict(list)
+    for row in reversed(readings.latest_surprises(connection, summary.name, _JUDGED)):
+        rows[row.sensor].append(row)
+    doubted = {check["sensor"] for check in (summary.latest or {}).get("checks", [])}
+    proposals = summary.description.get("proposals", {})
+    for name in summary.description.get("sensors", {}):
+        if all(row.time for row in rows[name]):
+            rows[name].sort(key=lambda row: row.time)
+        fit = ResidualSummary.of(row.surprise for row in rows[name])
+        line = proposals.get(name, {}).get("line") if name in doubted else None
+        yield name, overview.has_readings(connection, summary.name, name), fit, line
+
+
 def charts(connection: Connection, summary: AssetSummary) -> dict[str, Figure]:
     """By the `data-chart` of their places in the page."""
-    return dict(_charts(connection, summary))
+    figures = dict(_charts(connection, summary))
+    for figure in figures.values():
+        mark_times(figure, summary.description.get("event_marks", []))
+    return figures
 
 
 def _charts(connection: Connection, summary: AssetSummary) -> Iterator[tuple[str, Figure]]:
@@ -51,3 +71,4 @@ def _charts(connection: Connection, summary: AssetSummary) -> Iterator[tuple[str
         rows, count = thinning.telling_readings(connection, summary.name, name, _BUCKETS, SURPRISING)
         if rows:
             yield f"sensor:{name}", sensor_chart(rows, count, sensor["unit"], summary.description["stages"])
+            yield f"residuals:{name}", residual_chart(rows, summary.description["stages"])

@@ -56,6 +56,7 @@ def _settings(description: Mapping[str, Any]) -> dict[str, Any]:
             if declared_name(name) not in priors["fields"]
         },
         "correlations": list(enumerate(priors["correlations"], 1)),
+        "events": list(enumerate(description.get("events", []), 1)),
         "rules": {
             rule["name"]: {key: value for key, value in rule.items() if key != "name" and value is not None}
             for rule in description["alerts"]

@@ -5,12 +5,13 @@ from typing import Any
 
 from sqlalchemy import RowMapping
 
-from monitor.readings.surprises import is_surprising
+from monitor.readings.surprises import SET_ASIDE, is_surprising
 from monitor.web.dashboard import plotting, words
 from monitor.web.dashboard.plotting import BAND, INK, RED, SOFT, Figure, label, markers
 from storage.schema import Standing
 
 _MOST_BARS = 60  # with more readings, the expected ranges are joined into a band
+_EDGE = 8  # standard deviations
 _EXPECTED = "Expected (95 %)"
 _LOOKS = {
     "Reading": ("circle", INK),
@@ -18,6 +19,7 @@ _LOOKS = {
     "At least": ("triangle-up-open", INK),
     "Surprising": ("diamond", RED),
     "Not used yet": ("circle-open", SOFT),
+    "Set aside": ("x", RED),
     "Left out": ("x", SOFT),
 }
 
@@ -38,7 +40,37 @@ def sensor_chart(rows: Sequence[RowMapping], count: int, unit: str | None, stage
         data.append(markers(kind, points, symbol, colour, (7 if few else 3) if kind == "Reading" else 8))
     if count > len(rows):
         axis |= plotting.title(f"{len(rows):,} of {count:,} readings shown")
-    return plotting.figure(data, axis, unit or "Value")
+    chart = plotting.figure(data, axis, unit or "Value")
+    kept = [row["value"] for row in rows if _kind(row) != "Set aside"]
+    if kept and len(kept) < len(rows):  # a −9999 would flatten the rest; the residuals still show it
+        ends = [*kept, *(end for _, *band in spans[-1:] for end in band)]
+        room = 0.15 * (max(ends) - min(ends))
+        chart["layout"]["yaxis"]["range"] = [min(ends) - room, max(ends) + room]
+        for trace in chart["data"]:
+            trace["cliponaxis"] = True
+    return chart
+
+
+def residual_chart(rows: Sequence[RowMapping], stages: Sequence[str]) -> Figure:
+    """The surprises. Wild ones stand at the edge."""
+    xs, axis = _positions(rows, stages)
+    judged = [(x, row) for x, row in zip(xs, rows, strict=True) if row["surprise"] is not None]
+    data = [plotting.band(_EXPECTED, [(x, -1.96, 1.96) for x in (min(xs), max(xs))])]
+    for kind, (symbol, colour) in _LOOKS.items():
+        points = [
+            (
+                x,
+                min(max(row["surprise"], -_EDGE), _EDGE),
+                label(f"{row['surprise']:+.3g} sd") + "<br>" + _text(row),
+            )
+            for x, row in judged
+            if _kind(row) == kind
+        ]
+        data.append(
+            markers(kind, points, symbol, colour, 3 if len(rows) > _MOST_BARS and kind == "Reading" else 6)
+        )
+    margin = {"l": 48, "r": 8, "t": 8, "b": 24}
+    return plotting.figure(data, axis | {"title": {}}, "Surprise (sd)", showlegend=False, margin=margin)
 
 
 def _positions(rows: Sequence[RowMapping], stages: Sequence[str]) -> tuple[list[Any], Figure]:
@@ -71,6 +103,8 @@ def _bars(spans: Sequence[tuple[Any, float, float]]) -> Figure:
 def _kind(row: RowMapping) -> str:
     if row["standing"] != Standing.USED:
         return "Not used yet" if row["standing"] == Standing.WAITING else "Left out"
+    if row["note"] == SET_ASIDE:
+        return "Set aside"
     if is_surprising(row["surprise"]):
         return "Surprising"
     return {"<=": "At most", ">=": "At least"}.get(row["relation"], "Reading")
@@ -84,5 +118,5 @@ def _text(row: RowMapping) -> str:
         "" if low is None else f"expected {words.number(low)} to {words.number(high)}",
         words.place({"stage": row["stage"], "at": row["conditions"]}),
         words.moment(row["time"]) if row["time"] else "",
-        row["standing"],
+        SET_ASIDE if _kind(row) == "Set aside" else row["standing"],
     )

@@ -15,7 +15,14 @@ from storage.queries import alerts, assets, overview, results, stages
 
 _LONGEST_WAIT = timedelta(minutes=1)  # of a reading for its update, before the result is out of date
 _STALE_KINDS = ("behind", "broker")  # of the watchdog's alerts
-_KINDS_SEEN_HERE = ("silent", "failing", "unreliable")  # those that the summary reports, alert or no alert
+_KINDS_SEEN_HERE = ("silent", "failing", "unreliable", "shift", "misfit")  # reported alert or no alert
+_CHECK_TITLES = {
+    "outlier": "Outlier",
+    "shift": "The readings have shifted",
+    "scatter": "Too much scatter",
+    "correlation": "Errors correlate",
+    "extrapolation": "New conditions",
+}
 
 
 class Notice(NamedTuple):
@@ -78,6 +85,9 @@ def summarise(connection: Connection, name: str, now: datetime, outages: Sequenc
         for result in latest
         if result["status"] == "unreliable"
     ]
+    checks = latest[0].get("checks", []) if latest else []
+    notices += [Notice("watch", _CHECK_TITLES[check["kind"]], check["message"]) for check in checks]
+    alerted |= {("surprising", check["sensor"]) for check in checks if check["kind"] in ("outlier", "shift")}
     notices += [Notice("stale", "Out of date", text) for text in staleness]
     notices += [
         Notice("watch", "Check the data", problem.text)

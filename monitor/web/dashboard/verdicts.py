@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
+from monitor.updating.alternatives import worse_of
 from monitor.web.dashboard.words import Point, applies, beta_of
 
 
@@ -44,6 +45,11 @@ class LimitStateView:
         return self.result["limit_state"]
 
     @property
+    def watched(self) -> Point:
+        """The result, or its alternative if that is worse."""
+        return worse_of(self.result)
+
+    @property
     def threshold(self) -> float | None:
         """The first that a falling β meets."""
         return max(self.thresholds, default=None)
@@ -59,7 +65,7 @@ class LimitStateView:
     @property
     def margin(self) -> float:
         """For sorting: how far β, now or in the forecast, lies above the threshold."""
-        point = self.lowest_ahead or self.result
+        point = max(self.lowest_ahead or self.watched, self.watched, key=lambda point: point["pf"] or 0)
         if point["beta"] is None:
             return float("inf" if point["pf"] == 0 else "-inf")
         return point["beta"] - (self.threshold or 0)
@@ -79,10 +85,11 @@ def judge(
 
 
 def _verdict(result: Point, limit: float | None, alerting: bool, stale: bool) -> Verdict:
+    watched = worse_of(result)
+    if limit is not None and watched["status"] != "unreliable" and (watched["pf"] or 0) > limit:
+        return Verdict.BELOW
     if result["status"] == "unreliable" or result["pf"] is None:
         return Verdict.UNRELIABLE
-    if limit is not None and result["pf"] > limit:
-        return Verdict.BELOW
     if alerting:
         return Verdict.ALERT
     if stale:
@@ -95,5 +102,5 @@ def _verdict(result: Point, limit: float | None, alerting: bool, stale: bool) ->
         return Verdict.NOT_APPLICABLE
     if limit is None:
         return Verdict.NO_THRESHOLD
-    highest = result["interval"][1]
+    highest = watched["interval"][1]
     return Verdict.CLOSE if highest is None or highest > limit else Verdict.MEETS

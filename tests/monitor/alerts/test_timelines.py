@@ -9,6 +9,7 @@ import pytest
 from scipy.special import ndtr
 from sqlalchemy import delete, select
 
+from monitor.alerts.delivery.wording import NoticeLinks, text
 from monitor.alerts.states import AlertStates
 from monitor.alerts.thresholds import threshold_findings
 from monitor.assets.loading import load_asset
@@ -25,7 +26,8 @@ from tests.harness.receivers import destination
 
 pytestmark = pytest.mark.both_databases
 
-CALM = "\n[watchdog.surprising]\nenabled = false\n"
+# So that a reading far off moves the result at will, and raises nothing else.
+CALM = "\n[watchdog.surprising]\nenabled = false\n[checks]\nenabled = false\n"
 
 
 def mast_with(folder, keys="", edits=None, model=""):
@@ -152,7 +154,7 @@ def test_a_backlog_is_announced_once_on_the_broker_too(site, database, monkeypat
 
 
 def test_the_watchdog_waits_out_a_restart(site, database):
-    mast = site(edits={'unit = "mm"': 'unit = "mm"\nexpected_every = "1h"'})
+    mast = site("[checks]\nenabled = false\n", {'unit = "mm"': 'unit = "mm"\nexpected_every = "1h"'})
     mast.broker = "refused"
     mast.wait(0).restart()
     assert mast.wait(5).sent() == []
@@ -166,6 +168,61 @@ def test_the_watchdog_waits_out_a_restart(site, database):
     assert "relwatch:failing firing" in mast.wait(0).wait(1).sent()
     assert "diverged" in mast.last[-1]["message"]
     assert mast.read(-6).wait(0).sent() == ["relwatch:surprising:tilt firing", "relwatch:failing resolved"]
+
+
+def test_a_wild_reading_resolves_nothing_and_is_set_aside_for_all_to_see(site, cli, cli_json):
+    mast = site()
+    assert mast.read(3).read(3.1).sent() == ["leaning firing"]
+    assert mast.read(-9).sent() == ["relwatch:unreliable:toppling firing", "relwatch:surprising:tilt firing"]
+    mast.restart()
+    assert mast.read(2.9).read(3).read(2.8).sent() == ["relwatch:unreliable:toppling resolved"]
+    assert ["set_aside" in each["flags"] for each in cli_json("readings", "mast")] == [
+        k == 2 for k in range(6)
+    ]
+    assert "so it is set aside" in cli("status", "mast").stdout
+
+    path = mast.asset.path
+    path.write_text(path.read_text() + "\n[checks.outlier]\nkeep = [-9]\n")
+    mast.asset = load_asset(path)
+    mast.restart()
+    mast.recorder.catch_up(mast.now)
+    assert not any("set_aside" in each["flags"] for each in cli_json("readings", "mast"))
+    assert cli_json("status", "mast")[0]["posterior"]["lean"]["mean"] == pytest.approx(5.8 / 6.25, abs=0.05)
+
+
+def test_a_shift_fires_the_alert_that_pf_alone_would_not_and_says_why(site, cli_json):
+    mast = site("[watchdog.surprising]\nenabled = false\n")
+    for value in 0.5 * np.random.default_rng(0).standard_normal(200):
+        mast.store(value)
+    for value in (2.4, 2.6, 2.3, 2.7, 2.5, 2.4, 2.6, 2.5):
+        mast.read(value).restart()
+    assert mast.wait(1).sent() == [
+        "leaning firing",
+        "relwatch:unreliable:toppling firing",
+        "relwatch:shift:tilt firing",
+    ]
+    notice = mast.last[0]
+    assert notice["result"]["beta"] > 3.5 > 2 > notice["result"]["alternative"]["beta"]
+    assert "if the structure has changed" in notice["message"]
+    assert "Alerts watch the worse of the two." in text(notice, NoticeLinks())
+
+
+def test_errors_that_do_not_fit_raise_the_watchdog_until_they_are_mended(site, cli_json, database):
+    mast = site("[watchdog.surprising]\nenabled = false\n")
+    for value in np.random.default_rng(0).standard_normal(200).clip(-2.5, 2.5):
+        mast.store(value)
+    assert mast.read(0).wait(1).sent() == ["relwatch:misfit:tilt firing"]
+    [tilt, sway] = cli_json("diagnose", "mast")
+    assert (tilt["held"] < 0.8, tilt["scatter"] > 1.7, sway["n_readings"]) == (True, True, 0)
+    with database.reading() as connection:
+        assert assets.description(connection, "mast")["proposals"]["tilt"]["line"] == tilt["proposal"]
+
+    path = mast.asset.path
+    path.write_text(path.read_text().replace('error = { kind = "normal", sd = 0.5 }', tilt["proposal"], 1))
+    mast.asset = load_asset(path)
+    mast.restart()
+    assert mast.read(0).sent() == ["relwatch:misfit:tilt resolved"]
+    assert np.std([each["surprise"] for each in cli_json("readings", "mast")]) == pytest.approx(1, abs=0.1)
 
 
 def test_unreliable_results_alert_and_can_be_routed(site):

@@ -15,6 +15,7 @@ from tests.harness.histories import at_beta, store_history
 from tests.harness.mast import write_mast
 
 UNRELIABLE = {"status": "unreliable", "message": "The model gave NaN."}
+CHANGED = {"status": "ok", "reason": "if the structure has changed"}
 NULLS = {"pf": None, "beta": None, "cov": None, "interval": [None, None]}
 FLOOR = {"status": "below_floor", "pf": 1e-15, "beta": 7.94, "cov": None, "interval": [0, 1e-15]}
 
@@ -36,6 +37,8 @@ def badges(response):
         (at_beta(2.01), "Too close to call", "2.01"),
         (at_beta(1), "Below threshold", "1.00"),
         (at_beta(6) | UNRELIABLE, "Unreliable", "6.00"),
+        (at_beta(6) | UNRELIABLE | {"alternative": at_beta(1) | CHANGED}, "Below threshold", "6.00"),
+        (at_beta(3) | {"alternative": at_beta(4) | CHANGED}, "Meets threshold", "3.00"),
         (NULLS | UNRELIABLE, "Unreliable", "–"),
         (FLOOR, "Meets threshold", "&gt;\u00a07.94"),
         ({"pf": 1, "beta": None, "interval": [1, 1]}, "Below threshold", "−∞"),
@@ -49,7 +52,11 @@ def test_each_kind_of_result_has_its_verdict(database, mast, fields, verdict, fi
     assert badges(fleet) == badges(page) == [verdict] * 2
     assert f"β {figure}<" in fleet.text
     assert not re.search(r"\b(None\b[^ .]|nan\b)", page.text)
-    assert set(browser.get("/dashboard/charts/mast").json()) == {"history:toppling", "sensor:tilt"}
+    assert set(browser.get("/dashboard/charts/mast").json()) == {
+        "history:toppling",
+        "sensor:tilt",
+        "residuals:tilt",
+    }
 
 
 @pytest.mark.both_databases
