@@ -37,7 +37,7 @@ def details(connection: Connection, summary: AssetSummary, most: int | None) -> 
 
 def _sensors(
     connection: Connection, summary: AssetSummary
-) -> Iterator[tuple[str, bool, ResidualSummary, str | None]]:
+) -> Iterator[tuple[str, bool, ResidualSummary, dict[str, Any]]]:
     """Each one's name, whether it has readings, how they fit, and the error that would fit better."""
     rows = defaultdict(list)
     for row in reversed(readings.latest_surprises(connection, summary.name, _JUDGED)):
@@ -48,8 +48,12 @@ def _sensors(
         if all(row.time for row in rows[name]):
             rows[name].sort(key=lambda row: row.time)
         fit = ResidualSummary.of(row.surprise for row in rows[name])
-        line = proposals.get(name, {}).get("line") if name in doubted else None
-        yield name, overview.has_readings(connection, summary.name, name), fit, line
+        yield (
+            name,
+            overview.has_readings(connection, summary.name, name),
+            fit,
+            proposals.get(name, {}) if name in doubted else {},
+        )
 
 
 def charts(connection: Connection, summary: AssetSummary) -> dict[str, Figure]:
