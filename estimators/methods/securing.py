@@ -53,6 +53,10 @@ def _by_any_method(sampler: Sampler, state: State, audit: Audit) -> State:
         return straightened
     if sampler.problem.dimension >= _MANY_VARIABLES:
         state = with_products(sampler, state, audit, _hard(sampler, state))
+        # Unlucky chains can spoil a product. With more modes than mixtures hold, it is still the best hope.
+        if crowded := [name for name in _hard(sampler, state) if state.watch and name in state.watch.crowded]:
+            audit.look(crowded, effort=2)
+            state = with_products(sampler, state, audit, crowded)
     state = _judged(repaired(sampler, state, audit), audit)
     if not curved and _hard(sampler, state) and (straightened := _straightened(sampler, state, audit)):
         return straightened
