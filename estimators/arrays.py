@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import erfcx
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.intp]
@@ -32,3 +33,8 @@ def log_prior(u: Floats) -> Floats:
 def triangle(matrix: Floats) -> Floats:
     """The upper triangular R of its QR factorisation, so that RᵀR is its own product."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def mean_beyond(level: Floats) -> Floats:
+    """Of a standard normal variable, given that it exceeds `level`."""
+    return np.sqrt(2 / np.pi) / erfcx(level / np.sqrt(2))

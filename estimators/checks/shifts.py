@@ -20,6 +20,7 @@ _STEPS = tuple(
 )
 _IDLE: Chart = (0.0, 0, 0.0, (0, 0.0))
 _CLIP = 3.0  # so that no one reading makes a shift
+_BASELINE = 10  # readings that only set the level: so few are soon outweighed, and show no scatter yet
 _CALM = 5.0  # a ratio below which no step is under way
 _STANDING = 3.0  # standard errors of the level, below which a shift is over
 
@@ -31,15 +32,21 @@ class ShiftTest:
     count: int = 0  # readings at its latest level
     total: float = 0.0  # of their surprises
     long_run_sd: float = 1.0  # as last seen while calm, since a step itself looks like correlation
+    n_readings: int = 0
 
     @property
     def level(self) -> float:
         return self.total / self.count if self.count else 0.0
 
-    def add(self, surprise: float, moment: Moment, misfit: MisfitTest) -> None:
+    def add(self, surprise: float, moment: Moment, misfit: MisfitTest, is_exact: bool = True) -> None:
+        """For a bound, `surprise` is what that of the value behind it is expected to be."""
         residual = (surprise - self.level) * (math.sqrt(self.count / (self.count + 1)) if self.count else 1)
         x = min(max(residual / max(self.long_run_sd, misfit.jitter), -_CLIP), _CLIP)
-        misfit.add(residual)
+        if is_exact:
+            misfit.add(residual)
+        self.n_readings += 1
+        if self.n_readings <= _BASELINE:
+            return
         if self.onset is not None:
             self.count, self.total = self.count + 1, self.total + surprise
         charts, spoke, calm = [], False, True
@@ -60,9 +67,12 @@ class ShiftTest:
     def _shift(self, misfit: MisfitTest) -> None:
         """From the likeliest of the charts' beginnings."""
         old = self.level
-        _, count, total, first = max(
-            self.charts, key=lambda chart: (chart[2] - old * chart[1]) ** 2 / (chart[1] or 1)
-        )
+        beginnings = [
+            ((total - old * count) ** 2 / count, count, total, first)
+            for _, count, total, first in self.charts
+            if count
+        ]
+        _, count, total, first = max(beginnings)
         level = total / count
         misfit.forget_level(count, level - old)
         # The posterior follows the readings, so surprises fade although the structure stays as it is.

@@ -9,9 +9,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
+from scipy.special import log_ndtr
 
-from estimators.arrays import Floats, Mask, squared_norms
+from estimators.arrays import Floats, Mask, mean_beyond, squared_norms
 from estimators.densities.gaussian import GaussianMixture
 from estimators.modes.mode import Mode
 from estimators.sampling.sampler import Sampler, calls
@@ -42,7 +42,7 @@ class Tangents:
     def goal(self) -> Floats:
         """The most probable point of the target, if the approximation held everywhere."""
         beta = np.where(np.isfinite(self.beta), self.beta, -10)
-        reach = _mean_beyond(beta) if self.soft else np.maximum(beta + _INSIDE, 0)
+        reach = mean_beyond(beta) if self.soft else np.maximum(beta + _INSIDE, 0)
         return self.centre + reach[:, None] * self.towards_failure
 
     @property
@@ -56,7 +56,7 @@ class Tangents:
         mean, covariance, beta = self.centre[row], self.covariance[row], self.beta[row]
         if np.isfinite(beta) and beta > -4:
             direction = self.towards_failure[row]
-            depth = _mean_beyond(beta)
+            depth = mean_beyond(beta)
             variance = np.clip(1.3 * (1 - depth * (depth - beta)), 0.01, 1)
             mean = mean + depth * direction
             covariance = covariance - (1 - variance) * np.outer(direction, direction)
@@ -111,11 +111,6 @@ def tangents_at(sampler: Sampler, points: Floats, target: str, nudge: float) -> 
             log_peak,
             log_peak - 0.5 * np.linalg.slogdet(precision)[1] + log_ndtr(-beta),
         )
-
-
-def _mean_beyond(beta: Floats) -> Floats:
-    """Of a standard normal variable, given that it exceeds `beta`."""
-    return np.sqrt(2 / np.pi) / erfcx(beta / np.sqrt(2))
 
 
 def _differentiate(sampler: Sampler, points: Floats, target: str, nudge: float) -> tuple[Floats, ...]:

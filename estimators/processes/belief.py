@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from estimators.arrays import LOG_2PI, Floats, log_sum_exp
+from estimators.arrays import LOG_2PI, Floats, Mask, log_sum_exp
 from estimators.evidence.record import ErrorLaw
 from estimators.processes.features import MOST_FEATURES, Features
 from estimators.processes.motion import Motion
@@ -20,6 +21,10 @@ _MOST_ITERATIONS = 8
 _SETTLED = 0.1  # sds
 _REACH = 2.0  # sds either way, over which slopes are taken
 _BENDING = 0.15  # the share of a slope by which it may vary over those
+_SPLIT_AT = 0.25  # of that
+_LIGHTEST_BENT = 1e-5  # weight of the components that may bend too much, even when split
+_MOST_SPLIT = 6  # components at once
+_LIGHTEST_SPLIT = -25.0  # log weight
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,40 @@ class Expectation:
     surprise: float
     mean: float
     sd: float
+    plain_surprise: float  # by that mean and sd, which leave rare jumps out
+
+
+@dataclass(frozen=True)
+class _Step:
+    """One reading's update of every component. The posterior's weights are not normalised."""
+
+    prior: GaussianSum
+    posterior: GaussianSum
+    strains: Floats  # (k, p): the bending along each process, over what can be allowed
+    restless: Mask  # the iteration has not settled
+    expectation: Expectation
+    scores: Floats  # of the reading, under each
+
+    @cached_property
+    def log_total(self) -> float:
+        return float(log_sum_exp(self.posterior.log_weights))
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.exp(self.posterior.log_weights - self.log_total)
+
+    @property
+    def is_strained(self) -> bool:
+        undefined = np.exp(self.prior.log_weights) @ (self.posterior.log_weights == -np.inf)
+        bent = self.weights @ (self.strains > 1).any(axis=1)
+        return bool(bent > _LIGHTEST_BENT or self.weights @ self.restless > 0.05 or undefined > 0.01)
+
+    @property
+    def surprise(self) -> float:
+        defined = ~np.isnan(self.scores)
+        log_weights, scores = self.prior.log_weights[defined], self.scores[defined]
+        below, above = (float(log_sum_exp(log_weights + log_ndtr(side * scores))) for side in (1, -1))
+        return float(ndtri_exp(below) if below < above else -ndtri_exp(above))
 
 
 @dataclass(frozen=True)
@@ -59,30 +98,47 @@ class Belief:
         belief = belief._with_feature_for(seen, centre)
         error_loads = np.pad(error_loads, (0, belief.state.means.shape[1] - len(error_loads)))
 
-        prior = posterior = belief.state
-        expectations = []  # the first is before any look at the reading
-        for _ in range(_MOST_ITERATIONS):
-            at = posterior.means
-            predicted, slopes, strains = belief._linearised(seen, posterior, p)
-            slopes += error_loads
-            predicted = predicted + at @ error_loads + np.vecdot(slopes, prior.means - at)
-            posterior, gaps, spreads = _conditioned(prior, slopes, seen.value - predicted, noise)
-            expectations.append(_expectation(prior, gaps, spreads, seen.value))
-            if posterior.log_weights.max() == -np.inf:
-                return replace(belief, strained=self.strained or seen.sensor), expectations[0]
-            sds = np.sqrt(np.einsum("kii->ki", posterior.covariances)[:, :p].clip(min=0))
-            restless = (np.abs(posterior.means - at)[:, :p] > _SETTLED * sds + 1e-12).any(axis=1)
-            weights = np.exp(posterior.log_weights - (log_total := float(log_sum_exp(posterior.log_weights))))
-            if not (restless & (weights > 1e-12)).any() and weights @ strains < 0.5:
+        first = step = belief._step(belief.state, seen, error_loads, noise, p)
+        if step.log_total == -np.inf:
+            return replace(belief, strained=self.strained or seen.sensor), first.expectation
+        for _ in range(p + 1):
+            # Where a story leaves a process open, as a jump before the first reading does, it bends far out.
+            bent = (step.strains > _SPLIT_AT) & (
+                step.posterior.log_weights > step.log_total + _LIGHTEST_SPLIT
+            )[:, None]
+            if not bent.any():
                 break
-        undefined = np.exp(prior.log_weights) @ (posterior.log_weights == -np.inf)
-        strained = weights @ (strains + 20 * restless) > 1 or undefined > 0.01
+            slot = int((bent * step.weights[:, None] ** 0.2).sum(axis=0).argmax())
+            rows = np.flatnonzero(bent[:, slot])
+            rows = rows[np.argsort(-step.weights[rows])[:_MOST_SPLIT]]
+            step = belief._step(step.prior.split(rows, slot), seen, error_loads, noise, p)
         return replace(
             belief,
-            state=posterior.reduced(motion.room, motion.width),
-            log_evidence=belief.log_evidence + log_total,
-            strained=self.strained or (seen.sensor if strained else None),
-        ), replace(expectations[0], surprise=_surprise(prior, gaps, spreads))
+            state=step.posterior.reduced(motion.room),
+            log_evidence=belief.log_evidence + step.log_total,
+            strained=self.strained or (seen.sensor if step.is_strained else None),
+        ), replace(first.expectation, surprise=step.surprise)
+
+    def _step(
+        self, prior: GaussianSum, seen: Measurement, error_loads: Floats, noise: float, p: int
+    ) -> _Step:
+        """Each component is linearised again and again, where the reading has moved it to."""
+        about, expectations = prior, []  # the first is before any look at the reading
+        while True:
+            predicted, slopes, strains = self._linearised(seen, about, p)
+            slopes += error_loads
+            predicted = predicted + about.means @ error_loads + np.vecdot(slopes, prior.means - about.means)
+            posterior, gaps, spreads = _conditioned(prior, slopes, seen.value - predicted, noise)
+            expectations.append(_expectation(prior, gaps, spreads, seen.value))
+            before, after = (
+                np.einsum("kii->ki", each.covariances)[:, :p].clip(min=0) for each in (about, posterior)
+            )
+            restless = ((posterior.means - about.means)[:, :p] ** 2 > _SETTLED**2 * after + 1e-24).any(axis=1)
+            step = _Step(prior, posterior, strains, restless, expectations[0], gaps / spreads)
+            unsettled = (restless | (before > 2 * after).any(axis=1)) & (step.weights > 1e-12)
+            if not unsettled.any() or len(expectations) == _MOST_ITERATIONS:
+                return step
+            about = posterior
 
     def _with_errors_of(self, seen: Measurement) -> tuple[Belief, Floats, float]:
         """With the sensor's bias and correlated error as they are now; their loads; the variance left."""
@@ -118,29 +174,32 @@ class Belief:
         )
 
     def _linearised(self, seen: Measurement, about: GaussianSum, p: int) -> tuple[Floats, Floats, Floats]:
-        """For each component: the prediction, its slopes, and its bending over what can be allowed."""
+        """For each component: the prediction, its slopes, and its strain along each process."""
         slots, k = list(self.feature_slots), len(about)
         steps = _REACH * np.sqrt(np.einsum("kii->ki", about.covariances)[:, :p].clip(min=0)) + 1e-9
-        offsets = np.concatenate([np.zeros((1, p)), np.eye(p), -np.eye(p)])
+        offsets = np.concatenate([np.zeros((1, p)), *(reach * np.eye(p) for reach in (1, -1, 2, -2))])
         points = about.means[:, None, :p] + offsets * steps[:, None]
         predictions = seen.predict(points.reshape(-1, p)).reshape(k, len(offsets), -1)
         rows = self.features.regress(predictions)[0]
         values = rows[..., 0] + np.vecdot(rows[..., 1:], about.means[:, None, slots])
-        middle, above, below = np.split(values, [1, 1 + p], axis=1)
+        middle, above, below, far_above, far_below = np.split(values, 1 + p * np.arange(4), axis=1)
         slopes = np.zeros(about.means.shape)
         slopes[:, :p], slopes[:, slots] = (above - below) / (2 * steps), rows[:, 0, 1:]
 
         # A slope also varies with whatever is still unknown of the fixed variables.
         changes, unexplained = self.features.regress(
-            (predictions[:, 1 : 1 + p] - predictions[:, 1 + p :]) / 2
+            (predictions[:, 1 : 1 + p] - predictions[:, 1 + p : 1 + 2 * p]) / 2
         )
         loads = changes[..., 1:]
         unknown = (
             np.vecdot(loads @ about.covariances[:, slots][:, :, slots], loads).clip(min=0) + unexplained**2
         )
-        bending = np.abs(above + below - 2 * middle) / 2 + np.sqrt(unknown)
+        curving = np.maximum(
+            np.abs(above + below - 2 * middle), np.abs(far_above + far_below - 2 * middle) / 4
+        )
+        bending = curving / 2 + np.sqrt(unknown)
         allowed = _BENDING * np.abs(above - below) / 2 + 0.1 * seen.sd
-        return middle[:, 0], slopes, np.nan_to_num((bending / allowed).max(axis=1))
+        return middle[:, 0], slopes, np.nan_to_num(bending / allowed)
 
 
 def _conditioned(
@@ -157,24 +216,15 @@ def _conditioned(
         prior.log_weights + log_likelihoods,
         prior.means + gains * gaps[:, None],
         prior.covariances - shared[:, :, None] * shared[:, None] / variances[:, None, None],
+        prior.widest,
     )
     return posterior, np.where(defined, gaps, np.nan), np.sqrt(variances)
 
 
 def _expectation(prior: GaussianSum, gaps: Floats, spreads: Floats, value: float) -> Expectation:
-    """Rare jumps are left out of the mean and sd, since a 95 % band should not show them."""
     weights = np.exp(prior.log_weights)
     weights[(weights < 0.02 * weights.max()) | np.isnan(gaps)] = 0
     weights, gaps = weights / weights.sum(), np.nan_to_num(gaps)
     gap = float(weights @ gaps)
     sd = float(np.sqrt(weights @ (spreads**2 + (gaps - gap) ** 2)))
-    return Expectation(gap / sd, value - gap, sd)
-
-
-def _surprise(prior: GaussianSum, gaps: Floats, spreads: Floats) -> float:
-    defined = ~np.isnan(gaps)
-    scores = (gaps / spreads)[defined]
-    below, above = (
-        float(log_sum_exp(prior.log_weights[defined] + log_ndtr(side * scores))) for side in (1, -1)
-    )
-    return float(ndtri_exp(below) if below < above else -ndtri_exp(above))
+    return Expectation(gap / sd, value - gap, sd, gap / sd)

@@ -15,7 +15,7 @@ from estimators.processes.sums import GaussianSum
 
 _RAREST = 1e-17  # number of jumps that a limit state allows for
 _MOST_STEPS = 60
-_PRECISION = 1e-7  # of a quantile, in its normal score
+_PRECISION = 1e-6  # of a quantile, in its normal score
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Conditional:
     @staticmethod
     def on(day: float, belief: Belief, motion: Motion) -> Conditional:
         """For a day that has passed and was not kept, the processes are as at the latest reading."""
-        state = motion.run_on(belief.state, belief.day, day, _RAREST).reduced(2 * motion.room, motion.width)
+        state = motion.run_on(belief.state, belief.day, day, _RAREST).reduced(2 * motion.room)
         return Conditional(belief, state, motion.slots_on(day, belief.day))
 
     def log_likelihood(self, features: Floats) -> Floats:
@@ -92,23 +92,28 @@ def _quantiles(weights: Floats, means: Floats, sds: Floats, scores: Floats) -> F
     # Upper tails are turned into lower ones, where small probabilities keep their digits.
     sides = np.where(scores > 0, -1.0, 1.0)
     means, goals = sides * means, np.maximum(sides * scores, -30)
+    matters = weights > _PRECISION * ndtr(goals)
     own = means + sds * goals
-    low, high = own.min(axis=0), own.max(axis=0)
+    low, high = np.where(matters, own, np.inf).min(axis=0), np.where(matters, own, -np.inf).max(axis=0)
     found = (weights * own).sum(axis=0)
-    rows = np.flatnonzero(high - low > _PRECISION * sds.min())
+    components, columns = np.nonzero(matters & (high - low > _PRECISION * sds.min()))
+    terms = np.array([weights[components, columns], means[components, columns], sds[components, 0]])
     for step in range(_MOST_STEPS):
-        if not len(rows):
+        if not len(columns):
             break
-        z, shares = (found[rows] - means[:, rows]) / sds, weights[:, rows]
-        reached = ndtri(np.minimum((shares * ndtr(z)).sum(axis=0), 1))
+        z = (found[columns] - terms[1]) / terms[2]
+        chances = np.bincount(columns, terms[0] * ndtr(z), len(found))
+        densities = np.bincount(columns, terms[0] * np.exp(-(z**2) / 2) / terms[2], len(found))
+        rows = np.flatnonzero(np.bincount(columns, minlength=len(found)))
+        reached = ndtri(np.minimum(chances[rows], 1))
         gaps = reached - goals[rows]
-        slopes = (shares * np.exp(np.minimum(reached**2 - z**2, 1000) / 2) / sds).sum(axis=0)
-        low[rows], high[rows] = (
-            np.where(gaps < 0, found[rows], low[rows]),
-            np.where(gaps > 0, found[rows], high[rows]),
-        )
-        newton = found[rows] - gaps / slopes
+        low[rows] = np.where(gaps < 0, found[rows], low[rows])
+        high[rows] = np.where(gaps > 0, found[rows], high[rows])
+        newton = found[rows] - gaps * np.exp(-(reached**2) / 2) / densities[rows]
+        is_near = np.abs(gaps) < _PRECISION**0.5
         inside = (low[rows] <= newton) & (newton <= high[rows]) & (step < 6 or step % 2 == 0)
-        found[rows] = np.where(inside, newton, (low[rows] + high[rows]) / 2)
-        rows = rows[(np.abs(gaps) > _PRECISION**0.5) | (~inside & ~np.isnan(gaps))]
+        found[rows] = np.where(inside, newton, np.where(is_near, found[rows], (low[rows] + high[rows]) / 2))
+        unsettled = np.zeros(len(found), bool)
+        unsettled[rows] = ~is_near & ~np.isnan(gaps)
+        terms, columns = terms[:, unsettled[columns]], columns[unsettled[columns]]
     return sides * found

@@ -63,14 +63,19 @@ class Motion:
         return min(4 + 12 * sum(bool(process.jump_rate) for process in self.processes), 40)
 
     def at_start(self) -> GaussianSum:
-        return GaussianSum(np.zeros(1), np.zeros((1, self.width)), np.zeros((1, self.width, self.width)))
+        return GaussianSum(
+            np.zeros(1),
+            np.zeros((1, self.width)),
+            np.zeros((1, self.width, self.width)),
+            np.full(self.width, np.inf),
+        )
 
     def slots_on(self, day: float, reached: float) -> list[int]:
         """Where each process's value on `day` is, in a state that has `reached` that or a later one."""
         own = range(len(self.processes))
         return [self._kept.get((index, day), index) if day < reached else index for index in own]
 
-    def run_on(self, state: GaussianSum, since: float, until: float, rarest: float = 1e-9) -> GaussianSum:
+    def run_on(self, state: GaussianSum, since: float, until: float, rarest: float = 1e-7) -> GaussianSum:
         for index, process in enumerate(self.processes):
             day = since
             for stop in sorted(
@@ -84,8 +89,8 @@ class Motion:
                     state = state.decayed(slots, 0.0)
                 else:
                     state = state.plus(slots, *process.increment(stop - day, rarest))
-                if len(state) > 5 * self.room:
-                    state = state.reduced(3 * self.room, self.width)
+                if len(state) > 12 * self.room:
+                    state = state.reduced(4 * self.room)
                 day = stop
         return state
 

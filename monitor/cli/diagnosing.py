@@ -99,7 +99,7 @@ def _print(diagnosis: Document) -> None:
     elif diagnosis["gain"] is not None:
         say("No other error fits clearly better.")
     else:
-        say("No error is proposed: that takes 12 readings, a normal or lognormal error, and no process.")
+        say("No error is proposed: that takes 12 that scatter, a normal or lognormal error, and no process.")
 
 
 def _print_residuals(residuals: Sequence[Document]) -> None:

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from monitor.readings.surprises import WILD
+from monitor.readings.surprises import BAND_REACH, WILD
 
-_BAND = 1.96  # sds, for 95 %
 _FEWEST = 5  # readings, for a scatter or a correlation
 
 
@@ -24,7 +23,7 @@ class ResidualSummary:
         """From those of exact readings, in order of time."""
         every = [z for z in surprises if z is not None]
         tame = [z for z in every if abs(z) <= WILD]
-        held = sum(abs(z) <= _BAND for z in every) / len(every) if every else None
+        held = sum(abs(z) <= BAND_REACH for z in every) / len(every) if every else None
         scatter = correlation = None
         if len(tame) >= _FEWEST and (squares := sum(z * z for z in tame)):
             scatter, correlation = (

@@ -4,6 +4,7 @@ import math
 
 SURPRISING = 4.0  # one reading in 16,000 by chance
 WILD = 6.0  # one in 500 million: it may be false
+BAND_REACH = 1.96  # either way, for 95 %
 SET_ASIDE = "set aside as an outlier"  # a stored reading's note
 
 _LARGEST = 1e300

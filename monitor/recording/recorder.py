@@ -123,6 +123,8 @@ class Recorder:
             assets.advance(connection, asset.name, after, state)
             readings.rejudge(connection, _judged(earlier, update))
             readings.mark_used(connection, progress.n_used, _judged(rows, update, len(earlier)))
+            if update.decided_anew:
+                readings.clear_notes(connection, asset.name)
             for sensor, numbers in set_aside.items():
                 places = [updater.counts[sensor] - 1 - number for number in numbers]
                 readings.note_used(connection, asset.name, sensor, places, SET_ASIDE)
@@ -239,6 +241,8 @@ def _judged(
 
 
 def _gather(set_aside: dict[str, list[int]], update: Update) -> None:
+    if update.decided_anew:
+        set_aside.clear()
     for sensor, numbers in update.set_aside.items():
         set_aside[sensor] += numbers
 

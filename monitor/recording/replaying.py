@@ -52,7 +52,8 @@ def replay_in_memory(asset: Asset, entries: list[Accepted], seed: int | None) ->
 def replay_stored(database: Database, asset: Asset, entries: list[Accepted], seed: int | None) -> Replay:
     """Goes on from the stored state with those of `entries`, already stored, that no update has used.
 
-    The windows and joins that wait for an update are taken too, where `entries` bear on them.
+    The windows and joins that wait for an update are taken too, where `entries` bear on them. So are
+    readings that an edit of the asset file has revised.
     """
     recorder = Recorder(database, asset, seed, live=False)
     recorder.prepare(datetime.now(UTC), complete=True)
@@ -64,9 +65,11 @@ def replay_stored(database: Database, asset: Asset, entries: list[Accepted], see
         for entry in entries
         if entry.identity and (row := waiting.pop(identity_key(entry.identity), None))
     ]
-    if any(needs_deriving(asset, name) for name in {entry.reading.sensor for entry in entries}):
-        made = [row for row in waiting.values() if row["n_samples"] or row["joined"]]
-        unused += [(Accepted(to_reading(row), None, row["source"]), row) for row in made]
+    derives = any(needs_deriving(asset, name) for name in {entry.reading.sensor for entry in entries})
+    others = [
+        row for row in waiting.values() if start.amended or (derives and (row["n_samples"] or row["joined"]))
+    ]
+    unused += [(Accepted(to_reading(row), None, row["source"]), row) for row in others]
     rows = {id(entry): row for entry, row in unused}
     steps = _steps([entry for entry, _ in unused])
     if start.amended and start.revision and not steps:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from time import perf_counter
 
 import numpy as np
@@ -17,9 +17,9 @@ from estimators.arrays import Mask
 from estimators.evidence.record import Observations
 from monitor.assets.asset import Asset
 from monitor.readings.reading import Reading
-from monitor.updating.checks.checking import checked
+from monitor.updating.checks.checking import checked, has_too_many_late
 from monitor.updating.checks.explanations import Explanation, explanations, trusted, without_outliers
-from monitor.updating.checks.judging import Judge
+from monitor.updating.checks.judging import judged
 from monitor.updating.checks.proposals import Proposal, proposal
 from monitor.updating.checks.sensor_checks import SensorChecks
 from monitor.updating.checks.wording import listed
@@ -48,17 +48,19 @@ class Update:
     surprises: list[float | None]  # one for each reading given
     bands: list[Band | None]  # likewise: where it was expected
     set_aside: dict[str, list[int]]  # by this update: readings, numbered from 0 among all of their sensor
+    decided_anew: bool = False  # then `set_aside` has all that are, and earlier decisions are void
 
 
 class Updater:
     """Holds one asset's checkpoint. An update that raises leaves it as it was.
 
-    `history` yields the readings of all earlier updates, in order. It is needed only for a late reading
-    under correlated errors or processes, for a shift, and for new samples where a record is not kept.
+    `history` yields the readings of all earlier updates, in order. It is needed only for late readings,
+    for a shift, and for new samples where a record is not kept.
     """
 
     def __init__(self, asset: Asset, history: History, seed: int | None = None) -> None:
         self._asset = asset
+        self._history = history
         self._histories = SensorHistories(asset, history)
         self._screen = ModelScreen(asset)
         self._rng = np.random.Generator(np.random.PCG64(seed))
@@ -104,66 +106,75 @@ class Updater:
         """`readings` are new: none has been given before. `stage` overrides the one that they would set."""
         # The matrices are small, so threads would only wait for each other.
         with _thread_pools().limit(limits=1):
-            return self._update(readings, now, stage)
+            seen = observations_by_sensor(self._asset, readings)
+            if has_too_many_late(self._checkpoint.checks, seen):
+                return self._update_afresh(readings, now, stage)
+            return self._update(readings, seen, now, stage)
 
-    def _update(self, readings: Sequence[Reading], now: datetime, stage: str | None) -> Update:
+    def _update_afresh(self, readings: Sequence[Reading], now: datetime, stage: str | None) -> Update:
+        """From all the readings, so that the checks meet them in order of time."""
+        old, afresh = self._checkpoint, Updater(self._asset, list)
+        afresh._checkpoint = Checkpoint(old.random_state, designs=old.designs)
+        present, every = old.present.after(self._asset, readings, stage), [*self._history(), *readings]
+        update = afresh.update(every, now, self._asset.stages[present.stage] if self._asset.stages else None)
+        self._histories.add(observations_by_sensor(self._asset, readings))
+        self._checkpoint, new = afresh._checkpoint, slice(len(every) - len(readings), None)
+        return replace(update, surprises=update.surprises[new], bands=update.bands[new], decided_anew=True)
+
+    def _update(
+        self, readings: Sequence[Reading], seen: Mapping[str, Observations], now: datetime, stage: str | None
+    ) -> Update:
         began, asset, old = perf_counter(), self._asset, self._checkpoint
         self._rng.bit_generator.state = old.random_state
-        seen, present = observations_by_sensor(asset, readings), old.present.after(asset, readings, stage)
+        present = old.present.after(asset, readings, stage)
         agenda = agenda_of(asset, present, now)
         self._screen.check(seen, agenda.questions.values())
 
         fitting = Fitting(asset, self._histories, self._coordinates, old.designs, self._rng)
-        fits = [fitting.begun(replace(old, others=())), *old.others]
-        reference = self._nearest(fits, trusted(old.checks))[0]
-        fits.sort(key=lambda fit: fit is not reference)  # the soundest to go on from
+        stored = [fitting.begun(replace(old, others=())), *old.others]
+        reference = self._nearest(stored, trusted(old.checks))[0]
+        stored.sort(key=lambda fit: fit is not reference)  # the soundest to go on from
         fitting.prepare(reference, seen, agenda.questions)
-        judge = Judge(fitting, replace(reference, present=old.present), readings)
-        checks = checked(asset, old.checks, readings, seen, judge)
+        judgement = judged(fitting, replace(reference, present=old.present), readings, old.checks)
+        checks = checked(asset, old.checks, readings, seen, judgement, now)
 
-        surprises = [z if not math.isnan(z) else None for z in judge.expected.surprises.tolist()]
-        believed = [None if wild else z for z, wild in zip(surprises, judge.wild.tolist(), strict=True)]
-        in_doubt = _is_news(old, believed)
+        surprises = [None if math.isnan(z) else z for z in judgement.expected.surprises.tolist()]
+        tame = [None if wild else z for z, wild in zip(surprises, judgement.wild.tolist(), strict=True)]
+        is_news = _is_news(old, tame)
         ways = explanations(checks, "shift" in asset.checks.kinds)
-        fits, explained = self._fit(fitting, fits, ways, seen, agenda.questions, judge.wild, in_doubt)
+        fits, explained = self._fit(fitting, stored, ways, seen, agenda.questions, judgement.wild, is_news)
 
-        note = surprise_note(
-            readings,
-            [
-                z if checks[r.sensor].doubts else sound
-                for r, z, sound in zip(readings, surprises, believed, strict=True)
-            ],
-        )
+        standing = [
+            z if checks[each.sensor].doubts else kept
+            for each, z, kept in zip(readings, surprises, tame, strict=True)
+        ]
+        note = surprise_note(readings, standing)
         found = findings(fitting.method.asset, agenda, present, now, explained, note or old.standing_note)
         samples, model_calls = fitting.cost
-        results = {
-            name: Result(
-                **fields,
-                checks=listed(asset, checks),
-                method=method_name(asset.estimator),
-                start="cold" if old.fitted is None else "warm",
-                samples=samples,
-                model_calls=model_calls,
-                seconds=perf_counter() - began,
-            )
-            for name, fields in found.items()
-        }
+        result = partial(
+            Result,
+            method=method_name(asset.estimator),
+            start="cold" if old.fitted is None else "warm",
+            samples=samples,
+            model_calls=model_calls,
+            seconds=perf_counter() - began,
+        )
+        results = {name: result(**fields, checks=listed(asset, checks)) for name, fields in found.items()}
 
         self._histories.add(seen)  # the first step that changes the updater, and none after it raises
-        lasting = any(abs(surprise or 0.0) > _LASTING_SURPRISE for surprise in believed)
         self._checkpoint = replace(
             fits[0],
             random_state=dict(self._rng.bit_generator.state),
             present=present,
-            doubted_at=present.n_readings if in_doubt else old.doubted_at,
-            standing_note=note if lasting else old.standing_note,
+            doubted_at=present.n_readings if is_news else old.doubted_at,
+            standing_note=note if any(abs(z or 0) > _LASTING_SURPRISE for z in tame) else old.standing_note,
             designs=fitting.method.designs,
             checks=checks,
             others=tuple(fit.alone() for fit in fits[1:]),
         )
         bands = [
             (low, mid, high) if math.isfinite(high - low) else None
-            for low, mid, high in judge.expected.bands.tolist()
+            for low, mid, high in judgement.expected.bands.tolist()
         ]
         return Update(results, surprises, bands, _newly_set_aside(old.checks, checks))
 
@@ -175,10 +186,10 @@ class Updater:
         seen: Mapping[str, Observations],
         questions: dict[str, Question],
         wild: Mask,
-        in_doubt: bool,
+        is_news: bool,
     ) -> tuple[list[Checkpoint], list[tuple[str, Answers]]]:
         """Each explanation goes on from the stored fit that is nearest to it."""
-        fits, explained, n_believed = [], [], int(np.count_nonzero(~wild))
+        fits, explained, n_tame = [], [], int(np.count_nonzero(~wild))
         self._coordinates.room = 2 * len(ways)
         # Surrogates are shared, so those behind one fit's samples may have learned from another's since.
         stale = self._asset.estimator.uses_surrogates and len(stored) + len(ways) > 2
@@ -186,10 +197,10 @@ class Updater:
             parent, reselected = self._nearest(stored, way.selection)
             readings = fitting.counted(way.selection, way.selection.of(seen, self.counts))
             # A wild reading is news to the fits that take it in, and must leave the others as they are.
-            taken = sum(map(len, readings.new.values()))
-            doubted = (in_doubt and taken > 0) or (taken > n_believed and len(ways) > len(stored))
+            n_taken = sum(map(len, readings.new.values()))
+            in_doubt = (is_news and n_taken > 0) or (n_taken > n_tame and len(ways) > len(stored))
             fit, answers = fitting.advanced(
-                parent, readings, reselected, questions, in_doubt=doubted, stale=stale
+                parent, readings, reselected, questions, in_doubt=in_doubt, stale=stale
             )
             fits.append(fit)
             explained.append((way.reason, answers))

@@ -120,6 +120,11 @@ def note_used(connection: Connection, asset: str, sensor: str, places: Sequence[
     update_rows(connection, readings, {ids[place]: {"note": note} for place in places if place < len(ids)})
 
 
+def clear_notes(connection: Connection, asset: str) -> None:
+    used = (readings.c.asset == asset) & (readings.c.standing == Standing.USED)
+    connection.execute(update(readings).where(used, readings.c.note.is_not(None)), {"note": None})
+
+
 def latest_surprises(connection: Connection, asset: str, most: int) -> Sequence[Any]:
     """The sensor, time and surprise of the exact readings among those used last, newest first."""
     used = (readings.c.asset == asset) & (readings.c.standing == Standing.USED) & (readings.c.relation == "=")

@@ -56,6 +56,11 @@ def g(z, loss):
 """
 
 
+def with_error(keys):
+    """The girder, with more keys in its gauge's error."""
+    return GIRDER.replace("sd = 0.1 }\n\n[limit", f"sd = 0.1, {keys} }}\n\n[limit")
+
+
 def day(number):
     return START + timedelta(days=float(number))
 

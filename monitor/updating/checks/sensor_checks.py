@@ -38,48 +38,70 @@ class SensorChecks:
     ranges: dict[str, Range] = field(default_factory=dict)
     # Findings that are over at once, each with the count up to which it is listed. 0 is not yet known.
     noted: tuple[tuple[Doubt | Excursion, int], ...] = ()
+    site: tuple[float, ...] = ()  # of the latest reading
+    time: float = 0.0  # likewise, but no later than the clock was
+    n_late: int = 0  # readings that came out of turn, and so were not tested for a shift
+    held_onset: Moment | None = None  # of a shift that a new gauge's bias would hide
+    kin: tuple[Moment | None, tuple[str, ...]] = (
+        None,
+        (),
+    )  # an onset, and the sensors that saw the same thing
 
     def copy(self) -> SensorChecks:
         return replace(self, shift=replace(self.shift), misfit=replace(self.misfit), ranges=dict(self.ranges))
 
     @property
+    def tame_onset(self) -> Moment | None:
+        """Of the shift that the readings which are not wild show."""
+        if (onset := self.shift.onset) is None:
+            return self.held_onset
+        along = [doubt.first.moment for doubt in self.doubts if doubt.is_shift and self._is_level(doubt)]
+        return min([onset, *along], key=by_time)
+
+    @property
     def onset(self) -> Moment | None:
-        """Of the latest shift that stands, whether its readings are wild or not."""
-        onsets = [doubt.first.moment for doubt in self.doubts if doubt.is_shift and not self._is_level(doubt)]
-        if self.shift.onset:
-            same = [doubt.first.moment for doubt in self.doubts if doubt.is_shift and self._is_level(doubt)]
-            onsets.append(min([self.shift.onset, *same], key=_by_time))
-        return max(onsets, key=_by_time, default=None)
+        """Of the latest shift, whether its readings are wild or not."""
+        onsets = [doubt.first.moment for doubt in self.open_doubts if doubt.is_shift]
+        return max(filter(None, [self.tame_onset, *onsets]), key=by_time, default=None)
+
+    @property
+    def open_doubts(self) -> list[Doubt]:
+        """Those that are more than the far side of the tame shift."""
+        return [doubt for doubt in self.doubts if not self._is_level(doubt)]
 
     @property
     def outliers(self) -> list[Doubt]:
-        """The doubts that no shift accounts for."""
-        return [doubt for doubt in self.doubts if not doubt.is_shift and not self._is_level(doubt)]
+        return [doubt for doubt in self.open_doubts if not doubt.is_shift]
 
-    def weigh(self, reading: JudgedReading, wild: bool, is_exact: bool, relation: Relation) -> None:
-        """Opens, adds to or closes doubts. A bound has no say against one."""
-        doubts, own = list(self.doubts), None
-        if wild:
-            own = min(doubts, key=lambda doubt: doubt.unlikeness(reading), default=None)
-            if own is None or (own.unlikeness(reading) > 1 and len(doubts) < _MOST_DOUBTS):
-                doubts.append(Doubt.of(reading))
-                own = None
-        for index, doubt in enumerate(self.doubts):
-            if doubt is own:
-                doubts[index] = doubt.including(reading)
-            elif is_exact and not self._is_level(doubt):
-                doubts[index] = doubt.after(reading, self.shift.level, relation)
+    def doubt(self, reading: JudgedReading, is_jump: bool) -> None:
+        """Adds a wild reading to those like it, or opens a doubt of its own."""
+        alike = [doubt for doubt in self.doubts if doubt.is_jump == is_jump]
+        own = min(alike, key=lambda doubt: doubt.unlikeness(reading), default=None)
+        if own is None or (own.unlikeness(reading) > 1 and len(alike) < _MOST_DOUBTS):
+            self.doubts = (*self.doubts, Doubt.of(reading, is_jump))
+        else:
+            self.doubts = tuple(doubt.including(reading) if doubt is own else doubt for doubt in self.doubts)
+
+    def hear(self, witness: JudgedReading, level: float, relation: Relation) -> None:
+        """Sets aside what an exact reading, of this sensor or another, has finished refuting."""
+        doubts = [
+            doubt if self._is_level(doubt) else doubt.after(witness, level, relation) for doubt in self.doubts
+        ]
         for doubt in doubts:
             if doubt.is_refuted:
                 self.aside = union(self.aside, doubt.numbers)
                 self._note(doubt)
         self.doubts = tuple(doubt for doubt in doubts if not doubt.is_refuted)
 
-    def test(self, surprise: float, moment: Moment, kinds: Collection[str]) -> None:
+    def believe_jumps(self) -> None:
+        self.doubts = tuple(doubt for doubt in self.doubts if not doubt.is_jump or doubt.lately)
+
+    def test(self, residual: float, is_exact: bool, moment: Moment, kinds: Collection[str]) -> None:
+        residual = min(max(residual, -WILD), WILD)
         if "shift" in kinds:
-            self.shift.add(min(max(surprise, -WILD), WILD), moment, self.misfit)
-        else:
-            self.misfit.add(min(max(surprise, -WILD), WILD))
+            self.shift.add(residual, moment, self.misfit, is_exact)
+        elif is_exact:
+            self.misfit.add(residual)
         self.misfit.judge()
         if self.misfit.scatters or self.misfit.correlates or self.misfit_since:
             found = {"scatter": self.misfit.scatters, "correlation": self.misfit.correlates}
@@ -109,8 +131,12 @@ class SensorChecks:
 
     def _is_level(self, doubt: Doubt) -> bool:
         """Whether its readings are no more than the far side of a shift that the others show."""
-        return self.shift.onset is not None and abs(doubt.latest.surprise - self.shift.level) < WILD
+        return (
+            self.shift.onset is not None
+            and not doubt.is_jump
+            and abs(doubt.latest.surprise - self.shift.level) < WILD
+        )
 
 
-def _by_time(moment: Moment) -> tuple[float, int]:
+def by_time(moment: Moment) -> tuple[float, int]:
     return moment[1], moment[0]

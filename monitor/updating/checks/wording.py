@@ -37,10 +37,11 @@ def subject(sensor: str, doubt: Doubt) -> str:
 
 def _findings(sensor: str, own: SensorChecks, shifts: bool) -> Iterator[tuple[str, float, str]]:
     if shifts and (onset := own.onset):
-        wild = [doubt.latest.surprise for doubt in own.doubts if doubt.is_shift]
+        wild = [doubt.first.surprise for doubt in own.doubts if doubt.first.moment == onset]
         yield "shift", onset[1], _shift(sensor, onset, wild[-1] if wild else own.shift.level)
     for doubt in own.outliers if shifts else own.doubts:
-        yield "outlier", doubt.first.moment[1], _doubted(sensor, doubt)
+        if not doubt.is_jump:  # which speaks against nothing
+            yield "outlier", doubt.first.moment[1], _doubted(sensor, doubt)
     for finding, _ in own.noted:
         if isinstance(finding, Excursion):
             yield "extrapolation", finding.moment[1], _excursion(sensor, finding)
@@ -51,8 +52,9 @@ def _findings(sensor: str, own: SensorChecks, shifts: bool) -> Iterator[tuple[st
 
 
 def _shift(sensor: str, onset: Moment, level: float) -> str:
+    how = f"lain about {_off(level)} their predictions" if level else "shifted"
     return (
-        f"The readings of `{sensor}` have lain about {_off(level)} their predictions {since(onset)}. "
+        f"The readings of `{sensor}` have {how} {since(onset)}. "
         "Either the structure has changed, or the sensor has."
     )
 

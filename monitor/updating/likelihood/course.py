@@ -59,9 +59,9 @@ class ProcessFilter:
         readings: CountedReadings,
         *,
         afresh: bool = False,
-        is_skipped: Callable[[Place, float], bool] = lambda place, surprise: False,
-    ) -> tuple[Course, dict[Place, Expectation]]:
-        """With the new readings, but for those that `is_skipped` by their surprise; and what was expected."""
+        is_skipped: Callable[[Place, Expectation], bool] = lambda place, expected: False,
+    ) -> Course:
+        """With the new readings, but for any that `is_skipped`, which is told what was expected of each."""
         sensors = [name for name, sensor in self._asset.sensors.items() if sensor.sees_processes]
         todo: list[tuple[Entry, Place | None]] = [
             (entry, (name, row))
@@ -75,7 +75,7 @@ class ProcessFilter:
         todo.sort(key=lambda pair: pair[0])
         before, taken = course, []
         if not afresh and self._last and self._last[0] is course and self._last[1] == [e for e, _ in todo]:
-            return self._last[2], {}  # the readings were just judged, which took the filter through them
+            return self._last[2]  # the readings were just judged, which took the filter through them
         earliest, start = (
             min((entry[0] for entry, _ in todo), default=math.inf),
             Belief(self.motion.at_start()),
@@ -88,19 +88,16 @@ class ProcessFilter:
         elif course.recent and earliest < course.recent[-1][0]:
             todo += [(entry, None) for entry in course.recent]
             course = replace(course, belief=course.older, recent=())
-        expected = {}
         with np.errstate(all="ignore"):
             for entry, place in sorted(todo, key=lambda pair: pair[0]):
                 belief, expectation = course.belief.after(self.motion, seen := self._measurement(entry))
                 if seen.law.kind == "lognormal":
                     belief = replace(belief, log_evidence=belief.log_evidence - seen.value)
-                if place:
-                    expected[place] = expectation
-                if not place or not is_skipped(place, expectation.surprise):
+                if not place or not is_skipped(place, expectation):
                     course = course.including(entry, belief)
                     taken += [entry] if place else []
         self._last = None if afresh else (before, taken, course)
-        return course, expected
+        return course
 
     def predictor(self, gauge: str, site: Floats) -> Callable[[Floats, Floats], Floats]:
         """From variables (d, n) and processes (m, p) to predictions (m, n), on the scale where errors add."""

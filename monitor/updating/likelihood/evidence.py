@@ -72,7 +72,7 @@ class Evidence:
         course = self.course
         if asset.processes:
             afresh = any(asset.sensors[name].sees_processes for name in reselected)
-            course = processes.follow(course, readings, afresh=afresh)[0]
+            course = processes.follow(course, readings, afresh=afresh)
         return Evidence(records, tips, course), increments
 
     def complete_records(self, readings: CountedReadings) -> dict[str, Record]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from estimators.arrays import Floats, Integers, Mask
+from estimators.arrays import Floats, Integers, Mask, mean_beyond
 from estimators.evidence.innovations import ErrorFilter, Innovations
 from estimators.evidence.likelihood import Comparison
 from estimators.evidence.record import ABOVE, BELOW, EQUAL, Observations
@@ -33,21 +33,26 @@ _LEVELS = (0.975, 0.5, 0.025)  # of the error, so a band's ends in rising order
 _REACH = float(ndtri(_LEVELS[0]))
 _HEAVY_TAIL = 4.0  # scales of a Student error, beyond which the filter does not learn from a reading
 _MOST_BY_SAMPLES = 64  # readings at once; in a long run, each tells the next too much for that
+_TELLING_BOUND = 0.1  # sds by which it moves the expected value
 _UNSURE_SIZE = 0.1  # coefficient of variation of an error's size
 
 
 @dataclass(frozen=True)
 class Expectations:
-    """One row a reading. NaN is where there is no telling, as for a `custom` error."""
+    """One row a reading. NaN is where there is no telling, as for a `custom` error or out of turn."""
 
     surprises: Floats
     bands: Floats  # low, middle and high: 95 % of readings were expected within it
-    in_turn: Mask  # it is independent of the other surprises, and standard normal
+    residuals: (
+        Floats  # for the tests: the surprise, or for a bound that to be expected of the value behind it
+    )
     rough: Mask  # the samples alone would have said something else
 
     @staticmethod
     def unknown(n: int) -> Expectations:
-        return Expectations(np.full(n, np.nan), np.full((n, 3), np.nan), np.zeros(n, bool), np.zeros(n, bool))
+        return Expectations(
+            np.full(n, np.nan), np.full((n, 3), np.nan), np.full(n, np.nan), np.zeros(n, bool)
+        )
 
     def put(self, rows: Integers, other: Expectations) -> None:
         """The first of `other` go to these rows."""
@@ -69,7 +74,7 @@ class Predictor:
     ) -> None:
         self.values, self.weights = values, weights
         self.filter = ErrorFilter(weights)
-        self.is_unsure_of_sizes = False
+        self.cannot_learn = False  # from some readings, as of an error's size or from a bound
         self._evaluator = evaluator
         self._asset: Asset = evaluator.asset
         self._tips = fit.evidence.tips
@@ -100,12 +105,12 @@ class Predictor:
                     law.has_memory,
                 )
                 limits[rows] = np.minimum(limits[rows], _HEAVY_TAIL if law.dof else np.inf)
-                self.is_unsure_of_sizes |= part.is_unsure_of_size
         innovations = self.filter.take(scores, informative, limits, halting)
         found = Expectations.unknown(len(innovations.means))
         values = np.array([reading.value for reading in readings])
         for part in parts:
             part.expect(innovations, values, found)
+            self.cannot_learn |= part.is_unsure_of_size or part.has_telling_bounds
         return found
 
     def accept(self, readings: Sequence[Reading]) -> None:
@@ -149,6 +154,7 @@ class _Part:
     ) -> None:
         self._law, self._increment, self._rows, self._relations = comparison.law, increment, rows, relations
         self._scores, self._spreads, self._weights = scores, spreads, weights
+        self.has_telling_bounds = False
         self._sds = np.sqrt(spreads**2 @ weights)
         self.scaled, self.is_unsure_of_size = scores, False  # errors over a spread that all samples share
         if isinstance(comparison.size, np.ndarray):
@@ -165,15 +171,19 @@ class _Part:
         widths = np.sqrt(reach**2 + _REACH**2 * (spreads**2 - 1))
         offsets = self._sds[own, None] * (np.outer(widths, [-1, 0, 1]) - means[:, None])
         if len(plain := np.flatnonzero(~innovations.moved[rows])[:_MOST_BY_SAMPLES]):
-            z[plain], offsets[plain] = self._by_samples(own[plain], np.abs(z[plain]), reach)
+            scores, ends = self._by_samples(own[plain], np.abs(z[plain]), reach)
+            told = np.isfinite(ends[:, 1])  # no sample is anywhere near an absurd reading
+            z[plain[told]], offsets[plain[told]] = scores[told], ends[told]
         # A bound is surprising only if it was likely to be broken.
         relations = self._relations[own]
+        residuals = np.where(relations == EQUAL, z, relations * mean_beyond(relations * z))
+        self.has_telling_bounds = bool((np.abs(residuals[relations != EQUAL]) > _TELLING_BOUND).any())
         z = np.clip(z, np.where(relations == ABOVE, 0, -np.inf), np.where(relations == BELOW, 0, np.inf))
         offsets *= self._increment.origins.units[own, None]
         seen = values[rows, None]
         found.surprises[rows] = z
         found.bands[rows] = seen * np.exp(offsets) if self._law.kind == "lognormal" else seen + offsets
-        found.in_turn[rows] = (relations == EQUAL) & (not self._increment.late)
+        found.residuals[rows] = np.nan if self._increment.late else residuals
         found.rough[rows] = innovations.moved[rows] | self.is_unsure_of_size
 
     def _by_samples(self, own: Integers, by_moments: Floats, reach: float) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ def unguarded(monkeypatch):
     """The papers' own samples alone make the estimate."""
     monkeypatch.setattr(guard, "cover", lambda sampler, pool, watch: pool)
     monkeypatch.setattr(guard, "refine", lambda sampler, pool, watch: pool)
-    monkeypatch.setattr(guard, "secured", lambda sampler, state: state)
+    monkeypatch.setattr(guard, "secured", lambda sampler, state, before: state)
 
 
 @pytest.mark.slow

@@ -7,14 +7,10 @@ from scipy.stats import multivariate_normal
 
 from monitor.assets.loading import load_asset
 from relwatch import AssetError
-from tests.cases.changes import GIRDER, GIRDER_MODEL, Feed, day, series, write
+from tests.cases.changes import GIRDER, GIRDER_MODEL, Feed, day, girder_pf, series, with_error, write
 
 EVENT = "[[events]]\ntime = 2026-01-01T19:30:00Z\n"  # after 20 hourly readings
 LATER = np.arange(40) >= 20
-
-
-def with_error(keys):
-    return GIRDER.replace("sd = 0.1 }\n\n[limit", f"sd = 0.1, {keys} }}\n\n[limit")
 
 
 def assert_exact(result, residuals, covariance, shared, mean, variance):
@@ -117,3 +113,15 @@ def test_only_what_bears_on_results_is_in_the_fingerprint(tmp_path):
 def test_mistakes_are_named(tmp_path, asset, complaint):
     with pytest.raises(AssetError, match=complaint):
         load_asset(write(tmp_path, asset))
+
+
+def test_an_event_added_afterwards_applies_to_the_stored_readings(tmp_path, cli_json, db):
+    folder, values = write(tmp_path / "girder"), 0.9 + drawn(0.01 * np.eye(25))
+    rows = [f"{day(k / 24).isoformat()},{value + 5 * (k >= 20)}\n" for k, value in enumerate(values)]
+    (tmp_path / "old.csv").write_text("time,gauge\n" + "".join(rows[:24]))
+    (tmp_path / "new.csv").write_text("time,gauge\n" + rows[24])
+    assert cli_json("replay", folder, tmp_path / "old.csv", "--db", db)[-1]["status"] == "unreliable"
+    write(folder, f'{GIRDER}{EVENT}sensor = "gauge"\nzero = 5\n')
+    result = cli_json("replay", folder, tmp_path / "new.csv", "--db", db)[-1]
+    assert (result["status"], result["n_readings"], result["checks"]) == ("ok", 25, [])
+    assert result["pf"] == pytest.approx(girder_pf(values), rel=0.2)

@@ -20,6 +20,7 @@ from tests.cases.changes import (
     pier_readings,
     series,
     transition,
+    watched,
     write,
 )
 
@@ -247,3 +248,49 @@ def test_what_is_not_supported_is_refused_with_the_reason(tmp_path, old, new, co
 def test_a_reading_must_be_timed_and_exact(tmp_path, more, complaint):
     with pytest.raises(ReadingError, match=complaint):
         pier(tmp_path).give([pier_readings(0, n=1)[0] | more], day(1))
+
+
+@pytest.mark.parametrize("blunder", [4.3, 3.0])
+def test_a_blunder_that_a_jump_could_explain_lowers_nothing_and_is_set_aside(tmp_path, blunder):
+    readings, feed = pier_readings(0.2, n=40), pier(tmp_path)
+    before = feed.give(readings[:35])
+    assert watched(feed.give([readings[35] | {"value": blunder}])) > 0.9 * before.pf
+    after = feed.give(readings[36:])
+    assert (after.status, kinds(after), after.alternative) == ("ok", ["outlier"], None)
+    assert after.pf == pytest.approx(before.pf, rel=0.3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "prediction",
+    [
+        "np.exp(0.1 * z) * (1 + loss)",
+        "np.exp(0.3 * z) * (1 + loss)",
+        "0.1 * z + 3 * np.maximum(loss - 0.15, 0)",
+    ],
+)
+def test_a_jump_before_the_first_reading_that_a_variable_could_hide(tmp_path, prediction):
+    asset = PIER.replace("0.01, per", "0.05, per").replace("3650d", "1000d").replace("stiffness = {", "#")
+    asset = asset.replace("[processes", 'w = { dist = "normal", mean = 0, sd = 1 }\n[processes')
+    model = f"import numpy as np\ndef frequency(z, loss):\n    return {prediction}\n"
+    model += "def g(z, w, loss):\n    return 0.75 + 0.15 * w + 0.05 * z - 1.5 * loss\n"
+    z, loss = np.linspace(-4.5, 4.5, 901)[:, None], 0.002 * np.arange(-600, 700)
+    predicted, kernel = (
+        eval(prediction, {"np": np, "z": z, "loss": loss}),
+        transition(0.002, 10, 0.05, (1000, 0.1, 0.1)),
+    )
+    values = predicted[500, 600] + 0.02 * np.random.default_rng(0).standard_normal(12)
+    density, exact, feed = np.exp(-(z**2) / 2) * (loss == 0), [], Feed(write(tmp_path, asset, model))
+    for value in values:
+        density = fftconvolve(density, kernel[None], "same", axes=1)
+        density = (
+            density * (density > 1e-14 * density.max()) * np.exp(-0.5 * ((value - predicted) / 0.02) ** 2)
+        )
+        exact.append((density * ndtr((1.5 * loss - 0.75 - 0.05 * z) / 0.15)).sum() / density.sum())
+    results = [feed.give([reading]) for reading in series(values, 1, "frequency", 10)]
+    ratios = np.array([result.pf for result in results]) / exact
+    assert all(
+        result.status == "unreliable" or 0.7 < ratio < 1.4
+        for result, ratio in zip(results, ratios, strict=True)
+    )
+    assert "maximum" in prediction or {result.status for result in results} == {"ok"}

@@ -166,3 +166,48 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
         given.append(reading)
         seen |= {check["kind"] for check in one["checks"]}
     assert seen == {"outlier", "shift"}
+
+
+SPOTS = """\
+name = "spots"
+conditions = ["spot"]
+[variables]
+t = { dist = "normal", mean = 10, sd = 1, count = 5 }
+load = { dist = "normal", mean = 5, sd = 1 }
+[sensors.gauge]
+error = { kind = "normal", sd = 0.02 }
+[limit_states.g]
+"""
+SPOTS_MODEL = """\
+def gauge(t, spot):
+    return t[range(len(t)), spot.astype(int)]
+def g(t, load):
+    return t.min(axis=1) - load
+"""
+
+
+def test_sound_spots_do_not_speak_against_a_ruined_one_but_do_against_the_impossible(tmp_path):
+    feed, errors = Feed(write(tmp_path, SPOTS, SPOTS_MODEL)), 0.2 * (healthy(200) - 1)
+    feed.give(series(10 + errors[:100], spot=[0, 1, 2, 3, 4] * 20))
+    assert feed.give(series([-9999, 10, 10, 10], 100, spot=[0, 1, 2, 3])).alternative is None
+    ruined = feed.give(series(errors[100:] + [6, 10, 10, 10, 10] * 20, 110, spot=[0, 1, 2, 3, 4] * 20))
+    assert watched(ruined) == pytest.approx(0.159, rel=0.2)
+
+
+def test_another_sensor_of_the_same_thing_has_a_say(tmp_path):
+    asset = GIRDER + '[sensors.survey]\nvariable = "section"\nerror = { kind = "normal", sd = 0.05 }\n'
+    feed = Feed(write(tmp_path, asset))
+    feed.at_once(healthy(50))
+    assert feed.give(series([-9999], 50, "survey")).status == "unreliable"
+    feed.count += 1
+    assert feed.at_once(healthy(5, 1)).status == "ok"
+
+
+@pytest.mark.parametrize("wild", [1.9, 1000])
+def test_wild_readings_that_reassure_hide_neither_a_shift_nor_an_inspection(tmp_path, wild):
+    feed = Feed(write(tmp_path))
+    shifted = feed.at_once([*healthy(1000), *healthy(60, 1) - 0.2])
+    assert min(map(watched, feed.one_by_one([wild] * 4))) >= watched(shifted) > 1e-3
+    feed = Feed(write(tmp_path))
+    inspected = feed.at_once([1, 1, 0.2])
+    assert min(map(watched, feed.one_by_one([wild] * 4))) > 0.8 * inspected.pf > 1e-3

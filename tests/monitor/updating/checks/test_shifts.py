@@ -7,7 +7,18 @@ import pytest
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
-from tests.cases.changes import GIRDER, GIRDER_MODEL, Feed, day, girder_pf, kinds, series, watched, write
+from tests.cases.changes import (
+    GIRDER,
+    GIRDER_MODEL,
+    Feed,
+    day,
+    girder_pf,
+    kinds,
+    series,
+    watched,
+    with_error,
+    write,
+)
 
 
 def noise(n, seed):
@@ -107,3 +118,57 @@ def test_conditions_outside_all_that_were_seen(tmp_path):
 def test_a_check_can_be_turned_off(tmp_path, setting):
     result = Feed(write(tmp_path, GIRDER + setting)).at_once([*1 + noise(2000, 0), *0.8 + noise(20, 1)])
     assert (result.status, result.checks, result.alternative) == ("ok", [], None)
+
+
+@pytest.mark.parametrize("late", [slice(500, 540), slice(0, 600)], ids=["a gap", "all the past"])
+def test_old_readings_that_come_late_do_not_end_a_shift(tmp_path, late):
+    after = 0.8 + noise(60, 1)
+    readings, feed = series([*1 + noise(600, 0), *after]), Feed(write(tmp_path))
+    feed.give([each for each in readings if each not in readings[late]])
+    result = feed.give(readings[late], day(30))
+    assert (result.status, kinds(result)) == ("unreliable", ["shift"])
+    assert 0.5 < result.alternative["pf"] / girder_pf(after) < 2
+
+
+def test_a_step_is_not_forgotten_once_a_correlated_error_could_have_made_it(tmp_path):
+    folder, rho = write(tmp_path, with_error('correlation_time = "100h"')), np.exp(-0.01)
+    values = (
+        1 + lfilter([np.sqrt(1 - rho**2)], [1, -rho], noise(1800, 0))[1000:] - 0.3 * (np.arange(800) >= 500)
+    )
+    result = Feed(folder).at_once(values)
+    assert (result.status, result.checks[0]["since"]) == ("unreliable", day(500 / 24))
+    assert result.alternative["pf"] == pytest.approx(Feed(folder).at_once(values[500:]).pf, rel=0.25)
+
+
+def test_a_new_gauges_bias_does_not_swallow_a_shift(tmp_path):
+    asset = with_error("bias_sd = 0.02") + '[[events]]\ntime = 2026-03-01T00:00:00Z\nsensor = "gauge"\n'
+    result = Feed(write(tmp_path, asset)).at_once([*1 + noise(1300, 0), *0.8 + noise(600, 1)])
+    assert (result.status, watched(result) > 3e-3) == ("unreliable", True)
+
+
+def test_bounds_show_a_shift_and_sound_ones_do_not(tmp_path):
+    def censored(values, first):
+        return [
+            each | {"value": 0.9, "relation": "<="} if each["value"] < 0.9 else each
+            for each in series(values, first)
+        ]
+
+    feed = Feed(write(tmp_path))
+    assert feed.give(censored(1 + noise(2000, 0), 0)).checks == []
+    assert watched(feed.give(censored(0.8 + noise(100, 1), 2000))) > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("variable", "load_sd"), [("section", 0.08), ("load", 0.08 / np.sqrt(1 + 64 * 0.04))]
+)
+def test_another_sensor_keeps_its_earlier_readings_unless_it_sees_what_has_shifted(
+    tmp_path, variable, load_sd
+):
+    asset = GIRDER + f'[sensors.other]\nvariable = "{variable}"\nerror = {{ kind = "normal", sd = 1 }}\n'
+    feed, after = (
+        Feed(write(tmp_path, asset.replace("sd = 1 }", "sd = 0.1 }") if variable == "section" else asset)),
+        0.8 + noise(100, 1),
+    )
+    feed.give(series(1 + noise(400, 0)) + series([1 if variable == "section" else 0.6] * 400, sensor="other"))
+    exact = ndtr((0.6 - after.mean()) / np.hypot(load_sd, 0.01))
+    assert 0.5 < watched(feed.give(series(after, 400))) / exact < 2
