@@ -55,7 +55,6 @@ class _Step:
     strains: Floats  # (k, p): the bending along each process, over what can be allowed
     restless: Mask  # the iteration has not settled
     expectation: Expectation
-    scores: Floats  # of the reading, under each
 
     @cached_property
     def log_total(self) -> float:
@@ -70,13 +69,6 @@ class _Step:
         undefined = np.exp(self.prior.log_weights) @ (self.posterior.log_weights == -np.inf)
         bent = self.weights @ (self.strains > 1).any(axis=1)
         return bool(bent > _LIGHTEST_BENT or self.weights @ self.restless > 0.05 or undefined > 0.01)
-
-    @property
-    def surprise(self) -> float:
-        defined = ~np.isnan(self.scores)
-        log_weights, scores = self.prior.log_weights[defined], self.scores[defined]
-        below, above = (float(log_sum_exp(log_weights + log_ndtr(side * scores))) for side in (1, -1))
-        return float(ndtri_exp(below) if below < above else -ndtri_exp(above))
 
 
 @dataclass(frozen=True)
@@ -117,7 +109,7 @@ class Belief:
             state=step.posterior.reduced(motion.room),
             log_evidence=belief.log_evidence + step.log_total,
             strained=self.strained or (seen.sensor if step.is_strained else None),
-        ), replace(first.expectation, surprise=step.surprise)
+        ), first.expectation
 
     def _step(
         self, prior: GaussianSum, seen: Measurement, error_loads: Floats, noise: float, p: int
@@ -134,7 +126,7 @@ class Belief:
                 np.einsum("kii->ki", each.covariances)[:, :p].clip(min=0) for each in (about, posterior)
             )
             restless = ((posterior.means - about.means)[:, :p] ** 2 > _SETTLED**2 * after + 1e-24).any(axis=1)
-            step = _Step(prior, posterior, strains, restless, expectations[0], gaps / spreads)
+            step = _Step(prior, posterior, strains, restless, expectations[0])
             unsettled = (restless | (before > 2 * after).any(axis=1)) & (step.weights > 1e-12)
             if not unsettled.any() or len(expectations) == _MOST_ITERATIONS:
                 return step
@@ -222,9 +214,16 @@ def _conditioned(
 
 
 def _expectation(prior: GaussianSum, gaps: Floats, spreads: Floats, value: float) -> Expectation:
+    defined = ~np.isnan(gaps)
+    if not defined.any():
+        return Expectation(math.nan, math.nan, math.nan, math.nan)
+    log_weights, scores = prior.log_weights[defined], (gaps / spreads)[defined].clip(-1e100, 1e100)
+    below, above = (float(log_sum_exp(log_weights + log_ndtr(side * scores))) for side in (1, -1))
+    surprise = float(ndtri_exp(below) if below < above else -ndtri_exp(above))
+
     weights = np.exp(prior.log_weights)
     weights[(weights < 0.02 * weights.max()) | np.isnan(gaps)] = 0
     weights, gaps = weights / weights.sum(), np.nan_to_num(gaps)
     gap = float(weights @ gaps)
     sd = float(np.sqrt(weights @ (spreads**2 + (gaps - gap) ** 2)))
-    return Expectation(gap / sd, value - gap, sd, gap / sd)
+    return Expectation(surprise, value - gap, sd, gap / sd)

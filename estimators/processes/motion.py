@@ -60,7 +60,7 @@ class Motion:
     @property
     def room(self) -> int:
         """For components."""
-        return min(4 + 12 * sum(bool(process.jump_rate) for process in self.processes), 40)
+        return (4, 16, 36, 44)[min(sum(bool(process.jump_rate) for process in self.processes), 3)]
 
     def at_start(self) -> GaussianSum:
         return GaussianSum(

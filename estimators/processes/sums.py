@@ -13,7 +13,7 @@ _MOST_COMPARED = 600
 _NARROW = 0.35  # of a component's sd, in each part of a split
 _NODES = np.arange(-9, 10) * 0.62  # their centres, in sds of the rest
 _WIDENING = 1.3
-_TEMPERING = 0.2  # of the weights, when choosing what to merge: a rare story may be the one that fails
+_TEMPERING = 0.3  # of the weights, when choosing what to merge: a rare story may be the one that fails
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,7 @@ class Updater:
     def update(self, readings: Sequence[Reading], now: datetime, stage: str | None = None) -> Update:
         """`readings` are new: none has been given before. `stage` overrides the one that they would set."""
         # The matrices are small, so threads would only wait for each other.
-        with _thread_pools().limit(limits=1):
+        with _thread_pools().limit(limits=1), np.errstate(over="ignore"):
             seen = observations_by_sensor(self._asset, readings)
             if has_too_many_late(self._checkpoint.checks, seen):
                 return self._update_afresh(readings, now, stage)

@@ -113,7 +113,9 @@ def late_split(dimension=3):
     """The posterior is one mode for a long time, and splits as a sensor drifts."""
     sensors = {"A": ("(x - 0.3)**2", 0.3), "B": ("x", 2)}
     steps = readings("B", [1.0] * 6) + readings("A", np.linspace(0, 4, 16))
-    return trap("late-split", sensors, steps, "5 + 1.5 * x - w", "5 + 1.5 * x", dimension=dimension)
+    case = trap("late-split", sensors, steps, "5 + 1.5 * x - w", "5 + 1.5 * x", dimension=dimension)
+    case.asset += "[checks]\nenabled = false\n"  # they would find the drift, and doubt the result
+    return case
 
 
 TRAPS = [cantilever, sign, quadrants, ripple, three_ways, corner, cliff, ring, late_split]

@@ -103,7 +103,7 @@ def _weigh(
     for each in checks.values():
         if each.doubts and judgement.jumps[row] and not judged.is_wild:
             each.believe_jumps()
-        elif each.doubts and reading.relation == "=":
+        if each.doubts and reading.relation == "=":
             each.hear(judged, own.shift.level, judgement.relations.between)
     if judged.is_wild:
         own.doubt(judged, bool(judgement.jumps[row]))

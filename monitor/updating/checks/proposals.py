@@ -39,7 +39,9 @@ def proposal(readings: CountedReadings, name: str, pool: Pool) -> Proposal | Non
     if len(seen) < _FEWEST or (residuals := _linearised(asset, sensor, seen, centre)) is None:
         return None
     best = residuals.likeliest(may_correlate=error.kind == "normal" and bool(seen.times.all()))
-    if best.sd < 1e-9 * np.abs(residuals.values).max():  # a sensor that is stuck, or simulated without error
+    if best.sd < 1e-9 * max(
+        np.abs(seen.values).max(), 1e-3
+    ):  # a sensor that is stuck, or simulated without error
         return None
     size = (
         asset.prior.to_physical(centre[None])[0, asset.places[0][error.scale]]
