@@ -35,7 +35,7 @@ class ErrorFilter:
         self._weights = weights
         self._basis = np.empty((0, len(weights)))
         self._mean = np.empty(0)
-        self._root = np.empty((0, 0))  # of the covariance
+        self._root: Floats = np.empty((0, 0))  # of the covariance
 
     @property
     def rank(self) -> int:

@@ -76,7 +76,7 @@ class SampledJudging:
         if self._refits == _MOST_REFITS:
             return False
         self._refits += 1
-        counted = [self._readings[row] for row in np.flatnonzero(~self._is_wild(np.arange(count)))]
+        counted = [self._readings[row] for row in np.flatnonzero(~self._is_wild(np.arange(count))).tolist()]
         seen = observations_by_sensor(self._fitting.method.asset, counted)
         fit = self._fitting.roughly(self._trusted, seen, self._fit.fitted)
         assert fit.fitted is not None
