@@ -80,6 +80,19 @@ def test_an_earlier_checkpoint_resumes_warm_and_is_audited(release, tmp_path, na
         assert result.samples > 5000 if name == "mast" else "standard deviations" in result.message
 
 
+@pytest.mark.parametrize(
+    "release", [each for each in RELEASES if (each / "weir").exists()], ids=lambda path: path.name
+)
+def test_an_earlier_checkpoint_keeps_its_checks_and_processes(release, tmp_path, cli_json):
+    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
+    with Path("weir.csv").open("a") as file:
+        file.write("2026-03-10T00:00:00Z,12,0\n")
+    [result] = cli_json("replay", "weir", "weir.csv", "--db", "database.sqlite")
+    assert (result["start"], result["status"]) == ("warm", "unreliable")
+    assert {check["kind"] for check in result["checks"]} == {"shift", "outlier"}
+    assert result["alternative"]["beta"] == pytest.approx(1.1, abs=0.15)
+
+
 OPENING = {
     "replay": "mast readings.csv",
     "diagnose": "mast",

@@ -69,6 +69,42 @@ target_cov = 0.1
 workers = 1
 """,
     "pier/model.py": "import time\n\n\ndef sliding(scour):\n    time.sleep(0.011)\n    return 3 - scour\n",
+    "weir/asset.toml": """\
+name = "weir"
+start = 2026-03-01T00:00:00Z
+
+[variables]
+uplift = { dist = "normal", mean = 0, sd = 1 }
+
+[processes.silt]
+drift = { sd = 1, per = "365d" }
+
+[sensors.piezo]
+variable = "uplift"
+error = { kind = "normal", sd = 0.1, correlation_time = "1h", noise_sd = 0.1 }
+
+[sensors.probe]
+variable = "silt"
+error = { kind = "normal", sd = 1 }
+
+[limit_states.sliding]
+
+[[events]]
+time = 2026-03-01T12:00:00Z
+sensor = "piezo"
+zero = 10
+
+[estimator]
+target_cov = 0.1
+audit = false
+""",
+    "weir/model.py": "def sliding(uplift, silt):\n    return 2.5 - uplift - 3 * silt\n",
+    # An outlier that is set aside, and a shift that stands.
+    "weir.csv": "time,piezo,probe\n"
+    + "".join(
+        f"2026-03-{day:02}T00:00:00Z,{value},0\n"
+        for day, value in enumerate([0.1, 10, -9999, 10.1, 9.9, 10, 12, 12.1, 11.9], 1)
+    ),
     "survey.csv": """\
 time,sensor,value,id
 2026-03-01T08:00:00Z,tilt,0.9,first
@@ -87,6 +123,7 @@ COMMANDS = [
     "retract mast --sensor tilt --id knocked --reason knocked",
     "silence mast leaning --for 2h --reason repairs",
     "replay pier sonar.csv --seed 1",
+    "replay weir weir.csv --seed 1",
 ]
 LISTINGS = [
     "status",
@@ -100,6 +137,7 @@ LISTINGS = [
     "history pier",
     "readings pier",
     "runs pier",
+    "readings weir",
 ]
 
 
@@ -140,9 +178,9 @@ def make(work):
 
     made = work / "fixture"
     (made / "listings").mkdir(parents=True)
-    for asset in ("mast", "pier"):
+    for asset in ("mast", "pier", "weir"):
         shutil.copytree(work / asset, made / asset)
-    for name in ("survey.csv", "sonar.csv"):
+    for name in ("survey.csv", "sonar.csv", "weir.csv"):
         shutil.copy(work / name, made)
     relwatch(work, "backup fixture/database.sqlite")
     forget_folder(made / "database.sqlite", work)
