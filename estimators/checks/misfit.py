@@ -23,9 +23,10 @@ class MisfitTest:
     scatters: bool = False
     correlates: bool = False
 
-    def add(self, residual: float) -> None:
+    def add(self, residual: float, is_exact: bool = True) -> None:
+        """For a bound it is only the expected one, about which the value behind it still scatters."""
         self.count = _KEPT * self.count + 1
-        self.squares = _KEPT * self.squares + residual**2
+        self.squares = _KEPT * self.squares + (residual**2 if is_exact else max(residual**2, 1))
         self.products = _KEPT * self.products + residual * self.last
         self.steps = _KEPT * self.steps + (residual - self.last) ** 2 / 2
         self.last = residual

@@ -42,8 +42,7 @@ class ShiftTest:
         """For a bound, `surprise` is what that of the value behind it is expected to be."""
         residual = (surprise - self.level) * (math.sqrt(self.count / (self.count + 1)) if self.count else 1)
         x = min(max(residual / max(self.long_run_sd, misfit.jitter), -_CLIP), _CLIP)
-        if is_exact:
-            misfit.add(residual)
+        misfit.add(residual, is_exact)
         self.n_readings += 1
         if self.n_readings <= _BASELINE:
             return

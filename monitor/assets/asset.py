@@ -107,7 +107,7 @@ class Sensor:
     signal: Signal = Signal()
     window: Window | None = None
     replacements: Replacements = ()
-    sees_renewals: bool = False
+    renewals: tuple[datetime, ...] = ()  # of the variables that it sees
     sees_processes: bool = False
 
 

@@ -143,7 +143,13 @@ def findings(
 
     def figures(item: Item) -> dict[str, Any]:
         rivals = [(reason, other.estimate(item.question)) for reason, other in others if item.question]
-        return _figures(item, *beside(answers.estimate(item.question), rivals))
+        estimate = answers.estimate(item.question)
+        if present.is_overtaken and item.question and agenda.questions[item.question].day is not None:
+            estimate = estimate.doubted(
+                f"A reading is dated {present.time:%Y-%m-%d %H:%M} UTC, ahead of the clock, and holds the "
+                "processes where it found them. Retract it."
+            )
+        return _figures(item, *beside(estimate, rivals))
 
     posterior = answers.fitted.pool.integral(POSTERIOR)
     summary = answers.posterior(asset, present.moment(now))

@@ -126,7 +126,7 @@ class Updater:
     ) -> Update:
         began, asset, old = perf_counter(), self._asset, self._checkpoint
         self._rng.bit_generator.state = old.random_state
-        present = old.present.after(asset, readings, stage)
+        present = old.present.after(asset, readings, stage).by_clock(old.present, readings, now)
         agenda = agenda_of(asset, present, now)
         self._screen.check(seen, agenda.questions.values())
 

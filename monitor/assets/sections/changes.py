@@ -49,11 +49,11 @@ def _sensor(sensor: Sensor, table: Table, asset: Asset, renewed: set[str]) -> Se
         if "days" in sensor.at:
             raise table.error(f"cannot fix `days`, {why} at the time of each reading", "at")
         _refuse_slow(sensor.source, table, processes[0])
-    sees_renewals = bool(taken & renewed)
+    renewals = tuple(event.time for event in asset.events if taken.intersection(event.renewed))
     return replace(
         sensor,
-        needs_time=sensor.needs_time or bool(processes or sensor.replacements) or sees_renewals,
-        sees_renewals=sees_renewals,
+        needs_time=sensor.needs_time or bool(processes or sensor.replacements or renewals),
+        renewals=renewals,
         sees_processes=bool(processes),
     )
 

@@ -90,7 +90,7 @@ def _described(asset: Asset, name: str) -> dict[str, Any]:
     window = sensor.window if sensor else None
     if sensor:
         recipe += [sensor.conditions, sensor.error.kind, [(each.name, each.tolerance) for each in channels]]
-        recipe += [window.every, window.statistic] if window else []
+        recipe += [window.every, window.statistic, *sensor.renewals] if window else []
     patience = max((each.tolerance + each.wait for each in channels), default=0.0)
     return {
         "recipe": repr(recipe),

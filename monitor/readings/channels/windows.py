@@ -48,8 +48,12 @@ def summarise(sensor: Sensor, window: Window, samples: Iterable[Sample]) -> list
         groups[(sample.time - _EPOCH) // width, sample.stage or ""].append(sample)
     summaries = []
     for (number, stage), group in sorted(groups.items()):
-        value, conditions = _reduced(window.statistic, group)
         middle = _EPOCH + number * width + width / 2
+        for renewed in sensor.renewals:  # the reading stands for the structure as it was at its own time
+            group[:] = [sample for sample in group if (sample.time < renewed) == (middle < renewed)]
+        if not group:
+            continue
+        value, conditions = _reduced(window.statistic, group)
         reading = Reading(sensor.name, value, middle, stage=stage or None, conditions=conditions)
         source = f"{window.statistic} over {window.every:g} s"
         summaries.append(WindowSummary(reading, len(group), source, _fault(sensor, value)))

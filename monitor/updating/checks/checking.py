@@ -50,12 +50,23 @@ def checked(
     for row in judgement.order.tolist() if kinds else ():
         reading, sensor = readings[row], asset.sensors[readings[row].sensor]
         own = checks[sensor.name]
-        moment = own.count + places[row], reading.time.timestamp() if reading.time else 0.0
+        moment = (
+            own.count + places[row],
+            own.time_of(reading.time.timestamp() if reading.time else 0.0, clock),
+        )
+        is_late = 0 < moment[1] < own.time
         if wild[row] or doubting:
             spot = sensor.name, tuple(seen[sensor.name].sites[places[row]].tolist())
-            _weigh(checks, sensor, reading, _judged(reading, moment, spot, judgement, row), judgement, row)
+            _weigh(
+                checks,
+                sensor,
+                reading,
+                _judged(reading, moment, is_late, spot, judgement, row),
+                judgement,
+                row,
+            )
             doubting = any(each.doubts for each in checks.values())
-        if 0 < moment[1] < own.time:
+        if is_late:
             own.n_late += 1
         elif not wild[row] and not math.isnan(residuals[row]):
             if sensor.error.bias_sd and any(
@@ -75,7 +86,9 @@ def checked(
     return checks
 
 
-def _judged(reading: Reading, moment: Moment, spot: Spot, judgement: Judgement, row: int) -> JudgedReading:
+def _judged(
+    reading: Reading, moment: Moment, is_late: bool, spot: Spot, judgement: Judgement, row: int
+) -> JudgedReading:
     low, expected, high = judgement.expected.bands[row].tolist()
     surprise, is_wild = (
         min(max(float(judgement.expected.surprises[row]), -1e300), 1e300),
@@ -87,7 +100,7 @@ def _judged(reading: Reading, moment: Moment, spot: Spot, judgement: Judgement, 
         spot, reading.value, sd if math.isfinite(sd) else 0
     )
     return JudgedReading(
-        moment, spot, reading.value, surprise, expected, sd, reading.id, is_wild, is_impossible
+        moment, spot, reading.value, surprise, expected, sd, reading.id, is_late, is_wild, is_impossible
     )
 
 
@@ -112,10 +125,19 @@ def _weigh(
 def _find_kin(checks: Checks, name: str, judgement: Judgement) -> None:
     """If the structure has changed, so has what any sensor of the same thing read before."""
     own = checks[name]
-    if (onset := own.onset) and onset != own.kin[0]:
-        spots = [(other, each.site) for other, each in checks.items() if other != name and each.time]
-        between = judgement.relations.between
+    if (onset := own.onset) and onset != own.kin[0] and own.site is not None:
+        alike = [
+            other
+            for other, each in checks.items()
+            if other != name
+            and each.site is not None
+            and abs(judgement.relations.between((name, own.site), (other, each.site))[0]) >= _SAME_THING
+        ]
+        # Without times, there is no telling which of another sensor's readings so far came after the onset.
         own.kin = (
             onset,
-            tuple(spot[0] for spot in spots if abs(between((name, own.site), spot)[0]) >= _SAME_THING),
+            {
+                other: (0, onset[1]) if onset[1] and checks[other].time else (checks[other].count, 0.0)
+                for other in alike
+            },
         )

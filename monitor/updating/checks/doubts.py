@@ -32,6 +32,7 @@ class JudgedReading:
     expected: float
     sd: float  # about that
     id: str | None
+    is_late: bool
     is_wild: bool
     is_impossible: bool  # under the prior
 
@@ -83,8 +84,8 @@ class Doubt:
         `level` is that of the other surprises of the witness's sensor.
         """
         wild, is_own = self.latest, witness.spot[0] == self.latest.spot[0]
-        if (
-            self.is_bridged or 0 < witness.moment[1] < wild.moment[1]
+        if self.is_bridged or (
+            0 < witness.moment[1] < wild.moment[1] and (witness.is_late or not is_own)
         ):  # it cannot tell what has happened since
             return self
         if witness.is_impossible or (witness.is_wild and not wild.is_impossible) or not witness.sd > 0:

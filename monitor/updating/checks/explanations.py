@@ -66,9 +66,7 @@ def _believing(checks: Checks, believed: list[Doubt], shifts: bool) -> Explanati
         ]
         if onset := max(filter(None, [own.tame_onset, *wild]), key=by_time, default=None):
             onsets[name] = onset
-    kin = {
-        other: (0, onset[1]) for name, onset in onsets.items() for other in checks[name].kin[1] if onset[1]
-    }
+    kin = {other: moment for name in onsets for other, moment in checks[name].kin[1].items()}
     left_out = _left_out(checks, lambda own: (doubt for doubt in own.open_doubts if not is_believed(doubt)))
     premises = [
         f"only {subject(each.first.spot[0], each)} can be believed of the wild ones"

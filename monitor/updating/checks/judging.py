@@ -70,6 +70,8 @@ def _judge_by_filter(
         name: sum(each.count for each in own.doubts if each.is_jump and not each.lately)
         for name, own in checks.items()
     }
+    course = trusted.evidence.course
+    reached = course.recent[-1][0] if course and course.recent else -np.inf
 
     def is_skipped(place: Place, each: Expectation) -> bool:
         sensor, row = place[0], rows[place[0]][place[1]]
@@ -80,6 +82,8 @@ def _judge_by_filter(
             expected.residuals[row], doubted[sensor] = each.surprise, 0
         elif abs(each.surprise) > WILD:
             judgement.wild[row] = True
+        elif (time := readings[row].time) and time.timestamp() < reached:
+            pass  # the readings after it have settled whether there was a jump
         elif sum(doubted.values()) < _DOUBTED_JUMPS:
             judgement.wild[row] = judgement.jumps[row] = True
             doubted[sensor] = doubted.get(sensor, 0) + 1
@@ -89,7 +93,7 @@ def _judge_by_filter(
         return bool(judgement.wild[row])
 
     counted = fitting.counted(trusted.selection, observations_by_sensor(asset, readings))
-    fitting.process_filter.follow(trusted.evidence.course, counted, is_skipped=is_skipped)
+    fitting.process_filter.follow(course, counted, is_skipped=is_skipped)
 
 
 def _may_be_wild(checks: CheckSettings, reading: Reading) -> bool:

@@ -18,7 +18,7 @@ from monitor.updating.state.checkpoint import Checkpoint
 _COMPARISONS = 1_000_000  # of a sample with a reading, beyond which there are fewer samples
 _FIRST_SLAB = 16  # readings that are judged together
 _LONGEST_SLAB = 1024
-_MOST_REFITS = 16  # in one update
+_MOST_REFITS = 24  # in one update
 _FEWEST_EFFECTIVE = 20
 
 
@@ -41,6 +41,8 @@ class SampledJudging:
     def expectations(self) -> Expectations:
         done, size = 0, _FIRST_SLAB
         while done < len(self._readings) and self.predictor is not None:
+            if self.predictor.cannot_learn:
+                size = min(size, max(self._stretch(self.predictor) - (done - self._known), _FIRST_SLAB))
             reached = self._judge(self.predictor, done, size)
             done, size = reached, min(2 * size, _LONGEST_SLAB) if reached == done + size else _FIRST_SLAB
         return self._expected
@@ -68,8 +70,13 @@ class SampledJudging:
         """Whether the filter no longer does for what new samples would say."""
         asset = self._fitting.method.asset
         curved = predictor.filter.rank > asset.prior.dimension and asset.estimator.audit
-        doubled = done - self._known >= max(_FIRST_SLAB, self._known + self._trusted.present.n_readings)
-        return predictor.filter.is_spent or (doubled and (curved or predictor.cannot_learn))
+        is_due = done - self._known >= self._stretch(predictor)
+        return predictor.filter.is_spent or (is_due and (curved or predictor.cannot_learn))
+
+    def _stretch(self, predictor: Predictor) -> int:
+        """The readings that one set of samples may judge. An error that stays looks like a shift."""
+        known = self._known + self._trusted.present.n_readings
+        return max(_FIRST_SLAB, known // 3 if predictor.cannot_learn else known)
 
     def _refit(self, count: int) -> bool:
         """Judges from now on by samples that know the first `count` readings, if those can be had."""

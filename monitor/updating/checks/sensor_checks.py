@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from estimators.checks.misfit import MisfitTest
 from estimators.checks.shifts import Moment, ShiftTest
+from monitor.readings.clocks import LEEWAY
 from monitor.readings.surprises import WILD
 from monitor.updating.checks.doubts import Doubt, JudgedReading, Relation
 from monitor.updating.checks.ranges import Range
@@ -38,14 +39,13 @@ class SensorChecks:
     ranges: dict[str, Range] = field(default_factory=dict)
     # Findings that are over at once, each with the count up to which it is listed. 0 is not yet known.
     noted: tuple[tuple[Doubt | Excursion, int], ...] = ()
-    site: tuple[float, ...] = ()  # of the latest reading
+    site: tuple[float, ...] | None = None  # of the latest reading
     time: float = 0.0  # likewise, but no later than the clock was
     n_late: int = 0  # readings that came out of turn, and so were not tested for a shift
     held_onset: Moment | None = None  # of a shift that a new gauge's bias would hide
-    kin: tuple[Moment | None, tuple[str, ...]] = (
-        None,
-        (),
-    )  # an onset, and the sensors that saw the same thing
+    is_ahead: bool = False  # the latest reading was dated ahead of the clock
+    # An onset, and for each sensor that sees the same thing, its first reading since.
+    kin: tuple[Moment | None, dict[str, Moment]] = field(default_factory=lambda: (None, {}))
 
     def copy(self) -> SensorChecks:
         return replace(self, shift=replace(self.shift), misfit=replace(self.misfit), ranges=dict(self.ranges))
@@ -72,6 +72,11 @@ class SensorChecks:
     @property
     def outliers(self) -> list[Doubt]:
         return [doubt for doubt in self.open_doubts if not doubt.is_shift]
+
+    def time_of(self, stated: float, clock: float) -> float:
+        """The next reading's time. One alone that is ahead of the clock is taken to follow the one before."""
+        was_ahead, self.is_ahead = self.is_ahead, stated > clock + LEEWAY.total_seconds()
+        return self.time if self.is_ahead and not was_ahead else stated
 
     def doubt(self, reading: JudgedReading, is_jump: bool) -> None:
         """Adds a wild reading to those like it, or opens a doubt of its own."""
@@ -100,8 +105,8 @@ class SensorChecks:
         residual = min(max(residual, -WILD), WILD)
         if "shift" in kinds:
             self.shift.add(residual, moment, self.misfit, is_exact)
-        elif is_exact:
-            self.misfit.add(residual)
+        else:
+            self.misfit.add(residual, is_exact)
         self.misfit.judge()
         if self.misfit.scatters or self.misfit.correlates or self.misfit_since:
             found = {"scatter": self.misfit.scatters, "correlation": self.misfit.correlates}

@@ -91,7 +91,7 @@ def _site_columns(sensor: Sensor) -> tuple[str, ...]:
         sensor.conditions
         + (DAYS,) * takes_days
         + (STAGE,) * sensor.needs_stage
-        + (ERA,) * sensor.sees_renewals
+        + (ERA,) * bool(sensor.renewals)
     )
 
 

@@ -34,7 +34,7 @@ _REACH = float(ndtri(_LEVELS[0]))
 _HEAVY_TAIL = 4.0  # scales of a Student error, beyond which the filter does not learn from a reading
 _MOST_BY_SAMPLES = 64  # readings at once; in a long run, each tells the next too much for that
 _TELLING_BOUND = 0.1  # sds by which it moves the expected value
-_UNSURE_SIZE = 0.1  # coefficient of variation of an error's size
+_UNSURE_SIZE = 0.03  # coefficient of variation of an error's size
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Predictor:
                 )
                 scores[rows], informative[rows], halting[rows] = (
                     part.scaled,
-                    relations == EQUAL,
+                    (relations == EQUAL).all(),  # beside bounds, the exact readings are a biased few
                     law.has_memory,
                 )
                 limits[rows] = np.minimum(limits[rows], _HEAVY_TAIL if law.dof else np.inf)
@@ -177,7 +177,10 @@ class _Part:
         # A bound is surprising only if it was likely to be broken.
         relations = self._relations[own]
         residuals = np.where(relations == EQUAL, z, relations * mean_beyond(relations * z))
-        self.has_telling_bounds = bool((np.abs(residuals[relations != EQUAL]) > _TELLING_BOUND).any())
+        bounds = residuals[relations != EQUAL]
+        self.has_telling_bounds = len(bounds) > 0 and bool(
+            len(bounds) < len(rows) or np.abs(bounds).max() > _TELLING_BOUND
+        )
         z = np.clip(z, np.where(relations == ABOVE, 0, -np.inf), np.where(relations == BELOW, 0, np.inf))
         offsets *= self._increment.origins.units[own, None]
         seen = values[rows, None]

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from monitor.assets.asset import Asset, Latest, Now, Setting
+from monitor.readings.clocks import LEEWAY
 from monitor.readings.reading import Reading
 from monitor.updating.likelihood.sites import DAYS, days_since_start
 
@@ -17,6 +18,8 @@ class Present:
     time: datetime | None = None  # the latest reading's
     stage: int = 0  # the furthest that a reading named, since it was last set
     latest: dict[str, tuple[float, datetime | None]] = field(default_factory=dict)  # by condition
+    sound_time: datetime | None = None  # the latest that was not ahead of the clock
+    is_overtaken: bool = False  # readings have gone on coming behind one that is
 
     def after(self, asset: Asset, readings: Sequence[Reading], set_stage: str | None = None) -> Present:
         time, stage, latest = self.time, self.stage, dict(self.latest)
@@ -34,6 +37,14 @@ class Present:
         if set_stage is not None:
             stage = asset.stages.index(set_stage)
         return Present(self.n_readings + len(readings), time, stage, latest)
+
+    def by_clock(self, before: Present, readings: Sequence[Reading], now: datetime) -> Present:
+        """With what the clock says of the `readings` that have come since `before`."""
+        times = [reading.time for reading in readings if reading.time and reading.time <= now + LEEWAY]
+        sound_time = max(filter(None, [*times, before.sound_time]), default=None)
+        was_ahead = before.time is not None and before.time > now + LEEWAY
+        is_overtaken = was_ahead and (before.is_overtaken or sound_time != before.sound_time)
+        return replace(self, sound_time=sound_time, is_overtaken=is_overtaken)
 
     def moment(self, now: datetime) -> datetime:
         """Of the structure as it is now, which is no earlier than its latest reading."""

@@ -125,3 +125,12 @@ def test_an_event_added_afterwards_applies_to_the_stored_readings(tmp_path, cli_
     result = cli_json("replay", folder, tmp_path / "new.csv", "--db", db)[-1]
     assert (result["status"], result["n_readings"], result["checks"]) == ("ok", 25, [])
     assert result["pf"] == pytest.approx(girder_pf(values), rel=0.2)
+
+
+def test_a_window_across_a_renewal_does_not_mix_old_and_new(tmp_path, cli_json):
+    asset = GIRDER.replace('variable = "section"', 'variable = "section"\nwindow = { every = "1h" }')
+    folder = write(tmp_path / "girder", f'{asset}{EVENT.replace("19:30", "00:20")}renew = ["section"]')
+    rows = [f"2026-01-01T00:{minute:02}:00Z,{1.3 if minute < 20 else 0.7}\n" for minute in range(0, 60, 5)]
+    (tmp_path / "samples.csv").write_text("time,gauge\n" + "".join(rows))
+    [result] = cli_json("estimate", folder, tmp_path / "samples.csv")
+    assert result["pf"] == pytest.approx(girder_pf([0.7]), rel=0.2)

@@ -1,5 +1,7 @@
 """Quantities that drift and jump, against filters on a grid and Kalman's."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 from scipy.signal import fftconvolve
@@ -298,3 +300,21 @@ def test_a_jump_before_the_first_reading_that_a_variable_could_hide(tmp_path, pr
         for result, ratio in zip(results, ratios, strict=True)
     )
     assert "maximum" in prediction or {result.status for result in results} == {"ok"}
+
+
+def test_a_reading_dated_ahead_does_not_pin_the_process_unnoticed(tmp_path):
+    readings, feed = pier_readings(0.3, n=20), pier(tmp_path)
+    feed.give(readings[:14])
+    feed.give([readings[14] | {"time": day(400)}], day(15))
+    result = feed.give(readings[15:])
+    assert (result.status, "ahead of the clock" in result.message) == ("unreliable", True)
+
+
+def test_a_sensor_that_lags_across_a_jump_loses_no_reading(tmp_path):
+    feed = pier(
+        tmp_path, '[sensors.second]\nfunction = "frequency"\nerror = { kind = "normal", sd = 0.02 }\n'
+    )
+    readings = pier_readings(0.3, n=32)
+    lagging = [each | {"sensor": "second", "time": each["time"] - timedelta(minutes=5)} for each in readings]
+    feed.give(readings[:27] + lagging[:24])
+    assert feed.give(lagging[24:25], day(28)).checks == feed.give(readings[27:] + lagging[25:]).checks == []

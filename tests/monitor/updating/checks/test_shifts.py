@@ -172,3 +172,37 @@ def test_another_sensor_keeps_its_earlier_readings_unless_it_sees_what_has_shift
     feed.give(series(1 + noise(400, 0)) + series([1 if variable == "section" else 0.6] * 400, sensor="other"))
     exact = ndtr((0.6 - after.mean()) / np.hypot(load_sd, 0.01))
     assert 0.5 < watched(feed.give(series(after, 400))) / exact < 2
+
+
+@pytest.mark.parametrize("step", [0.3, 1.0])
+def test_a_shift_whose_first_reading_is_dated_far_ahead(tmp_path, step):
+    feed = Feed(write(tmp_path, GIRDER.replace("mean = 0.6,", f"mean = {0.85 - step},")))
+    readings = series([*1 + noise(500, 0), *1 - step + noise(60, 1)])
+    feed.give(readings[:500], day(30))
+    feed.give([readings[500] | {"time": day(30_000)}], day(30))
+    assert watched(feed.give(readings[501:], day(30))) == pytest.approx(0.035, rel=0.5)
+
+
+def test_without_times_a_sensor_of_the_same_thing_hides_no_shift(tmp_path):
+    feed = Feed(
+        write(
+            tmp_path, GIRDER + '[sensors.other]\nvariable = "section"\nerror = { kind = "normal", sd = 0.1 }'
+        )
+    )
+    feed.give(
+        [{"sensor": name, "value": value} for name in ("gauge", "other") for value in 1 + noise(500, 0)],
+        day(1),
+    )
+    after = 0.75 + noise(60, 1)
+    result = feed.give([{"sensor": "gauge", "value": value} for value in after], day(1))
+    assert 0.5 < watched(result) / girder_pf(after) < 2
+
+
+@pytest.mark.parametrize("limit", [0.9, 1.0, 1.1])
+def test_a_detection_limit_raises_nothing(tmp_path, limit):
+    for seed in range(3):
+        feed, readings = Feed(write(tmp_path), seed), series(1 + noise(1500, seed))
+        readings = [
+            each | {"value": limit, "relation": "<="} if each["value"] < limit else each for each in readings
+        ]
+        assert feed.give(readings[:30]).checks == feed.give(readings[30:]).checks == []
