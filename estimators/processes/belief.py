@@ -47,7 +47,7 @@ class Expectation:
 
 
 @dataclass(frozen=True)
-class _Step:
+class _FilterStep:
     """One reading's update of every component. The posterior's weights are not normalised."""
 
     prior: GaussianSum
@@ -113,7 +113,7 @@ class Belief:
 
     def _step(
         self, prior: GaussianSum, seen: Measurement, error_loads: Floats, noise: float, p: int
-    ) -> _Step:
+    ) -> _FilterStep:
         """Each component is linearised again and again, where the reading has moved it to."""
         about, expectations = prior, []  # the first is before any look at the reading
         while True:
@@ -126,7 +126,7 @@ class Belief:
                 np.einsum("kii->ki", each.covariances)[:, :p].clip(min=0) for each in (about, posterior)
             )
             restless = ((posterior.means - about.means)[:, :p] ** 2 > _SETTLED**2 * after + 1e-24).any(axis=1)
-            step = _Step(prior, posterior, strains, restless, expectations[0])
+            step = _FilterStep(prior, posterior, strains, restless, expectations[0])
             unsettled = (restless | (before > 2 * after).any(axis=1)) & (step.weights > 1e-12)
             if not unsettled.any() or len(expectations) == _MOST_ITERATIONS:
                 return step

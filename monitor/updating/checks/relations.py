@@ -40,7 +40,7 @@ class Relations:
         if self._asset.runners and not isinstance(self._asset.sensors[spot[0]].source, str):
             return False
         predictions = self._predictions(spot, True)
-        low, high = predictions.min(), predictions.max()
+        low, high = float(predictions.min()), float(predictions.max())
         room = _IMPOSSIBLE * (high - low) + 10 * sd
         return bool(value < low - room or value > high + room)
 

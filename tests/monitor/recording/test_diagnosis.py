@@ -29,6 +29,7 @@ def test_an_error_that_fits_is_left_alone(tmp_path):
     assert (found["held"], found["scatter"], found["correlation"]) == pytest.approx((0.95, 1, 0), abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.05])
 def test_a_correlated_error_is_recovered(tmp_path, noise):
     rng, rho = np.random.default_rng(0), np.exp(-1 / 10)

@@ -38,9 +38,8 @@ def assert_right(results, exact, bias=0.08):
     assert abs(np.median(ratios) - 1) < bias
 
 
-@pytest.mark.parametrize(
-    ("step", "exact"), [(0.2, 4.1e-3), pytest.param(0.015, 9.5e-6, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("step", "exact"), [(0.2, 4.1e-3), (0.015, 9.5e-6)])
 def test_the_pier_at_once(tmp_path, step, exact):
     result = pier(tmp_path).give(pier_readings(step))
     assert (result.status, result.checks) == ("ok", [])
@@ -116,6 +115,7 @@ def test_two_processes_and_two_sensors(tmp_path, seed):
     assert_right(results, exact, bias=0.12)  # the filter runs up to a tenth high on this curved sensor
 
 
+@pytest.mark.slow
 def test_a_forecast_lets_the_process_run_on(tmp_path):
     model = PIER_MODEL.replace("g(z, loss)", "g(z, loss, days)")
     asset = PIER + 'at = { days = "now" }\nforecast = { days = ["now+365d", "now+1825d"] }\n'
@@ -126,6 +126,7 @@ def test_a_forecast_lets_the_process_run_on(tmp_path):
     assert pier(tmp_path / "silent").give(readings, day(16 + 365)).pf == pytest.approx(exact[0], rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late", [slice(90, 96), slice(5, 80, 7)], ids=["a little", "very"])
 def test_late_readings_give_the_same_answer(tmp_path, late):
     asset = load_asset(write(tmp_path, PIER, PIER_MODEL))
@@ -212,6 +213,7 @@ def test_drift_with_all_else_that_can_be_declared_against_the_full_covariance(tm
     assert result.log_evidence == pytest.approx(multivariate_normal(cov=seen).logpdf(values), abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prediction", ["4 + 400 * loss**2", "4 + 10 * (z + 0.1) * loss"])
 def test_a_sensor_that_is_far_from_linear_in_a_process_is_flagged(tmp_path, prediction):
     model = f"{PIER_MODEL}\ndef frequency(z, loss):\n    return {prediction}\n"
@@ -256,6 +258,7 @@ def test_a_reading_must_be_timed_and_exact(tmp_path, more, complaint):
         pier(tmp_path).give([pier_readings(0, n=1)[0] | more], day(1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blunder", [4.3, 3.0])
 def test_a_blunder_that_a_jump_could_explain_lowers_nothing_and_is_set_aside(tmp_path, blunder):
     readings, feed = pier_readings(0.2, n=40), pier(tmp_path)
@@ -302,6 +305,7 @@ def test_a_jump_before_the_first_reading_that_a_variable_could_hide(tmp_path, pr
     assert "maximum" in prediction or {result.status for result in results} == {"ok"}
 
 
+@pytest.mark.slow
 def test_a_reading_dated_ahead_does_not_pin_the_process_unnoticed(tmp_path):
     readings, feed = pier_readings(0.3, n=20), pier(tmp_path)
     feed.give(readings[:14])
@@ -310,6 +314,7 @@ def test_a_reading_dated_ahead_does_not_pin_the_process_unnoticed(tmp_path):
     assert (result.status, "ahead of the clock" in result.message) == ("unreliable", True)
 
 
+@pytest.mark.slow
 def test_a_sensor_that_lags_across_a_jump_loses_no_reading(tmp_path):
     feed = pier(
         tmp_path, '[sensors.second]\nfunction = "frequency"\nerror = { kind = "normal", sd = 0.02 }\n'

@@ -47,6 +47,7 @@ def test_a_false_reading_does_not_hide_a_true_one(tmp_path, together):
     assert watched(result) == pytest.approx(girder_pf([0.05]), rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", ["", ", bias_sd = 0.05", ', correlation_time = "2h", noise_sd = 0.05'])
 @pytest.mark.parametrize("burst", [1, 7])
 def test_in_a_file_it_is_as_if_they_had_never_come(tmp_path, error, burst):
@@ -203,6 +204,7 @@ def test_another_sensor_of_the_same_thing_has_a_say(tmp_path):
     assert feed.at_once(healthy(5, 1)).status == "ok"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wild", [1.9, 1000])
 def test_wild_readings_that_reassure_hide_neither_a_shift_nor_an_inspection(tmp_path, wild):
     feed = Feed(write(tmp_path))

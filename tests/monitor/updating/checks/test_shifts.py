@@ -25,6 +25,7 @@ def noise(n, seed):
     return 0.1 * np.random.default_rng(seed).standard_normal(n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_girder_that_loses_a_fifth_of_its_section(tmp_path, seed):
     feed, after = Feed(write(tmp_path), seed), 0.8 + noise(500, seed + 100)
@@ -79,6 +80,7 @@ def test_a_shift_ends_when_the_readings_return(tmp_path):
     assert (result.status, result.checks, result.alternative) == ("ok", [], None)
 
 
+@pytest.mark.slow
 def test_a_slow_drift_is_followed(tmp_path):
     truth = np.r_[np.ones(2000), np.linspace(1, 0.8, 4000)]
     result = Feed(write(tmp_path)).at_once(truth + noise(6000, 0))
@@ -93,6 +95,7 @@ def test_a_late_reading_from_before_the_shift_does_not_dilute_it(tmp_path):
     assert 0.5 < result.alternative["pf"] / girder_pf(after) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", ["scatter", "correlation"])
 def test_errors_that_do_not_fit_are_listed_and_leave_the_status(tmp_path, kind, seed):
@@ -120,6 +123,7 @@ def test_a_check_can_be_turned_off(tmp_path, setting):
     assert (result.status, result.checks, result.alternative) == ("ok", [], None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late", [slice(500, 540), slice(0, 600)], ids=["a gap", "all the past"])
 def test_old_readings_that_come_late_do_not_end_a_shift(tmp_path, late):
     after = 0.8 + noise(60, 1)
@@ -146,6 +150,7 @@ def test_a_new_gauges_bias_does_not_swallow_a_shift(tmp_path):
     assert (result.status, watched(result) > 3e-3) == ("unreliable", True)
 
 
+@pytest.mark.slow
 def test_bounds_show_a_shift_and_sound_ones_do_not(tmp_path):
     def censored(values, first):
         return [
@@ -198,6 +203,7 @@ def test_without_times_a_sensor_of_the_same_thing_hides_no_shift(tmp_path):
     assert 0.5 < watched(result) / girder_pf(after) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [0.9, 1.0, 1.1])
 def test_a_detection_limit_raises_nothing(tmp_path, limit):
     for seed in range(3):
