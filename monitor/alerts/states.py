@@ -7,6 +7,7 @@ from datetime import datetime
 from monitor.alerts.alert import Alert, Document, Finding
 from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
 from monitor.alerts.watchdog import kind_of
+from monitor.assets.alerting.watchdog import RESERVED
 from monitor.assets.asset import AlertPolicy, Asset
 from monitor.readings.values import time_text
 from storage.queries.open_alerts import OpenAlert
@@ -68,7 +69,7 @@ class AlertStates:
             del self.open[name]
             yield from ((each, alert) for each in entry.told if each == MQTT or policy.notify_resolved)
             return
-        route = (MQTT, *policy.notify)
+        route = (MQTT, *(each for each in policy.notify if name != f"{RESERVED}undelivered:{each}"))
         untold = [each for each in route if each not in entry.told]
         if untold:
             self.open[name] = replace(entry, told=[*entry.told, *untold], told_at=now)

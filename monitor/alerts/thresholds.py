@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from datetime import datetime
 
 from scipy.special import ndtri
@@ -31,14 +32,28 @@ def threshold_findings(
     ]
 
 
+def peak_findings(asset: Asset, results: Mapping[str, Result]) -> list[Finding]:
+    """The rules that a peak on the way to the results has broken. They go before those of the results."""
+    findings = []
+    for rule in asset.alerts:
+        if peak := results[rule.limit_state].peak:
+            then = replace(results[rule.limit_state], **peak, forecast=[], crossings=[], shares={}, peak=None)
+            finding = _judge(rule, asset.limit_states[rule.limit_state], then)
+            at = ", ".join(f"{name} = {value:g}" for name, value in then.at.items())
+            findings += (
+                [replace(finding, message=f"{finding.message}, at a peak of {at}")] if finding.holds else []
+            )
+    return findings
+
+
 def changed_alerts(
     asset: Asset, results: Mapping[str, Result], firing: Collection[str], now: datetime
 ) -> list[Alert]:
     """What `results` would fire or resolve if they lasted, given the names of those now `firing`."""
+    findings = {each.name: each for each in threshold_findings(asset, results, firing)}
+    findings |= {each.name: each for each in peak_findings(asset, results) if not findings[each.name].holds}
     return [
-        finding.alert(asset.name, now)
-        for finding in threshold_findings(asset, results, firing)
-        if finding.holds is (finding.name not in firing)
+        each.alert(asset.name, now) for name, each in findings.items() if each.holds is (name not in firing)
     ]
 
 

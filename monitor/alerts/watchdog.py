@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import Connection
 
 from monitor.alerts.alert import THRESHOLD, Finding
+from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
 from monitor.assets.alerting.watchdog import RESERVED
 from monitor.assets.asset import AlertPolicy, Asset
 from monitor.ingestion.store.problems import data_problems
@@ -29,6 +30,8 @@ _OVER = {
     "clock": "{} has no more readings at implausible times",
     "unjoined": "the readings of {} count now",
     UNRELIABLE: "{}: the result is no longer unreliable",
+    "rejected": "readings are being understood again",
+    "undelivered": "notices to {} arrive again",
     "failing": "updates succeed again",
     "behind": "updates have caught up with the readings",
     "broker": "the broker is connected again",
@@ -93,7 +96,10 @@ def kind_of(name: str) -> str:
 
 def watchdog_names(asset: Asset) -> list[str]:
     """Of every alert that the watchdog might raise."""
-    subjects = {UNRELIABLE: tuple(asset.limit_states)} | dict.fromkeys(("failing", "behind", "broker"), ("",))
+    subjects = {UNRELIABLE: tuple(asset.limit_states)} | dict.fromkeys(
+        ("failing", "behind", "broker", "rejected"), ("",)
+    )
+    subjects["undelivered"] = (*asset.destinations, MQTT)
     subjects |= dict.fromkeys(("shift", "misfit"), tuple(asset.sensors))
     return [_name(kind, subject) for kind in asset.watchdog for subject in subjects.get(kind, asset.inputs)]
 
@@ -117,7 +123,8 @@ def _ended(
     for name in names:
         if name not in still:
             kind, _, subject = name.removeprefix(RESERVED).partition(":")
-            watched = kind in asset.watchdog and subject in ("", *asset.inputs, *asset.limit_states)
+            subjects = ("", *asset.inputs, *asset.limit_states, *asset.destinations, MQTT)
+            watched = kind in asset.watchdog and subject in subjects
             message = _OVER[kind].format(subject) if watched else "the asset file no longer has this alert"
             policy = asset.watchdog.get(kind, AlertPolicy())
             findings.append(Finding(name, kind, False, message, policy, results.get(subject)))

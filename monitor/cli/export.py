@@ -50,9 +50,9 @@ def _flat(document: Document, prefix: str = "") -> dict[str, Any]:
     """A nested field is named by its path, as in posterior.a0.mean."""
     row: dict[str, Any] = {}
     for key, value in document.items():
-        if key == "alternative" and value is None:
+        if key in ("alternative", "peak") and value is None:
             continue
-        if key == "interval" and prefix in ("", "alternative."):
+        if key == "interval" and prefix in ("", "alternative.", "peak."):
             value = dict(zip(("low", "high"), value or (None, None), strict=True))
         row |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return row

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 ALERT_FIRING = 3  # exit status
+NOT_TO_BE_RELIED_ON = 4
 _TABLE_ROWS = 200
 
 _name = click.argument("name")
@@ -42,10 +43,18 @@ _csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV that is saf
 @options.db
 @options.json
 @options.option("--check", is_flag=True, help=f"Exit with status {ALERT_FIRING} while an alert fires.")
-def status(name: str | None, db: str, as_json: bool, check: bool) -> None:
+@options.option(
+    "--strict",
+    is_flag=True,
+    help=f"With --check, exit with {NOT_TO_BE_RELIED_ON} if a result cannot be relied on.",
+)
+def status(name: str | None, db: str, as_json: bool, check: bool, strict: bool) -> None:
     """Show the latest results of every asset, or of one in detail."""
-    from storage.queries import alerts, assets, results
+    from monitor.recording.reliance import reservations
+    from storage.queries import alerts, assets, readings, results
 
+    if strict and not check:
+        raise click.UsageError("--strict goes with --check")
     with _viewing(db, name) as connection:
         names = [name] if name else assets.names(connection)
         refused = assets.refused_edits(connection)
@@ -54,6 +63,8 @@ def status(name: str | None, db: str, as_json: bool, check: bool) -> None:
                 print_json(results.latest(connection, asset))
             else:
                 _print_status(connection, asset, detailed=len(names) == 1)
+            if readings.count_waiting(connection, asset) and not _has_daemon(db, asset):
+                log.warning(f"{asset}: no daemon is running, so the readings that wait are not being used")
             if failure := assets.progress(connection, asset).failure:
                 log.warning(f"{asset}: the last attempt at an update failed: {failure}")
             if reason := refused.get(asset):
@@ -62,6 +73,25 @@ def status(name: str | None, db: str, as_json: bool, check: bool) -> None:
             log.info("no assets yet")
         if check and any(alerts.firing(connection, asset) for asset in names):
             raise click.exceptions.Exit(ALERT_FIRING)
+        now = datetime.now(UTC)
+        doubts = [
+            f"{asset}: {why}" for asset in names if strict for why in reservations(connection, asset, now)
+        ]
+        for doubt in doubts:
+            log.warning(f"not to be relied on: {doubt}")
+        if doubts or (strict and not names):
+            raise click.exceptions.Exit(NOT_TO_BE_RELIED_ON)
+
+
+def _has_daemon(db: str, asset: str) -> bool:
+    from monitor.daemon.presence import has_daemon
+    from storage.database import Database
+
+    with Database(db, create=False) as database:
+        try:
+            return has_daemon(database, asset)
+        except OSError:  # whoever may only read the folder cannot tell
+            return True
 
 
 def _print_status(connection: Connection, asset: str, detailed: bool) -> None:

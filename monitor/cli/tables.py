@@ -40,6 +40,10 @@ def print_results(
                 f"{result['limit_state']}: pf is {probability(other)} and beta {beta(other)} "
                 f"{other['reason']}."
             )
+    for result in results:
+        if peak := result.get("peak"):
+            when = f" ({_time(peak['time'])})" if peak["time"] else ""
+            say(f"{result['limit_state']}: on the way, beta was {beta(peak)} at {_place(peak)}{when}.")
     print_checks(results[0].get("checks", []))
     print_forecast(results)
     if posterior:

@@ -71,6 +71,13 @@ class Schedule:
             standing.backoff.reset()
             self.request(asset, even_if_current)
 
+    def hurry(self, asset: str) -> None:
+        """Ends its wait after a failure."""
+        with self._changed:
+            self._standings[asset].not_before = 0.0
+            self._standings[asset].backoff.reset()
+            self._changed.notify_all()
+
     def give_up(self, asset: str, only_if_idle: bool = False) -> bool:
         """Start no more updates of it. Returns whether that was done."""
         with self._changed:

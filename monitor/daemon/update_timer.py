@@ -10,20 +10,21 @@ from monitor.assets.asset import Asset
 from monitor.daemon.schedule import Schedule
 from storage.database import Database
 from storage.errors import StorageError
-from storage.queries import pending_spans, readings, stages
+from storage.queries import assets, pending_spans, readings, stages
 
 _POLL = 0.5  # seconds between looks for what another process has stored, and for due windows
 
 
 class UpdateTimer:
     def __init__(
-        self, database: Database, assets: Mapping[str, Asset], schedule: Schedule, refresh: float
+        self, database: Database, watched: Mapping[str, Asset], schedule: Schedule, refresh: float
     ) -> None:
         """Assets that follow the clock are updated every `refresh` seconds."""
         self._database = database
-        self._assets = assets
+        self._assets = watched
         self._schedule = schedule
         self._refresh = refresh
+        self._amendments: dict[str, int] = {}  # as last seen, of assets whose updates have failed
 
     def run(self, stopping: threading.Event) -> None:
         refreshed = time.monotonic()
@@ -38,3 +39,8 @@ class UpdateTimer:
                 waiting.update(pending_spans.assets_with_due(connection, datetime.now(UTC)))
                 for name in self._assets.keys() & waiting:
                     self._schedule.request(name)
+                for name in self._schedule.failures():  # a retraction may have taken the cause away
+                    progress = assets.progress(connection, name)
+                    if self._amendments.get(name, progress.amendments_used) != progress.amendments:
+                        self._schedule.hurry(name)
+                    self._amendments[name] = progress.amendments

@@ -22,3 +22,4 @@ class Reading:
     metadata: Mapping[str, Any] = field(default_factory=dict)
     raw: float | None = field(default=None, compare=False)  # the value as it came
     raw_unit: str | None = field(default=None, compare=False)  # the unit that it named
+    received: datetime | None = field(default=None, compare=False)  # if that was before the update

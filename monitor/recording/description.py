@@ -33,6 +33,7 @@ def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
         "fingerprint": asset.fingerprint,
         "version": __version__,
         "seed": seed,
+        "follows_clock": asset.follows_clock,
         "estimator": asdict(asset.estimator),
         "stages": list(asset.stages),
         "sensors": {

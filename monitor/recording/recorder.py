@@ -1,6 +1,7 @@
 """Updates one asset from the database, and stores all that follows in one transaction."""
 
 import json
+import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -14,11 +15,12 @@ from monitor.alerts.causes import cause
 from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
 from monitor.alerts.delivery.mqtt_messages import result_message
 from monitor.alerts.stored import Freshness, StoredAlerts
-from monitor.alerts.thresholds import threshold_findings
+from monitor.alerts.thresholds import peak_findings, threshold_findings
 from monitor.alerts.watchdog import result_findings, surprise_findings
 from monitor.assets.asset import Asset
 from monitor.errors import AssetError
 from monitor.ingestion.store.derived_readings import DerivedReadings
+from monitor.ingestion.store.problems import MODEL_RAISES
 from monitor.ingestion.store.recalibration import follow_asset_file, is_in_step
 from monitor.ingestion.store.rows import digest, to_current_reading
 from monitor.readings.clocks import LATEST
@@ -29,10 +31,13 @@ from monitor.recording.diagnosis import due_proposals
 from monitor.recording.outcome import Outcome
 from monitor.recording.staging import stage_override
 from monitor.recording.stored_runs import keep_runs
+from monitor.updating.culprits import ReadingsAtFault
 from monitor.updating.updater import Band, StaleState, Update, Updater
 from storage.database import Database
 from storage.queries import assets, outbox, pending_spans, properties, readings, results, stages
 from storage.queries.assets import Progress
+
+log = logging.getLogger(__name__)
 
 _PAGE = 10_000  # readings
 _BATCH = 50_000  # readings that an update takes in at once
@@ -59,6 +64,8 @@ class Recorder:
         self._proposals: dict[str, Document] = {}  # of better errors, by sensor
         self._in_backlog = False
         self.progress = Progress()  # after the update that `_updater` made
+        self._given: list[int] = []  # the ids of the rows that it was given last
+        self._has_retried = False
         self._n_given = 0  # the updater at work has had the readings whose ordinals are below this
 
     def catch_up(self, now: datetime, even_if_current: bool = False) -> Outcome | None:
@@ -79,6 +86,7 @@ class Recorder:
         If the samples are `complete`, as in a replay, none waits for more.
         """
         asset, clock = self._asset, LATEST if complete else now
+        self._retry_left_out()
         with self._database.reading() as connection:
             if is_in_step(connection, asset) and asset.name not in pending_spans.assets_with_due(
                 connection, clock
@@ -89,25 +97,68 @@ class Recorder:
             follow_asset_file(connection, asset, now)
             DerivedReadings(connection, asset, now, complete=complete).finish_due()
 
+    def _retry_left_out(self) -> None:
+        """Once the model has been edited, it may run where it raised."""
+        if not self._has_retried:
+            with self._database.reading() as connection:
+                was = assets.progress(connection, self._asset.name).configuration
+            if was and was != self._configuration:
+                with self._database.writing() as connection:
+                    assets.lock(connection, self._asset.name)
+                    readings.readmit(connection, self._asset.name, MODEL_RAISES)
+            self._has_retried = True
+
     def update(self, progress: Progress, rows: Sequence[RowMapping], now: datetime) -> Outcome:
-        """Use `rows`, which were waiting at `progress`. Raises `Overtaken` if the asset has moved on."""
+        """Use `rows`, which were waiting at `progress`. Raises `Overtaken` if the asset has moved on.
+
+        Those under whose conditions the model raises are left out, with the reason.
+        """
+        while True:
+            try:
+                return self._update(progress, rows, now)
+            except ReadingsAtFault as error:
+                faults = {self._given[place]: fault for place, fault in error.faults.items()}
+            if (now_at := self._leave_out(faults)).revision == progress.revision:
+                progress = now_at  # which asks for a refit if any had been used
+            rows = [row for row in rows if row["id"] not in faults]
+
+    def _leave_out(self, faults: dict[int, str]) -> Progress:
+        """By the ids of their rows."""
+        name = self._asset.name
+        with self._database.writing() as connection:
+            assets.lock(connection, name)
+            readings.exclude(
+                connection, name, {row: f"{MODEL_RAISES}{fault}" for row, fault in faults.items()}
+            )
+            progress = assets.progress(connection, name)
+        log.warning(
+            f"{name}: left out {len(faults)} readings, from number {min(faults)} on: "
+            f"{MODEL_RAISES}{faults[min(faults)]}"
+        )
+        return progress
+
+    def _update(self, progress: Progress, rows: Sequence[RowMapping], now: datetime) -> Outcome:
         asset = self._asset
         updater, refit_reason = self._take_updater(progress)
         self._n_given = 0 if refit_reason else progress.n_used
         set_aside: dict[str, list[int]] = defaultdict(list)
         while progress.n_used - self._n_given > _BATCH:
             batch = list(self._used(self._n_given, self._n_given + _BATCH))
-            update = updater.update([to_current_reading(asset, row) for row in batch], now)
+            self._given = [row["id"] for row in batch]
+            update = updater.update([to_current_reading(asset, row) for row in batch], now, n_old=len(batch))
             self._n_given += _BATCH
             _gather(set_aside, update)
             with self._database.writing() as connection:
                 readings.rejudge(connection, _judged(batch, update))
         earlier = list(self._used(self._n_given, progress.n_used))
         new = [to_current_reading(asset, row) for row in rows]
+        self._given = [row["id"] for row in (*earlier, *rows)]
         with self._database.reading() as connection:
             staging = stages.get(connection, asset.name)
             stage = stage_override(connection, asset, staging, rows, refit=bool(refit_reason))
-        update = updater.update([*(to_current_reading(asset, row) for row in earlier), *new], now, stage)
+        update = updater.update(
+            [*(to_current_reading(asset, row) for row in earlier), *new], now, stage, len(earlier)
+        )
         state = updater.state()
         _gather(set_aside, update)
 
@@ -211,7 +262,9 @@ class Recorder:
             scores = update.surprises[len(update.surprises) - len(new) :]
             return cause((alert.result or {})["limit_state"], before, new, scores)
 
-        alerts = stored_alerts.record(findings, now, freshness, explain)
+        peaks = peak_findings(asset, update.results)
+        alerts = stored_alerts.record(peaks, now, freshness, explain) if peaks else []
+        alerts += stored_alerts.record(findings, now, freshness, explain)
         if self._in_backlog and freshness is not Freshness.BACKLOG:
             outbox.release(connection, asset.name, MQTT)
         self._in_backlog = freshness is Freshness.BACKLOG

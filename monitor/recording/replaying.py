@@ -1,12 +1,13 @@
 """A file's readings, one time after another, as the daemon would have met them."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby
 
 from monitor.alerts.states import AlertStates
-from monitor.alerts.thresholds import threshold_findings
+from monitor.alerts.thresholds import peak_findings, threshold_findings
 from monitor.assets.asset import Asset
 from monitor.ingestion.store.derived_readings import needs_deriving
 from monitor.ingestion.store.rows import identity_key, to_reading
@@ -14,9 +15,12 @@ from monitor.readings.entries import Accepted
 from monitor.readings.reading import Reading
 from monitor.recording.outcome import Outcome
 from monitor.recording.recorder import Recorder
+from monitor.updating.culprits import ReadingsAtFault
 from monitor.updating.updater import Updater
 from storage.database import Database
 from storage.queries import assets, readings
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,16 @@ def replay_in_memory(asset: Asset, entries: list[Accepted], seed: int | None) ->
         updater = Updater(asset, lambda: given, seed)
         for step in steps:
             new = [entry.reading for entry in step.entries]
-            update = updater.update(new, step.now)
+            try:
+                update = updater.update(new, step.now)
+            except ReadingsAtFault as error:
+                log.warning(f"{asset.name}: left out, since {error}")
+                new = [reading for place, reading in enumerate(new) if place not in error.faults]
+                update = updater.update(new, step.now)
             given += new
             findings = threshold_findings(asset, update.results, states.open)
-            yield Outcome.with_alerts(update, new, states.apply(findings, step.now))
+            alerts = states.apply(peak_findings(asset, update.results), step.now)
+            yield Outcome.with_alerts(update, new, alerts + states.apply(findings, step.now))
 
     return Replay(len(steps), outcomes())
 

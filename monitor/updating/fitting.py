@@ -9,10 +9,11 @@ import numpy as np
 from estimators.arrays import Floats
 from estimators.evidence.record import Observations
 from estimators.priors.prior import Prior
-from estimators.problem import Evaluations, Settings
+from estimators.problem import POSTERIOR, Evaluations, Settings
 from estimators.sampling.sampler import Sampler
 from estimators.state import State
 from estimators.summary import Coordinates
+from estimators.weights import resample
 from monitor.assets.asset import Asset
 from monitor.updating.change import Change
 from monitor.updating.likelihood.course import ProcessFilter
@@ -29,6 +30,7 @@ from monitor.updating.state.checkpoint import Checkpoint
 if TYPE_CHECKING:
     from estimators.surrogates.design import Design
 
+_LIKELY_SAMPLES = 64
 _ROUGH_SAMPLES = 8000
 _ROUGH_SAMPLES_PER_VARIABLE = 100
 
@@ -85,6 +87,14 @@ class Fitting:
         fitted = State.cold(sampler)
         self._spent += sampler.spent
         return replace(old, fitted=fitted)
+
+    def likely_values(self, fit: Checkpoint) -> Floats:
+        """The variables at a few samples of its posterior; for a slow model, at one."""
+        assert fit.fitted is not None
+        asset, weights = self.method.asset, fit.fitted.pool.integral(POSTERIOR).weights
+        is_slow = asset.runners or asset.estimator.uses_surrogates or not weights.any()
+        rows = weights.argmax(keepdims=True) if is_slow else resample(weights, _LIKELY_SAMPLES, self.rng)
+        return self.coordinates.at(fit.fitted.pool.u).values[:, rows]
 
     def prepare(
         self, old: Checkpoint, new: Mapping[str, Observations], questions: dict[str, Question]

@@ -40,9 +40,16 @@ class GivenReadings:
 def _encode(reading: Reading) -> str:
     time = reading.time and reading.time.isoformat()
     rest = reading.id, reading.stage, reading.relation, dict(reading.conditions)
-    return json.dumps([reading.sensor, reading.value, time, *rest])
+    received = reading.received and reading.received.isoformat()
+    return json.dumps([reading.sensor, reading.value, time, received, *rest])
 
 
 def _decode(fields: str) -> Reading:
-    sensor, value, time, *rest = json.loads(fields)
-    return Reading(sensor, value, time and datetime.fromisoformat(time), *rest)
+    sensor, value, time, received, *rest = json.loads(fields)
+    return Reading(
+        sensor,
+        value,
+        time and datetime.fromisoformat(time),
+        *rest,
+        received=received and datetime.fromisoformat(received),
+    )

@@ -176,6 +176,7 @@ def findings(
             if item.question and current["status"] != "below_floor"
             else {},
             "forecast": forecast,
+            "peak": figures(peak[0]) | {"time": peak[1]} if (peak := agenda.peaks.get(name)) else None,
             "crossings": crossings(asset, limit_state, current, forecast) if forecast else [],
         }
     return found

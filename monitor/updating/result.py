@@ -36,6 +36,7 @@ class Result:
     seconds: float
     checks: list[dict[str, Any]] = field(default_factory=list)
     alternative: dict[str, Any] | None = None
+    peak: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them: times as text, and `None` for what is not finite."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
@@ -51,6 +52,7 @@ class Tracker:
         given = [readings] if isinstance(readings, Mapping) else readings
         new = self._unseen([self._checked(index, fields) for index, fields in enumerate(given)])
         now = datetime.now(UTC) if now is None else now.replace(tzinfo=now.tzinfo or UTC)
+        new = [replace(reading, received=now) for reading in new]
         results = self._updater.update(new, now, stage).results
         self._given.add(new)
         return results

@@ -26,7 +26,7 @@ def try_model(asset: Asset) -> None:
     values = asset.prior.to_physical(
         np.outer(np.linspace(-0.1, 0.1, _row_count(asset)), np.ones(asset.prior.dimension))
     ).T
-    conditions = _plausible_conditions(asset)
+    conditions = plausible_conditions(asset)
     questions = {
         f"{name} {stage}": Question(
             name, {key: _plausible(at, conditions[key]) for key, at in each.at.items()}, stage
@@ -60,7 +60,7 @@ def _row_count(asset: Asset) -> int:
     return next(n for n in count(_ROWS) if n not in widths)
 
 
-def _plausible_conditions(asset: Asset) -> dict[str, float]:
+def plausible_conditions(asset: Asset) -> dict[str, float]:
     """A value that the asset file gives each condition somewhere, or else one."""
     conditions = dict.fromkeys((*asset.conditions, DAYS), 1.0)
     for table in (

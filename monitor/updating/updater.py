@@ -15,7 +15,9 @@ from threadpoolctl import ThreadpoolController
 
 from estimators.arrays import Mask
 from estimators.evidence.record import Observations
+from estimators.processes.features import ensemble
 from monitor.assets.asset import Asset
+from monitor.errors import AssetError
 from monitor.readings.reading import Reading
 from monitor.updating.checks.checking import checked, has_too_many_late
 from monitor.updating.checks.explanations import Explanation, explanations, trusted, without_outliers
@@ -23,20 +25,24 @@ from monitor.updating.checks.judging import judged
 from monitor.updating.checks.proposals import Proposal, proposal
 from monitor.updating.checks.sensor_checks import SensorChecks
 from monitor.updating.checks.wording import listed
+from monitor.updating.culprits import ReadingsAtFault, blamed
 from monitor.updating.fitting import CoordinateCache, Fitting
 from monitor.updating.likelihood.history import History, SensorHistories
 from monitor.updating.likelihood.selection import NO_SPANS, Selection, covers, numbers_in
 from monitor.updating.likelihood.sites import observations_by_sensor
 from monitor.updating.methods import method_name
 from monitor.updating.questions.agenda import Question, agenda_of
+from monitor.updating.questions.peaks import add_peaks, watches_peaks
 from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
 from monitor.updating.screening import ModelScreen
 from monitor.updating.state.checkpoint import Checkpoint, StaleState
+from monitor.updating.trial import plausible_conditions
 
 __all__ = ["StaleState", "Update", "Updater"]
 
 _DOUBTFUL_SURPRISE = 3.5
+_PROBING = 500  # samples on which a model that has raised is tried
 _LASTING_SURPRISE = 10.0  # of a reading that counts without a doubt on it
 
 Band = tuple[float, float, float]  # low, middle and high: 95 % of readings were expected within it
@@ -102,31 +108,64 @@ class Updater:
         with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
             return proposal(readings, sensor, fit.fitted.pool)
 
-    def update(self, readings: Sequence[Reading], now: datetime, stage: str | None = None) -> Update:
-        """`readings` are new: none has been given before. `stage` overrides the one that they would set."""
+    def update(
+        self, readings: Sequence[Reading], now: datetime, stage: str | None = None, n_old: int = 0
+    ) -> Update:
+        """No reading has been given before. `stage` overrides the one that they would set.
+
+        In a refit, the first `n_old` have had their results already. Raises `ReadingsAtFault` if the model
+        raises under the conditions of some of them only.
+        """
         # The matrices are small, so threads would only wait for each other.
         with _thread_pools().limit(limits=1), np.errstate(over="ignore"):
             seen = observations_by_sensor(self._asset, readings)
-            if has_too_many_late(self._checkpoint.checks, seen):
-                return self._update_afresh(readings, now, stage)
-            return self._update(readings, seen, now, stage)
+            try:
+                if has_too_many_late(self._checkpoint.checks, seen):
+                    return self._update_afresh(readings, now, stage, n_old)
+                return self._update(readings, seen, now, stage, n_old)
+            except AssetError as error:
+                raise self._blamed(readings, now) or error from None
 
-    def _update_afresh(self, readings: Sequence[Reading], now: datetime, stage: str | None) -> Update:
+    def _blamed(self, readings: Sequence[Reading], now: datetime) -> ReadingsAtFault | None:
+        """A slow model's failed runs do not raise, and it is not run to find out why something else did."""
+        asset, old = self._asset, self._checkpoint
+        if asset.runners or asset.estimator.uses_surrogates:
+            return None
+        known = {name: (value, None) for name, value in plausible_conditions(asset).items()}
+        questions = agenda_of(asset, replace(old.present, latest=known | old.present.latest), now).questions
+        u = (
+            old.fitted.pool.u[:: len(old.fitted.pool) // _PROBING + 1]
+            if old.fitted
+            else ensemble(asset.prior.dimension)
+        )
+        return blamed(asset, readings, questions, asset.prior.to_physical(u).T, now, not self.n_readings)
+
+    def _update_afresh(
+        self, readings: Sequence[Reading], now: datetime, stage: str | None, n_old: int
+    ) -> Update:
         """From all the readings, so that the checks meet them in order of time."""
-        old, afresh = self._checkpoint, Updater(self._asset, list)
+        asset, old, afresh = self._asset, self._checkpoint, Updater(self._asset, list)
         afresh._checkpoint = Checkpoint(old.random_state, designs=old.designs)
-        present, every = old.present.after(self._asset, readings, stage), [*self._history(), *readings]
-        update = afresh.update(every, now, self._asset.stages[present.stage] if self._asset.stages else None)
-        self._histories.add(observations_by_sensor(self._asset, readings))
-        self._checkpoint, new = afresh._checkpoint, slice(len(every) - len(readings), None)
-        return replace(update, surprises=update.surprises[new], bands=update.bands[new], decided_anew=True)
+        present, every = old.present.after(asset, readings, now, stage), [*self._history(), *readings]
+        first, stage = len(every) - len(readings), asset.stages[present.stage] if asset.stages else None
+        update = afresh._update(every, observations_by_sensor(asset, every), now, stage, first + n_old)
+        self._histories.add(observations_by_sensor(asset, readings))
+        self._checkpoint = afresh._checkpoint
+        return replace(
+            update, surprises=update.surprises[first:], bands=update.bands[first:], decided_anew=True
+        )
 
     def _update(
-        self, readings: Sequence[Reading], seen: Mapping[str, Observations], now: datetime, stage: str | None
+        self,
+        readings: Sequence[Reading],
+        seen: Mapping[str, Observations],
+        now: datetime,
+        stage: str | None,
+        n_old: int,
     ) -> Update:
         began, asset, old = perf_counter(), self._asset, self._checkpoint
         self._rng.bit_generator.state = old.random_state
-        present = old.present.after(asset, readings, stage).by_clock(old.present, readings, now)
+        present = old.present.after(asset, readings, now, stage)
         agenda = agenda_of(asset, present, now)
         self._screen.check(seen, agenda.questions.values())
 
@@ -134,6 +173,16 @@ class Updater:
         stored = [fitting.begun(replace(old, others=())), *old.others]
         reference = self._nearest(stored, trusted(old.checks))[0]
         stored.sort(key=lambda fit: fit is not reference)  # the soundest to go on from
+        if watches_peaks(asset) and readings[n_old:]:
+            before = {name: value for name, (value, _) in old.present.latest.items()}
+            add_peaks(
+                agenda,
+                asset,
+                readings[n_old:],
+                before,
+                partial(fitting.likely_values, reference),
+                fitting.counter,
+            )
         fitting.prepare(reference, seen, agenda.questions)
         judgement = judged(fitting, replace(reference, present=old.present), readings, old.checks)
         checks = checked(asset, old.checks, readings, seen, judgement, now)

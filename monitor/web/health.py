@@ -4,13 +4,15 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC, datetime
 
 from sqlalchemy import Connection
 
 from monitor.assets.asset import Asset
+from monitor.ingestion.store.problems import data_problems
 from monitor.web.context import Context
 from storage.errors import StorageError
-from storage.queries import activity, assets, readings, results
+from storage.queries import activity, assets, readings, results, troubles
 
 PATIENCE = 600.0  # seconds that readings may wait while no work is finished
 _SLACK = 5  # times the latest update or model run, if that is longer
@@ -29,7 +31,7 @@ class Health:
     def problems(self) -> list[str]:
         found = list(self._context.problems())
         try:
-            return found + self._stalls()
+            return found + self._stalls() + self._undelivered()
         except StorageError as error:
             return [*found, f"the database cannot be read: {error}"]
 
@@ -38,6 +40,24 @@ class Health:
         while not stopping.wait(_POLL):
             with suppress(StorageError):
                 self._stalls()
+
+    def warnings(self) -> list[str]:
+        """What a restart would not mend, since it comes from the senders."""
+        found = list(self._context.warnings())
+        with suppress(StorageError), self._context.database.reading() as connection:
+            for name in list(self._context.assets):
+                problems = data_problems(connection, name, datetime.now(UTC))
+                found += [f"{name}: {each.text}" for each in problems if each.kind in ("silent", "rejected")]
+        return found
+
+    def _undelivered(self) -> list[str]:
+        with self._context.database.reading() as connection:
+            return [
+                f"{name}: notices to {trouble.subject} do not arrive: {trouble.text}"
+                for name in list(self._context.assets)
+                for trouble in troubles.listing(connection, name)
+                if trouble.kind == "undelivered"
+            ]
 
     def _stalls(self) -> list[str]:
         with self._context.database.reading() as connection:

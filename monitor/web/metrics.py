@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 from sqlalchemy import Connection
 
 from monitor.assets.asset import Asset
+from monitor.ingestion.store.problems import data_problems
 from monitor.readings.clocks import LEEWAY
 from monitor.updating.alternatives import worse_of
 from monitor.updating.result import Status
@@ -30,6 +31,7 @@ _MEANINGS = {
     "status": "1 for the status of the latest result, and 0 for the others",
     "readings": "Readings that the latest result rests on",
     "rejections": "Rejections on record",
+    "problem": "1 for each problem that stands, such as rejected readings or undelivered notices",
     "backlog": "Readings that wait for an update",
     "last_reading_age_seconds": "Since the time of the sensor's latest reading",
     "last_result_age_seconds": "Since the latest result was stored",
@@ -65,6 +67,8 @@ def _samples(connection: Connection, asset: Asset, now: datetime) -> Iterator[Sa
     yield "update_failing", {}, float(progress.failure is not None)
     yield "rejections", {}, rejections.count(connection, asset.name)
     yield "backlog", {}, readings.count_waiting(connection, asset.name)
+    for problem in data_problems(connection, asset.name, now):
+        yield "problem", {"kind": problem.kind, "subject": problem.sensor}, 1
     firing = alerts.firing(connection, asset.name)
     yield "alerts_firing", {}, len(firing)
     yield from (("alert_firing", {"alert": name}, 1) for name in firing)

@@ -145,6 +145,36 @@ def amend(
         note_amendment(connection, asset)
 
 
+def exclude(connection: Connection, asset: str, notes: Mapping[int, str]) -> None:
+    """Leaves out the rows with these ids, if they still count. Only a used one calls for a refit."""
+    for some in in_portions(list(notes)):
+        counting = select(readings.c.id, readings.c.standing).where(
+            readings.c.id.in_(some), readings.c.standing.in_(COUNTING)
+        )
+        rows = connection.execute(counting).all()
+        changes = {row.id: {**_UNUSED, "standing": Standing.EXCLUDED, "note": notes[row.id]} for row in rows}
+        update_rows(connection, readings, changes)
+        if any(row.standing == Standing.USED for row in rows):
+            note_amendment(connection, asset)
+
+
+def readmit(connection: Connection, asset: str, note: str) -> None:
+    """The excluded rows whose notes begin so wait for an update again."""
+    connection.execute(
+        update(readings).where(_excluded(asset, note)), {"standing": Standing.WAITING, "note": None}
+    )
+
+
+def last_excluded(connection: Connection, asset: str, note: str) -> RowMapping | None:
+    query = select(readings).where(_excluded(asset, note)).order_by(readings.c.id.desc())
+    return connection.execute(query.limit(1)).mappings().first()
+
+
+def _excluded(asset: str, note: str) -> ColumnElement[bool]:
+    own = (readings.c.asset == asset) & (readings.c.standing == Standing.EXCLUDED)
+    return own & readings.c.note.startswith(note, autoescape=True)
+
+
 def amend_all(
     connection: Connection, asset: str, which: ColumnElement[bool], values: Mapping[str, Any]
 ) -> tuple[int, datetime | None, datetime | None]:

@@ -23,7 +23,8 @@ def periods_in_force(connection: Connection, asset: str) -> list[RowMapping]:
     query = select(retractions).where(
         retractions.c.asset == asset, retractions.c.reading.is_(None), retractions.c.undone.is_(None)
     )
-    return list(connection.execute(query.order_by(retractions.c.id)).mappings())
+    rows = connection.execute(query.order_by(retractions.c.id)).mappings()
+    return [row for row in rows if not _is_of_one_time(row)]
 
 
 def mark_undone(connection: Connection, number: int, when: datetime) -> None:
@@ -36,7 +37,13 @@ def withdrawn_by(retraction: RowMapping) -> ColumnElement[bool]:
 
 def due_to(retraction: RowMapping) -> ColumnElement[bool]:
     """Selects the readings that it covers, and that none has withdrawn yet."""
-    return _covered_by(retraction) & readings.c.retraction.is_(None)
+    due = _covered_by(retraction) & readings.c.retraction.is_(None)
+    return due & (readings.c.received <= retraction["created"]) if _is_of_one_time(retraction) else due
+
+
+def _is_of_one_time(retraction: RowMapping) -> bool:
+    """Then it is meant for the readings that were there, and not for their correction."""
+    return retraction["since"] is not None and retraction["since"] == retraction["until"]
 
 
 def _covered_by(retraction: RowMapping) -> ColumnElement[bool]:

@@ -26,7 +26,9 @@ def sampler_of(case, folder, seed=0):
     counted = CountedReadings(
         asset, SensorHistories(asset, list), Selection(), observations_by_sensor(asset, readings)
     )
-    questions = agenda_of(asset, Present().after(asset, readings), datetime.now(UTC)).questions
+    questions = agenda_of(
+        asset, Present().after(asset, readings, datetime.now(UTC)), datetime.now(UTC)
+    ).questions
     change = Change(
         Checkpoint({}), counted, (), questions, RowCounter(), ProcessFilter(asset, RowCounter()), rng
     )

@@ -17,6 +17,8 @@ _PENDING = {
     "stuck": 600.0,
     "clock": 600.0,
     "unjoined": 600.0,
+    "rejected": 10.0,
+    "undelivered": 0.0,
     "unreliable": 0.0,
     "failing": 10.0,
     "behind": 600.0,

@@ -112,7 +112,10 @@ def list_retractions(connection: Connection, asset: str) -> Iterator[Document]:
 
 def problems(connection: Connection, asset: str, now: datetime) -> list[Document]:
     """Those of the data, and that of a result which has not caught up with a change to them."""
-    found = [asdict(problem) for problem in data_problems(connection, asset, now)]
+    found = [
+        asdict(problem) | {"sensor": problem.sensor or None}
+        for problem in data_problems(connection, asset, now)
+    ]
     progress = assets.progress(connection, asset)
     if progress.amended and progress.revision:
         text = "readings have been retracted or revised since the latest result"

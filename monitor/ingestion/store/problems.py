@@ -3,21 +3,34 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Any, Literal
 
 from sqlalchemy import Connection, RowMapping
 
+from monitor.ingestion.store.refusals import standing_refusal
 from monitor.readings.clocks import CLOCK_RESET, CLOCK_SET, LATEST, LEEWAY
 from monitor.readings.surprises import SET_ASIDE, is_surprising
 from monitor.readings.values import time_text
-from storage.queries import assets, readings
+from storage.queries import arrivals, assets, readings, troubles
 from storage.queries.series import Series
 from storage.schema import Standing
 
-Kind = Literal["silent", "stuck", "clock", "surprising", "unjoined", "excluded"]
+Kind = Literal["silent", "stuck", "clock", "surprising", "unjoined", "excluded", "rejected", "undelivered"]
+
+MODEL_RAISES = (
+    "the model raises under its conditions: "  # begins the note of a reading that is left out for that
+)
 
 _RECENT = 20  # a sensor's readings, among which a surprise is still news
 _MISSED = 2  # times `expected_every` before a sensor is silent
+_ROUNDS = 5  # messages that show two sensors to come together, or no longer
+_HABIT = 20  # arrivals, among so many of the latest readings:
+_HABIT_READINGS = 200
+_UNUSUAL = 5  # times the longest gap between those
+_LEAST_SILENCE = timedelta(hours=1)
+_RAISING = timedelta(hours=1)  # for which a reading that made the model raise is news
+_MOST_CAUSES = 3
 
 
 @dataclass(frozen=True)
@@ -31,29 +44,91 @@ class DataProblem:
 
 def data_problems(connection: Connection, asset: str, now: datetime) -> list[DataProblem]:
     _, inputs = assets.declaration(connection, asset)
+    every = {name: Series(connection, asset, name) for name in inputs}
+    latest = {name: series.latest(_ROUNDS, now + LEEWAY) for name, series in every.items()}
     problems = []
     for name, settings in inputs.items():
-        series = Series(connection, asset, name)
+        series = every[name]
         texts: dict[Kind, str | None] = {
-            "silent": _silence(series, settings, now),
+            "silent": _silence(series, latest[name], settings, now) or _left_behind(name, every, latest),
             "stuck": _stuck(series, settings["stuck_after"]),
             "clock": _clock(series, now),
             "surprising": _surprise(series.latest_used(_RECENT)),
         }
         problems += [DataProblem(kind, name, f"{name} {text}") for kind, text in texts.items() if text]
-    return [*problems, *_left_out(connection, asset, inputs, now)]
+    return [*problems, *_left_out(connection, asset, inputs, now), *_unheard(connection, asset, inputs, now)]
 
 
-def _silence(series: Series, settings: Mapping[str, Any], now: datetime) -> str | None:
+def _unheard(
+    connection: Connection, asset: str, inputs: Mapping[str, Any], now: datetime
+) -> Iterator[DataProblem]:
+    """`rejected` is for whatever keeps readings from counting. `undelivered` has a destination for its sensor."""
+    noted = troubles.listing(connection, asset)
+    causes = [
+        standing_refusal(connection, asset, inputs, now),
+        *(each.text for each in noted if each.kind == "ignored"),
+    ]
+    if row := readings.last_excluded(connection, asset, MODEL_RAISES):
+        heard = arrivals.of_sensor(connection, asset, row["sensor"], 1)
+        if now - row["received"] < _RAISING or max(heard, default=now) <= row["received"]:
+            causes.append(f"reading {row['id']} of {row['sensor']} is left out, since {row['note'][:400]}")
+    if found := list(filter(None, causes)):
+        more = f"; and {len(found) - _MOST_CAUSES} more" if len(found) > _MOST_CAUSES else ""
+        yield DataProblem("rejected", "", "; ".join(found[:_MOST_CAUSES]) + more)
+    for each in noted:
+        if each.kind == "undelivered":
+            yield DataProblem(
+                "undelivered", each.subject, f"notices to {each.subject} do not arrive: {each.text}"
+            )
+
+
+def _silence(
+    series: Series, latest: Sequence[RowMapping], settings: Mapping[str, Any], now: datetime
+) -> str | None:
     if (every := settings["expected_every"]) is None:
-        return None
-    heard = [row["time"] or row["received"] for row in series.latest(1, now + LEEWAY)]
+        is_recent = not latest or now - latest[0]["received"] < _LEAST_SILENCE
+        return None if is_recent else _unusual_silence(series, now)
+    heard = [row["time"] or row["received"] for row in latest[:1]]
     last = heard[0] if heard else datetime.fromisoformat(settings["since"])
     if now - last <= timedelta(seconds=_MISSED * every):
         return None
     when = time_text(last.replace(microsecond=0))
     what = f"has been silent since {when}" if heard else f"has sent no reading since it was set up at {when}"
     return f"{what}; one is expected every {every:g} s"
+
+
+def _unusual_silence(series: Series, now: datetime) -> str | None:
+    """For a sensor that has shown a habit, of arriving steadily, although none is declared."""
+    arrived = sorted({row["received"] for row in series.latest(_HABIT_READINGS, now + LEEWAY)})
+    if len(arrived) < _HABIT:
+        return None
+    longest = max(later - earlier for earlier, later in pairwise(arrived))
+    if now - arrived[-1] <= max(_UNUSUAL * longest, _LEAST_SILENCE):
+        return None
+    when = time_text(arrived[-1].replace(microsecond=0))
+    return f"has been silent since {when}; before that it sent at least every {longest.total_seconds():.0f} s"
+
+
+def _left_behind(
+    name: str, every: Mapping[str, Series], latest: Mapping[str, Sequence[RowMapping]]
+) -> str | None:
+    """For a sensor that shared its messages with another, and no longer does, as when a key is renamed."""
+    own = latest[name]
+    if len(own) < _ROUNDS or not all(row["time"] for row in own):
+        return None
+    last, arrived = own[0], {(row["source"], row["received"]) for row in own}
+    for other, theirs in latest.items():
+        since = [row for row in theirs if row["source"] == last["source"] and row["time"]]
+        if sum(row["time"] > last["time"] and row["received"] > last["received"] for row in since) == _ROUNDS:
+            beside = every[other].latest(_ROUNDS, last["time"])
+            if [row["time"] for row in beside] == [row["time"] for row in own] and arrived == {
+                (row["source"], row["received"]) for row in beside
+            }:
+                when = time_text(last["time"].replace(microsecond=0))
+                return (
+                    f"came with {other} until {when}, and has been missing from {last['source'][:200]} since"
+                )
+    return None
 
 
 def _stuck(series: Series, count: int | None) -> str | None:

@@ -125,4 +125,4 @@ def to_current_reading(asset: Asset, row: RowMapping) -> Reading:
             f"{asset.path}: the stored reading from {row['source']} no longer fits it: {error}. "
             "Undo the edit, or withdraw such readings with `relwatch retract`"
         ) from None
-    return reading
+    return replace(reading, received=row["received"])

@@ -42,6 +42,7 @@ class Agenda:
     questions: dict[str, Question] = field(default_factory=dict)
     current: dict[str, Item] = field(default_factory=dict)  # by limit state, unless it awaits a condition
     forecasts: dict[str, list[Item]] = field(default_factory=dict)
+    peaks: dict[str, tuple[Item, datetime | None]] = field(default_factory=dict)  # and when each was
 
 
 def agenda_of(asset: Asset, present: Present, now: datetime) -> Agenda:

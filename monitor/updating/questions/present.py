@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from monitor.assets.asset import Asset, Latest, Now, Setting
-from monitor.readings.clocks import LEEWAY
+from monitor.readings.clocks import CLOCK_RESET, CLOCK_SET, LEEWAY
 from monitor.readings.reading import Reading
 from monitor.updating.likelihood.sites import DAYS, days_since_start
+
+Latests = dict[str, tuple[float, datetime | None]]  # values, and when they were measured as far as is known
 
 
 @dataclass(frozen=True)
@@ -17,34 +19,48 @@ class Present:
     n_readings: int = 0
     time: datetime | None = None  # the latest reading's
     stage: int = 0  # the furthest that a reading named, since it was last set
-    latest: dict[str, tuple[float, datetime | None]] = field(default_factory=dict)  # by condition
+    latest: Latests = field(default_factory=dict)  # by condition
     sound_time: datetime | None = None  # the latest that was not ahead of the clock
     is_overtaken: bool = False  # readings have gone on coming behind one that is
 
-    def after(self, asset: Asset, readings: Sequence[Reading], set_stage: str | None = None) -> Present:
-        time, stage, latest = self.time, self.stage, dict(self.latest)
-        for reading in readings:
-            if reading.time and (time is None or reading.time > time):
-                time = reading.time
-            if reading.stage is not None:
-                stage = max(stage, asset.stages.index(reading.stage))
-            for name, value in reading.conditions.items():
-                known_at = latest[name][1] if name in latest else None
-                if known_at is None or reading.time is None or reading.time >= known_at:
-                    latest[name] = value, reading.time
-        if time is not None and asset.start is not None:
-            latest[DAYS] = days_since_start(asset, time), time
-        if set_stage is not None:
-            stage = asset.stages.index(set_stage)
-        return Present(self.n_readings + len(readings), time, stage, latest)
+    def after(
+        self, asset: Asset, readings: Sequence[Reading], now: datetime, set_stage: str | None = None
+    ) -> Present:
+        times = [reading.time for reading in readings if reading.time]
+        named = [asset.stages.index(reading.stage) for reading in readings if reading.stage is not None]
+        sound = [time for time in times if time <= now + LEEWAY]
+        sound_time = max(filter(None, [*sound, self.sound_time]), default=None)
+        was_ahead = self.time is not None and self.time > now + LEEWAY
+        return Present(
+            self.n_readings + len(readings),
+            max(filter(None, [*times, self.time]), default=None),
+            max([self.stage, *named]) if set_stage is None else asset.stages.index(set_stage),
+            self._latest_after(asset, readings, now),
+            sound_time,
+            was_ahead and (self.is_overtaken or sound_time != self.sound_time),
+        )
 
-    def by_clock(self, before: Present, readings: Sequence[Reading], now: datetime) -> Present:
-        """With what the clock says of the `readings` that have come since `before`."""
-        times = [reading.time for reading in readings if reading.time and reading.time <= now + LEEWAY]
-        sound_time = max(filter(None, [*times, before.sound_time]), default=None)
-        was_ahead = before.time is not None and before.time > now + LEEWAY
-        is_overtaken = was_ahead and (before.is_overtaken or sound_time != before.sound_time)
-        return replace(self, sound_time=sound_time, is_overtaken=is_overtaken)
+    def _latest_after(self, asset: Asset, readings: Sequence[Reading], now: datetime) -> Latests:
+        """A wrong clock must not put one reading ahead of all that follow, nor behind all before it."""
+        latest = {
+            name: (value, when if not when or when <= now else None)
+            for name, (value, when) in self.latest.items()
+        }
+        stated: dict[
+            str, datetime
+        ] = {}  # which decides between readings that are dated ahead and came together
+        for reading in readings:
+            time, arrival, conditions = reading.time, reading.received or now, reading.conditions
+            is_reset = time is not None and _is_reset(time, asset)
+            when = time and (arrival if is_reset else min(time, arrival))
+            if time and asset.start and not is_reset:
+                conditions = {**conditions, DAYS: days_since_start(asset, time)}
+            for name, value in conditions.items():
+                known = latest[name][1] if name in latest else None
+                if not (time and when and known) or (when, time) >= (known, stated.get(name, time)):
+                    latest[name] = value, when
+                    stated[name] = time or now
+        return latest
 
     def moment(self, now: datetime) -> datetime:
         """Of the structure as it is now, which is no earlier than its latest reading."""
@@ -64,3 +80,10 @@ class Present:
             else:
                 at[name] = float(setting)
         return at
+
+
+def _is_reset(time: datetime, asset: Asset) -> bool:
+    """Whether it is what a logger's clock says after losing its setting, in an asset that is not that old."""
+    if asset.start is None:
+        return CLOCK_RESET <= time < CLOCK_SET
+    return time.year in (1969, 1970, 1980, 1999, 2000) and asset.start.year > time.year + 1

@@ -49,6 +49,12 @@ class FiguresShape(_Shape):
     alternative: AlternativeShape | None = None
 
 
+class PeakShape(FiguresShape):
+    """Under the harshest conditions among the update's readings, if those were not the latest."""
+
+    time: datetime | None
+
+
 class MarginalShape(_Shape):
     mean: float | None
     sd: float | None
@@ -81,6 +87,7 @@ class ResultShape(FiguresShape):
     model_calls: int
     seconds: float
     checks: list[CheckShape] = []
+    peak: PeakShape | None = None
 
 
 class NewReadingShape(_Shape):

@@ -15,7 +15,16 @@ from storage.queries import alerts, assets, overview, results, stages
 
 _LONGEST_WAIT = timedelta(minutes=1)  # of a reading for its update, before the result is out of date
 _STALE_KINDS = ("behind", "broker")  # of the watchdog's alerts
-_KINDS_SEEN_HERE = ("silent", "failing", "unreliable", "shift", "misfit")  # reported alert or no alert
+_BLIND = ("silent", "rejected")  # problems under which the result may not know the latest
+_KINDS_SEEN_HERE = (
+    "rejected",
+    "undelivered",
+    "silent",
+    "failing",
+    "unreliable",
+    "shift",
+    "misfit",
+)  # reported alert or no alert
 _CHECK_TITLES = {
     "outlier": "Outlier",
     "shift": "The readings have shifted",
@@ -66,7 +75,7 @@ def summarise(connection: Connection, name: str, now: datetime, outages: Sequenc
     rules = description.get("alerts", [])
     progress = assets.progress(connection, name)
     problems = data_problems(connection, name, now)
-    staleness = [*outages, *(problem.text for problem in problems if problem.kind == "silent")]
+    staleness = [*outages, *(problem.text for problem in problems if problem.kind in _BLIND)]
     staleness += _lag(connection, name, progress, now)
     firing = alerts.firing(connection, name)
     latest = results.latest(connection, name)
@@ -90,9 +99,11 @@ def summarise(connection: Connection, name: str, now: datetime, outages: Sequenc
     alerted |= {("surprising", check["sensor"]) for check in checks if check["kind"] in ("outlier", "shift")}
     notices += [Notice("stale", "Out of date", text) for text in staleness]
     notices += [
-        Notice("watch", "Check the data", problem.text)
+        Notice(
+            "watch", "Check the alerts" if problem.kind == "undelivered" else "Check the data", problem.text
+        )
         for problem in problems
-        if problem.kind != "silent" and (problem.kind, problem.sensor) not in alerted
+        if problem.kind not in _BLIND and (problem.kind, problem.sensor) not in alerted
     ]
     time = latest[0]["time"] if latest else None
     return AssetSummary(
