@@ -26,7 +26,10 @@ class Settings:
     max_samples: int = 200_000
     max_weighted: int = 200_000  # of those, how many may go to importance sampling, which keeps them
     audit: bool = False
-    posterior_size: float = 200  # effective samples at the least, for the posterior's summary
+    posterior_size: float = 200  # effective samples at the least, for the posterior
+    failure_size: float = 100  # and for each limit state, for an error estimate that can be trusted
+    mean_error: float = 0.015  # with the audit on: of a variable's mean, in its sds
+    summary_size: float = 0  # likewise: effective samples, for summaries of more than the variables
     family: str = "auto"
     samples_per_level: int | None = None  # for the papers' methods; by default it follows the dimension
 

@@ -20,7 +20,6 @@ from estimators.weights import effective_size, normalise, stepping_stone, thin
 _PILOT = 200  # samples from the modes of a target, before anything is fitted to them
 _MANY_MODES = 8
 _FEWEST_AT_A_MODE = 12
-_FAILURE_SIZE = 100  # effective samples, for an error estimate that can be trusted
 _STEADY_VARIANCE = 30  # effective samples behind the variance itself
 POSTERIOR_SHARE = 0.3  # of the variance
 # Of the variance allowed. Creeping up on the target would favour the runs that have not yet met a large
@@ -50,7 +49,7 @@ def shortfalls(
             continue
         wanted = allowed * _caution(pool.integral(name)) if name in hard else allowed
         precise = measure(pool, name).cov ** 2 <= wanted
-        if (precise and pool.integral(name).effective_size >= _FAILURE_SIZE) or is_below_floor(
+        if (precise and pool.integral(name).effective_size >= settings.failure_size) or is_below_floor(
             pool, name, settings
         ):
             continue
@@ -108,7 +107,7 @@ def refine(sampler: Sampler, pool: Pool, watch: Watch) -> Pool:
                 return pool
             fits = [_fit(sampler, pool, watch, target, half, latest) for half in range(2)]
             variance = max((fits[0][1] + fits[1][1]) / 2, 0.2)
-            least = sampler.settings.posterior_size if target == POSTERIOR else _FAILURE_SIZE
+            least = sampler.settings.posterior_size if target == POSTERIOR else sampler.settings.failure_size
             n = _draw_size(pool.integral(target), least, goal, variance, round_number)
             if sampler.may_fall_back:
                 n = _with_spare_rows(sampler, n, variance, drawn[target])
@@ -136,7 +135,7 @@ def ill_fitted(pool: Pool, watch: Watch, sampler: Sampler) -> list[str]:
     targets = []
     for target, goal in shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings).items():
         integral = pool.integral(target)
-        short = integral.relative_variance > goal / _AIM or integral.effective_size < _FAILURE_SIZE
+        short = integral.relative_variance > goal / _AIM or integral.effective_size < Settings.failure_size
         efficient = integral.effective_size * _ILL_FITTED * len(sampler.targets) > len(pool)
         if (short or target == POSTERIOR) and not (exhausted and efficient):
             targets.append(target)

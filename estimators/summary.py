@@ -51,17 +51,23 @@ class Coordinates:
 
 
 def summarised(
-    names: Sequence[str], values: Floats, weights: Floats, order: Integers | None = None
+    names: Sequence[str],
+    values: Floats,
+    weights: Floats,
+    order: Integers | None = None,
+    percents: Sequence[int] = (5, 95),
 ) -> dict[str, dict[str, float]]:
-    """Each row's mean, standard deviation, and 5 % and 95 % quantiles. `order` sorts the rows."""
+    """Each row's mean, standard deviation and quantiles. `order` sorts the rows."""
     order = np.argsort(values, axis=1) if order is None else order
     with np.errstate(all="ignore"):
         means, variances = _moments(values, weights)
         totals = np.cumsum(weights[order], axis=1)
     columns = {"mean": means, "sd": np.sqrt(variances)}
     variables = np.arange(len(means))
-    for name, level in (("q05", 0.05), ("q95", 0.95)):
-        columns[name] = values[variables, order[variables, (totals >= level).argmax(axis=1)]]
+    for percent in percents:
+        columns[f"q{percent:02}"] = values[
+            variables, order[variables, (totals >= percent / 100).argmax(axis=1)]
+        ]
     table = np.where(weights.any(), np.column_stack(list(columns.values())), np.nan).tolist()
     return {name: dict(zip(columns, row, strict=True)) for name, row in zip(names, table, strict=True)}
 

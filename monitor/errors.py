@@ -13,5 +13,9 @@ class ReadingError(RelwatchError, ValueError):
     """A reading, message or file of readings that cannot be used."""
 
 
+class QuestionError(RelwatchError, ValueError):
+    """A question that makes no sense for the asset, or has no single answer."""
+
+
 class InvalidValue(ReadingError):
     """A well-formed reading whose value is a sentinel, or outside the valid range."""

@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING
 
 from monitor.version import __version__
 
-__all__ = ["AssetError", "ReadingError", "RelwatchError", "Result", "Tracker", "__version__"]
+__all__ = ["AssetError", "QuestionError", "ReadingError", "RelwatchError", "Result", "Tracker", "__version__"]
 
 if TYPE_CHECKING:
-    from monitor.errors import AssetError, ReadingError, RelwatchError
+    from monitor.errors import AssetError, QuestionError, ReadingError, RelwatchError
+    from monitor.notebook.tracker import Tracker
     from monitor.updating.result import Result
-    from monitor.updating.tracker import Tracker
 else:
     _MODULES = {
         "AssetError": "monitor.errors",
+        "QuestionError": "monitor.errors",
         "ReadingError": "monitor.errors",
         "RelwatchError": "monitor.errors",
         "Result": "monitor.updating.result",
-        "Tracker": "monitor.updating.tracker",
+        "Tracker": "monitor.notebook.tracker",
     }
 
     def __getattr__(name: str) -> object:

@@ -10,7 +10,10 @@ from estimators.methods import mixtures
 from estimators.methods.securing import secured
 from estimators.refinement import shortfalls
 from estimators.sampling.sampler import Sampler
+from estimators.sharpening import is_blunt
 from estimators.state import State
+
+_CLOSED_TOLERANCE = 1.4  # of a summary's error, in a pool that must be replaced to be added to
 
 
 def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
@@ -20,7 +23,8 @@ def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
     if state.pool.is_closed:
         assert state.watch is not None
         alarmed = in_doubt or state.watch.is_alarmed(log_scales(state.pool, sampler.targets, settings))
-        if not alarmed and not shortfalls(state.pool, state.watch, sampler.problem.limit_states, settings):
+        is_short = shortfalls(state.pool, state.watch, sampler.problem.limit_states, settings)
+        if not (alarmed or is_short or is_blunt(state.pool, settings, _CLOSED_TOLERANCE)):
             return state
         state, in_doubt = replace(State.cold(sampler), watch=state.watch), True
     with sampler.part(sampler.weighted_budget) as part:

@@ -23,6 +23,7 @@ from estimators.problem import POSTERIOR
 from estimators.refinement import cover, refine
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
+from estimators.sharpening import sharpened
 from estimators.state import State
 
 _PRIOR_SAMPLES = 240
@@ -60,7 +61,7 @@ def _by_recipe(recipe: Recipe, sampler: Sampler, state: State) -> State:
 
     pool = reduce(Pool.joined, [fit.pool for fit in fits.values()])
     return State(
-        refine(sampler, cover(sampler, pool, watch), watch),
+        sharpened(sampler, refine(sampler, cover(sampler, pool, watch), watch), watch),
         watch,
         {target: fit.density for target, fit in fits.items() if not fit.stalled},
         {target: fit.stalled for target, fit in fits.items() if fit.stalled},

@@ -4,9 +4,12 @@ from dataclasses import replace
 
 from estimators.estimate import log_scales
 from estimators.modes.control import controls_of
-from estimators.modes.watch import search_afresh
+from estimators.modes.watch import Watch, search_afresh
+from estimators.problem import Settings
 from estimators.refinement import cover, refine, shortfalls
+from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
+from estimators.sharpening import is_blunt, sharpened
 from estimators.state import State
 
 _MOST_KEPT = 10  # samples × target_cov², for each target
@@ -17,18 +20,23 @@ def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
     pool, watch = state.pool, state.watch
     if watch is None or in_doubt or watch.is_alarmed(log_scales(pool, sampler.targets, sampler.settings)):
         watch = search_afresh(sampler, watch)
-    elif shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings):
+    elif _is_short(sampler, pool, watch):
         watch = watch.followed(sampler)
     else:
         return state
     if state.watch is not None:  # a cold start does without, and so lays in samples for the updates to come
         pool = replace(pool, controls=controls_of(watch.modes))
-    if not watch.baselines or shortfalls(pool, watch, sampler.problem.limit_states, sampler.settings):
+    if not watch.baselines or _is_short(sampler, pool, watch):
         pool = pool.pruned(sampler.targets, _most_kept(sampler))
-        pool = refine(sampler, cover(sampler, pool, watch), watch)
+        pool = sharpened(sampler, refine(sampler, cover(sampler, pool, watch), watch), watch)
     return State(
         pool, watch if watch.baselines else watch.reset(log_scales(pool, sampler.targets, sampler.settings))
     )
+
+
+def _is_short(sampler: Sampler, pool: Pool, watch: Watch) -> bool:
+    settings = sampler.settings
+    return bool(shortfalls(pool, watch, sampler.problem.limit_states, settings)) or is_blunt(pool, settings)
 
 
 def _most_kept(sampler: Sampler) -> int:
@@ -36,6 +44,8 @@ def _most_kept(sampler: Sampler) -> int:
     settings = sampler.settings
     if not sampler.may_fall_back:
         return settings.max_samples
+    for_targets = _MOST_KEPT * len(sampler.targets) / min(settings.target_cov, 0.05) ** 2
     return min(
-        settings.max_samples, int(_MOST_KEPT * len(sampler.targets) / min(settings.target_cov, 0.05) ** 2)
+        settings.max_samples,
+        int(for_targets + 2 * settings.summary_size + 3 * (settings.failure_size - Settings.failure_size)),
     )

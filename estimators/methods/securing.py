@@ -14,6 +14,7 @@ from estimators.modes.far_scouts import FarScouts
 from estimators.problem import POSTERIOR
 from estimators.refinement import ill_fitted
 from estimators.sampling.sampler import Sampler
+from estimators.sharpening import plain_size
 from estimators.state import State
 
 _MANY_VARIABLES = 80  # from here on, products are quicker to try than more mixtures
@@ -70,6 +71,10 @@ def _straightened(sampler: Sampler, state: State, audit: Audit) -> State | None:
         return None
     charted = ChartedProblem(sampler, ridge)
     inner = charted.sampler()
+    # The variables are far from linear in these coordinates, so no control variate will serve their means.
+    inner.settings = replace(
+        inner.settings, summary_size=max(inner.settings.summary_size, plain_size(inner.settings))
+    )
     with inner.part(inner.weighted_budget) as part:
         fitted = mixtures.update(part, State.cold(part), True)
     return restored(charted, inner, secured(inner, fitted), state)

@@ -20,7 +20,8 @@ import numpy as np
 
 from estimators.arrays import Floats, Integers, Mask, log_prior, log_sum_exp, squared_norms
 from estimators.densities.density import Density
-from estimators.problem import Evaluations
+from estimators.problem import POSTERIOR, Evaluations
+from estimators.sampling.centring import Centred, centred
 from estimators.weights import effective_size, normalise
 
 HALVES = (slice(0, None, 2), slice(1, None, 2))
@@ -140,6 +141,11 @@ class Pool:
         if target not in self._integrals:
             self._integrals[target] = self._integrate(target)
         return self._integrals[target]
+
+    @cached_property
+    def centred(self) -> Centred:
+        """The posterior's weights, for summaries of it."""
+        return centred(self.u, self.integral(POSTERIOR).weights, self.log_coverage)
 
     def variance(self, terms: Floats) -> float:
         """The sampling variance of a sum with one term a row. The batch sizes are fixed, not random."""

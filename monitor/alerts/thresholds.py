@@ -57,6 +57,13 @@ def changed_alerts(
     ]
 
 
+def worst_point(rule: AlertRule, limit_state: LimitState, result: Result) -> tuple[Point, float]:
+    """Of those that the rule watches, with the probability that it sets against its threshold."""
+    points = [worse_of(point) for point in _watched(rule, limit_state, result)]
+    point = max(points, key=lambda point: math.inf if math.isnan(point["pf"]) else _pf(rule, point))
+    return point, _pf(rule, point)
+
+
 def _judge(rule: AlertRule, limit_state: LimitState, result: Result) -> Finding:
     points = _watched(rule, limit_state, result)
     # An alternative comes second, so that it is named only where it makes the difference.

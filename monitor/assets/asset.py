@@ -147,21 +147,21 @@ class PassageSettings:
     envelope: ModelFunction | EnvelopePoints | None  # a function takes only `t`
 
 
-@dataclass(frozen=True)
-class LimitState:
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    """Something to work out under given conditions: one of `[outputs]`, or a limit state's margin."""
+
     name: str
-    source: Output  # for a first passage, the function returns a system and the key means nothing
+    source: Output | str  # a string names a variable
     at: Mapping[str, Setting]
-    kind: Literal["margin", "probability", "first_passage"] = "margin"
-    passage: PassageSettings | None = None  # for a first passage only
-    stages: tuple[str, ...] | None = None  # where it applies, if not in all
-    survived: Mapping[str, Setting] | None = None
-    forecast: tuple[str, tuple[Setting, ...]] | None = (
-        None  # a condition and its values; else the stages ahead
-    )
-    reference_period: float | None = None  # years
+    forecast: tuple[str, tuple[Setting, ...]] | None = None  # a condition's values; else the stages ahead
+    unit: str | None = None
     sees_renewals: bool = False
     sees_processes: bool = False
+
+    @property
+    def staged(self) -> bool:
+        return isinstance(self.source, Output) and self.source.staged
 
     @property
     def follows_clock(self) -> bool:
@@ -176,11 +176,21 @@ class LimitState:
 
     @property
     def _settings(self) -> tuple[Setting, ...]:
-        return (
-            *self.at.values(),
-            *(self.survived or {}).values(),
-            *(self.forecast[1] if self.forecast else ()),
-        )
+        return (*self.at.values(), *(self.forecast[1] if self.forecast else ()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitState(Quantity):
+    source: Output  # for a first passage, the function returns a system and the key means nothing
+    kind: Literal["margin", "probability", "first_passage"] = "margin"
+    passage: PassageSettings | None = None  # for a first passage only
+    stages: tuple[str, ...] | None = None  # where it applies, if not in all
+    survived: Mapping[str, Setting] | None = None
+    reference_period: float | None = None  # years
+
+    @property
+    def _settings(self) -> tuple[Setting, ...]:
+        return (*super()._settings, *(self.survived or {}).values())
 
     def applies_in(self, stage: str | None) -> bool:
         return self.stages is None or stage in self.stages
@@ -289,6 +299,7 @@ class Asset:
     processes: Mapping[str, Process] = field(default_factory=dict)  # each has a variable in the prior too
     events: tuple[Event, ...] = ()  # in order of time
     checks: CheckSettings = CheckSettings()
+    outputs: Mapping[str, Quantity] = field(default_factory=dict)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -297,10 +308,33 @@ class Asset:
 
     @property
     def follows_clock(self) -> bool:
-        return any(limit_state.follows_clock for limit_state in self.limit_states.values())
+        return any(each.follows_clock for each in (*self.limit_states.values(), *self.outputs.values()))
+
+    @property
+    def derives_readings(self) -> bool:
+        """By windows or joins."""
+        return bool(self.channels) or any(sensor.window for sensor in self.sensors.values())
+
+    @property
+    def is_slow(self) -> bool:
+        """As far as the runs of its functions have shown."""
+        return any(runner.is_slow for runner in self.runners)
 
     def input(self, name: str) -> Sensor | Channel:
         return self.sensors.get(name) or self.channels[name]
+
+    def sensors_of(self, quantity: Quantity) -> list[str]:
+        """Those that measure it. A function that returns no dict answers every key alike."""
+        source = quantity.source
+        return [
+            name
+            for name, sensor in self.sensors.items()
+            if isinstance(own := sensor.source, Output)
+            and isinstance(source, Output)
+            and own.function is source.function
+            and (own.key == source.key or not own.function.names_outputs)
+            and all(quantity.at.get(condition) == value for condition, value in sensor.at.items())
+        ]
 
     def era_at(self, time: datetime) -> int:
         """An *era* lasts from one renewal of variables to the next. The first is 0."""

@@ -133,7 +133,7 @@ class ModelFile:
         used = {function.name for function in self._bound.values()}
         for name, declared in self.solvers.items():
             if name not in used:
-                raise declared.table.error(f'no sensor or limit state has `function = "{name}"`')
+                raise declared.table.error(f'no sensor, limit state or output has `function = "{name}"`')
 
     def _import(self) -> None:
         try:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from monitor.assets.document.table import Table
@@ -42,20 +42,20 @@ def fingerprint(document: Table, declared: Declarations, sources: Iterable[str],
         "processes": [(name, without(VARIABLE_LABELS, table)) for name, table in processes.items()],
         "events": [(event, str(declared.timezone)) for event in events if event.keys() != {"time"}],
         "checks": document.table("checks").entries,
+        "outputs": processes
+        and document.table("outputs").entries,  # the filter keeps the days that they name
     }
     # Only where they are used, so that other files keep the fingerprints that they have always had.
-    return digest(
-        content
-        | {key: json.dumps(each, sort_keys=True, default=str) for key, each in optional.items() if each}
-    )
+    content |= {key: json.dumps(each, sort_keys=True, default=str) for key, each in optional.items() if each}
+    return digest(content, lambda day: f"{day} {declared.timezone}")
 
 
 def without(keys: Collection[str], table: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key not in keys}
 
 
-def digest(content: object) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+def digest(content: object, spell_date: Callable[[object], str] | None = None) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=spell_date).encode()).hexdigest()
 
 
 def _integers_as_floats(value: Any) -> Any:

@@ -19,6 +19,7 @@ from monitor.assets.sections.estimator_settings import read_estimator_settings
 from monitor.assets.sections.events import with_events
 from monitor.assets.sections.files import read_files
 from monitor.assets.sections.limit_states import read_limit_states
+from monitor.assets.sections.outputs import read_outputs
 from monitor.assets.sections.processes import read_processes
 from monitor.assets.sections.sensors import read_sensors
 from monitor.assets.sections.signals import read_channels
@@ -39,6 +40,7 @@ _SECTIONS = (
     "files",
     "streams",
     "limit_states",
+    "outputs",
     "estimator",
     "checks",
     "alerts",
@@ -82,6 +84,7 @@ def _load(path: Path, text: str, method: str | None, edition: Edition | None) ->
     channels = read_channels(document, declared, sensors)
     inputs = (*sensors, *channels)
     limit_states = read_limit_states(document, model)
+    outputs = read_outputs(document, model)
     model.check_defaults()
     model.check_solvers_used()
     destinations = read_destinations(document)
@@ -111,6 +114,7 @@ def _load(path: Path, text: str, method: str | None, edition: Edition | None) ->
         units=variables.units,
         written=document.entries,
         processes=processes,
+        outputs=outputs,
         checks=read_checks(document, declared.timezone),
     )
     return with_changes(with_events(asset, document, variables), document)

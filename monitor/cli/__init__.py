@@ -21,8 +21,9 @@ from monitor.cli import (
     setting_up,
     staging,
 )
+from monitor.cli.questions import choices, limits, predictions
 from monitor.cli.terminal import plain, start_logging
-from monitor.errors import AssetError, ReadingError, RelwatchError
+from monitor.errors import AssetError, QuestionError, ReadingError, RelwatchError
 from monitor.version import __version__
 from storage.errors import StorageError, UnusableDatabase
 
@@ -38,7 +39,7 @@ class _Commands(click.Group):
             raise  # click ends quietly, as `relwatch history | head` should
         except (RelwatchError, StorageError, OSError) as error:
             failure = click.ClickException(plain(str(error), keep_lines=True))
-            if isinstance(error, AssetError | ReadingError | UnusableDatabase):
+            if isinstance(error, AssetError | QuestionError | ReadingError | UnusableDatabase):
                 failure.exit_code = 2  # type: ignore[misc]
             raise failure from None
 
@@ -63,6 +64,12 @@ for _command in (
     estimating.estimate,
     estimating.replay,
     diagnosing.diagnose,
+    predictions.predict,
+    predictions.what_if,
+    limits.triggers,
+    limits.allowable,
+    choices.worth,
+    choices.compare,
     running.run,
     importing.import_files,
     amending.retry,

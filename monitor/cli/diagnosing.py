@@ -57,18 +57,11 @@ def diagnose(
 
 
 def _stored(asset: Asset, db: str) -> list[Reading]:
-    from monitor.common.spelling import suggestion
-    from monitor.ingestion.store.rows import to_current_reading
+    from monitor.recording.stored_state import StoredState
     from storage.database import Database
-    from storage.queries import assets, readings
 
     with Database(db, create=False) as database, database.reading() as connection:
-        if asset.name not in (names := assets.names(connection)):
-            raise click.UsageError(
-                f"{database.name} has no asset {asset.name!r}; {suggestion(asset.name, names)}"
-            )
-        used = readings.used(connection, asset.name, 0, assets.progress(connection, asset.name).n_used)
-        return [to_current_reading(asset, row) for row in (*used, *readings.waiting(connection, asset.name))]
+        return list(StoredState(connection, asset).readings())
 
 
 def _print(diagnosis: Document) -> None:

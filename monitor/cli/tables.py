@@ -43,9 +43,10 @@ def print_results(
     for result in results:
         if peak := result.get("peak"):
             when = f" ({_time(peak['time'])})" if peak["time"] else ""
-            say(f"{result['limit_state']}: on the way, beta was {beta(peak)} at {_place(peak)}{when}.")
+            say(f"{result['limit_state']}: on the way, beta was {beta(peak)} at {place(peak)}{when}.")
     print_checks(results[0].get("checks", []))
     print_forecast(results)
+    _print_outputs(results[0].get("outputs", {}))
     if posterior:
         say()
         _print_posterior(results, units or {})
@@ -71,14 +72,41 @@ def print_forecast(results: Sequence[Document]) -> None:
         for crossing in result["crossings"]:
             when = f" ({crossing['time'][:10]})" if crossing["time"] else ""
             threshold = f"the threshold of {crossing['alert']}"
-            say(f"{result['limit_state']} would pass {threshold} at {_place(crossing)}{when}.")
+            say(f"{result['limit_state']} would pass {threshold} at {place(crossing)}{when}.")
+
+
+def print_predictions(title: str, rows: Iterable[tuple[str, str | None, Document]]) -> None:
+    """Each has a name, a unit and its figures."""
+    print_table(
+        [title, "at", "unit", ">mean", ">sd", ">5 %", ">50 %", ">95 %"],
+        (
+            [
+                name,
+                place(point),
+                unit or "",
+                *(number(point[key]) for key in ("mean", "sd", "q05", "q50", "q95")),
+            ]
+            for name, unit, point in rows
+        ),
+    )
+
+
+def _print_outputs(outputs: Mapping[str, Document]) -> None:
+    rows = [
+        (name, each["unit"], point) for name, each in outputs.items() for point in (each, *each["forecast"])
+    ]
+    if rows:
+        say()
+        print_predictions("output", rows)
+    for line in dict.fromkeys(f"{name}: {point['message']}" for name, _, point in rows if point["message"]):
+        say(line)
 
 
 def _figures(limit_state: str, point: Document) -> list[str]:
     interval = " to ".join(number(end, ".2e") for end in point["interval"])
     return [
         limit_state,
-        _place(point),
+        place(point),
         probability(point),
         beta(point),
         interval,
@@ -86,7 +114,7 @@ def _figures(limit_state: str, point: Document) -> list[str]:
     ]
 
 
-def _place(point: Document) -> str:
+def place(point: Document) -> str:
     return _pairs(point["at"] | ({"stage": point["stage"]} if point["stage"] else {}))
 
 

@@ -42,6 +42,7 @@ class ModelFunction:
         self._procedure = procedure
         self._function = function
         self._named_outputs: set[str] = set()
+        self._has_returned_dict = False
         self._expected: dict[str, None] = {}
         self._margins: set[str] = set()
         self._shapes: dict[tuple[str | None, str], tuple[int, ...]] = {}  # by stage and key
@@ -53,6 +54,11 @@ class ModelFunction:
     def workers(self) -> int:
         """How many runs go at once. It is 1 until the first runs have shown the function to be slow."""
         return self.runner.workers if self.runner else 1
+
+    @property
+    def names_outputs(self) -> bool:
+        """Whether it is known to return a dict."""
+        return bool(self._named_outputs) or self._has_returned_dict
 
     def expect(self, key: str, *, named: bool, margin: bool) -> None:
         """Note that `key` was `named` as an `output` in the asset file, or is a safety `margin`."""
@@ -79,6 +85,7 @@ class ModelFunction:
             return {key: np.empty(0) for key in keys}
 
         def wanted(returned: object) -> Sequence[str]:
+            self._has_returned_dict = isinstance(returned, Mapping)
             if not spare:
                 return keys
             parts = {key: self._parts(returned, key) for key in self._expected}

@@ -41,9 +41,14 @@ def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
             for name, sensor in asset.sensors.items()
         },
         "limit_states": {
-            name: {"kind": limit_state.kind} | written["limit_states"][name]
+            name: {"kind": limit_state.kind} | _as_json(written["limit_states"][name])
             for name, limit_state in asset.limit_states.items()
         },
+        "outputs": {
+            name: _as_json(written["outputs"][name]) | {"sensors": asset.sensors_of(output)}
+            for name, output in asset.outputs.items()
+        },
+        "start": asset.start and time_text(asset.start.astimezone(UTC)),
         "alerts": [
             {key: getattr(rule, key) for key in ("name", "limit_state", "pf_above", "beta_below", "ahead")}
             | {"severity": rule.policy.severity, "cautious": rule.cautious}
@@ -64,9 +69,14 @@ def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
             "correlations": written.get("correlations", []),
         },
         "processes": written.get("processes", {}),
-        "events": json.loads(json.dumps(written.get("events", []), default=str)),
+        "events": _as_json(written.get("events", [])),
         "event_marks": [{"time": time_text(event.time), "note": event.note} for event in asset.events],
     }
+
+
+def _as_json(written: Any) -> Any:
+    """With its dates as text."""
+    return json.loads(json.dumps(written, default=str))
 
 
 def _written_prior(entry: dict[str, Any]) -> dict[str, Any]:

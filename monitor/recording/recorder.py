@@ -308,5 +308,6 @@ def _seed_from(database: Database, asset: Asset) -> int:
 def _configuration(asset: Asset) -> str:
     """Changes with anything in the asset that could change a result or an alert."""
     parts = [asset.fingerprint, asdict(asset.estimator), [asdict(rule) for rule in asset.alerts]]
+    parts += [asset.written["outputs"]] if asset.outputs else []
     turned_off = [kind for kind in ("shift", "misfit") if kind not in asset.watchdog]
-    return digest(json.dumps([*parts, "unreliable" in asset.watchdog, *turned_off])).hex()
+    return digest(json.dumps([*parts, "unreliable" in asset.watchdog, *turned_off], default=str)).hex()

@@ -17,10 +17,10 @@ from storage.database import Database
 from storage.queries import assets, runs
 
 
-def keep_runs(asset: Asset, database: Database | None) -> None:
-    """From now on the asset's runs are looked up in `database` and stored there, or in none."""
+def keep_runs(asset: Asset, database: Database | None, *, adding: bool = True) -> None:
+    """From now on the asset's runs are looked up in `database`, or in none, and stored there if `adding`."""
     for runner in asset.runners:
-        runner.keep_in(_StoredRuns(database, asset.name, runner) if database else None)
+        runner.keep_in(_StoredRuns(database, asset.name, runner, adding) if database else None)
 
 
 def list_runs(
@@ -43,7 +43,8 @@ def list_runs(
 class _StoredRuns:
     """Implements `monitor.models.runs.cache.RunStore`."""
 
-    def __init__(self, database: Database, asset: str, runner: Runner) -> None:
+    def __init__(self, database: Database, asset: str, runner: Runner, adding: bool) -> None:
+        self._adding = adding
         self._database = database
         self._asset = asset
         self._model = runner.fingerprint
@@ -64,6 +65,8 @@ class _StoredRuns:
             }
 
     def add(self, inputs: Inputs, run: Run) -> None:
+        if not self._adding:
+            return
         row = {
             "asset": self._asset,
             "model": self._model,

@@ -19,7 +19,7 @@ from monitor.updating.change import Change
 from monitor.updating.likelihood.course import ProcessFilter
 from monitor.updating.likelihood.history import CountedReadings, SensorHistories
 from monitor.updating.likelihood.selection import Selection
-from monitor.updating.methods import Method, method_for, settings_of
+from monitor.updating.methods import Method, method_for
 from monitor.updating.predictions import RowCounter
 from monitor.updating.problem import AssetProblem
 from monitor.updating.questions.agenda import Question
@@ -60,11 +60,12 @@ class Fitting:
         coordinates: CoordinateCache,
         designs: "dict[str, Design]",
         rng: np.random.Generator,
+        settings: Settings,
     ) -> None:
         self.coordinates = coordinates
         self.counter = RowCounter()
         self.rng = rng
-        self.settings = settings_of(asset.estimator)
+        self.settings = settings
         self.method: Method = method_for(asset, designs, rng)
         self.process_filter = ProcessFilter(asset, self.counter)
         self._histories = histories

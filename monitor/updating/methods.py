@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from estimators.arrays import Floats
 from estimators.methods import METHODS
 from estimators.problem import Settings
 from estimators.sampling.pool import Pool
@@ -17,6 +19,8 @@ from monitor.updating.problem import AssetProblem
 
 if TYPE_CHECKING:
     from estimators.surrogates.design import Design
+
+_FOR_OUTPUTS = 5000  # effective samples of the posterior
 
 
 class Method(Protocol):
@@ -34,6 +38,9 @@ class Method(Protocol):
         """Gets ready to evaluate `problem`. True if that has made the stored evaluations out of date."""
 
     def fit(self, sampler: Sampler, state: State, in_doubt: bool) -> State: ...
+
+    def learn(self, evaluate: Callable[[Floats], object], pool: Pool) -> float:
+        """Gets ready to `evaluate` something at the posterior's samples. Returns its error, in its sds."""
 
     def cost(self, samples: int, rows: int) -> tuple[int, int]:
         """The real model's samples and rows, given those that `asset` was asked for."""
@@ -55,6 +62,9 @@ class DirectMethod:
     def fit(self, sampler: Sampler, state: State, in_doubt: bool) -> State:
         return METHODS[method_name(self.asset.estimator)](sampler, state, in_doubt)
 
+    def learn(self, evaluate: Callable[[Floats], object], pool: Pool) -> float:
+        return 0.0
+
     def cost(self, samples: int, rows: int) -> tuple[int, int]:
         return samples, rows
 
@@ -72,7 +82,8 @@ def method_name(chosen: EstimatorSettings) -> str:
     return "ceis" if chosen.method == "auto" and chosen.family not in ("auto", "mixture") else chosen.method
 
 
-def settings_of(chosen: EstimatorSettings) -> Settings:
-    return Settings(
-        **{key: value for key, value in asdict(chosen).items() if key not in ("method", "max_runs")}
-    )
+def settings_of(asset: Asset) -> Settings:
+    chosen = {
+        key: value for key, value in asdict(asset.estimator).items() if key not in ("method", "max_runs")
+    }
+    return Settings(**chosen, summary_size=_FOR_OUTPUTS if asset.outputs else 0)

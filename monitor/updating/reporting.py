@@ -74,7 +74,7 @@ class Answers:
 
     def posterior(self, asset: Asset, now: datetime) -> dict[str, dict[str, float]]:
         """Of the variables and the processes as they are `now`."""
-        weights, names = self.fitted.pool.integral(POSTERIOR).weights, asset.prior.names
+        weights, names = self.fitted.pool.centred.weights, asset.prior.names
         summary = self.coordinates.posterior(weights)
         if self.processes and weights.any():
             rows, weights = thin(weights, _SUMMARISED, np.random.default_rng(0))

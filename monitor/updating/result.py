@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
+from monitor.updating import display
+
 Status = Literal["ok", "below_floor", "imprecise", "unreliable"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """The failure probability of one limit state, given the readings. See docs/reference/results.md."""
 
@@ -37,17 +39,34 @@ class Result:
     checks: list[dict[str, Any]] = field(default_factory=list)
     alternative: dict[str, Any] | None = None
     peak: dict[str, Any] | None = None
+    outputs: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.asset}, {display.headline(self.to_dict())}>"
+
+    def __str__(self) -> str:
+        return display.as_text(self.to_dict())
+
+    def _repr_html_(self) -> str:
+        return display.as_html([self.to_dict()])
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them: times as text, and `None` for what is not finite."""
-        return _strict(vars(self))
+        return strict(vars(self))
 
 
-def _strict(value: Any) -> Any:
+class Results(dict[str, Result]):
+    """One update's, by limit state."""
+
+    def _repr_html_(self) -> str:
+        return display.as_html([result.to_dict() for result in self.values()])
+
+
+def strict(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     if isinstance(value, datetime):
         return value.isoformat().replace("+00:00", "Z")
     if isinstance(value, float) and not math.isfinite(value):

@@ -165,6 +165,14 @@ class ModelScreen:
                     note(use_of(each.source.function, each.kind, f"{name} {k}"), stages, [table])
             else:
                 note(use_of(each.source.function, each.kind), stages, tables)
+        for output in asset.outputs.values():
+            if isinstance(output.source, Output):
+                ahead = (
+                    [{**output.at, output.forecast[0]: each} for each in output.forecast[1]]
+                    if output.forecast
+                    else []
+                )
+                note(use_of(output.source.function, "sensor"), asset.stages, [output.at, *ahead])
         for name, sensor in asset.sensors.items():
             if isinstance(sensor.source, Output):
                 note(use_of(sensor.source.function, "sensor"), asset.stages, [sensor.at])

@@ -12,6 +12,7 @@ from monitor.common.members import grouped
 from monitor.readings.reading import Reading
 from monitor.updating.likelihood.comparing import compare
 from monitor.updating.likelihood.sites import DAYS, law_of, observations_of, request_for
+from monitor.updating.outputs import QuantityEvaluator
 from monitor.updating.predictions import CallPlan, RowCounter
 from monitor.updating.questions.agenda import Question, agenda_of
 from monitor.updating.questions.evaluation import LimitStateEvaluator
@@ -51,6 +52,10 @@ def try_model(asset: Asset) -> None:
             compare(
                 asset, name, record, answers["sensor", name], values, Past(), RowCounter()
             ).log_likelihood()
+    outputs = QuantityEvaluator(asset, None, RowCounter(), datetime.now(UTC))
+    for output in asset.outputs.values():
+        at = {key: _plausible(setting, conditions[key]) for key, setting in output.at.items()}
+        outputs.at(output, [(at, max(len(asset.stages) - 1, 0))], values)
     ModelScreen(asset).check({}, agenda_of(asset, Present(), datetime.now(UTC)).questions.values())
 
 
@@ -64,6 +69,7 @@ def plausible_conditions(asset: Asset) -> dict[str, float]:
     """A value that the asset file gives each condition somewhere, or else one."""
     conditions = dict.fromkeys((*asset.conditions, DAYS), 1.0)
     for table in (
+        *(each.at for each in asset.outputs.values()),
         *(each.at for each in asset.limit_states.values()),
         *(each.at for each in asset.sensors.values()),
     ):

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache, partial
@@ -15,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from estimators.arrays import Mask
 from estimators.evidence.record import Observations
+from estimators.problem import Settings
 from estimators.processes.features import ensemble
 from monitor.assets.asset import Asset
 from monitor.errors import AssetError
@@ -30,8 +33,9 @@ from monitor.updating.fitting import CoordinateCache, Fitting
 from monitor.updating.likelihood.history import History, SensorHistories
 from monitor.updating.likelihood.selection import NO_SPANS, Selection, covers, numbers_in
 from monitor.updating.likelihood.sites import observations_by_sensor
-from monitor.updating.methods import method_name
-from monitor.updating.questions.agenda import Question, agenda_of
+from monitor.updating.methods import method_name, settings_of
+from monitor.updating.outputs import OutputPredictor, QuantityEvaluator
+from monitor.updating.questions.agenda import Agenda, Question, agenda_of
 from monitor.updating.questions.peaks import add_peaks, watches_peaks
 from monitor.updating.reporting import Answers, findings, surprise_note
 from monitor.updating.result import Result
@@ -54,6 +58,9 @@ class Update:
     surprises: list[float | None]  # one for each reading given
     bands: list[Band | None]  # likewise: where it was expected
     set_aside: dict[str, list[int]]  # by this update: readings, numbered from 0 among all of their sensor
+    answers: Answers  # the fit behind `pf`
+    agenda: Agenda
+    predictor: OutputPredictor
     decided_anew: bool = False  # then `set_aside` has all that are, and earlier decisions are void
 
 
@@ -66,6 +73,8 @@ class Updater:
 
     def __init__(self, asset: Asset, history: History, seed: int | None = None) -> None:
         self._asset = asset
+        self._settings = settings_of(asset)
+        self._always_searches = False
         self._history = history
         self._histories = SensorHistories(asset, history)
         self._screen = ModelScreen(asset)
@@ -84,6 +93,32 @@ class Updater:
         updater._checkpoint = stored
         return updater
 
+    def twin(self, asset: Asset, settings: Settings | None = None, *, searching: bool = False) -> Updater:
+        """A copy to try things on, while this one stands still. `asset` may ask other questions.
+
+        One that is `searching` looks for modes and audits in any case, as questions that have moved need.
+        """
+        twin = copy(self)
+        twin._asset, twin._settings, twin._always_searches = asset, settings or settings_of(asset), searching
+        twin._histories, twin._screen = self._histories.branch(), copy(self._screen)
+        twin._coordinates = replace(self._coordinates)
+        twin._rng = np.random.Generator(np.random.PCG64(0))  # each update takes its state from the checkpoint
+        return twin
+
+    def with_history(self, history: History) -> Updater:
+        """A copy that gets the same readings from elsewhere."""
+        moved = self.twin(self._asset)
+        moved._history, moved._histories = history, SensorHistories(self._asset, history)
+        return moved
+
+    def take_runs(self, other: Updater) -> None:
+        """Goes on with the surrogates of a twin, which has run the model more."""
+        self._checkpoint = replace(self._checkpoint, designs=other._checkpoint.designs)
+
+    @property
+    def fit(self) -> Checkpoint:
+        return self._checkpoint
+
     @property
     def n_readings(self) -> int:
         return self._checkpoint.present.n_readings
@@ -101,11 +136,13 @@ class Updater:
         old = self._checkpoint
         if old.fitted is None or sensor not in old.checks:
             return None
-        fitting = Fitting(self._asset, self._histories, self._coordinates, old.designs, self._rng)
+        fitting = Fitting(
+            self._asset, self._histories, self._coordinates, old.designs, self._rng, self._settings
+        )
         fit = self._nearest([old, *old.others], trusted(old.checks))[0]
         assert fit.fitted is not None
         readings = fitting.counted(without_outliers(old.checks), {})
-        with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        with one_thread(), np.errstate(all="ignore"):
             return proposal(readings, sensor, fit.fitted.pool)
 
     def update(
@@ -116,8 +153,7 @@ class Updater:
         In a refit, the first `n_old` have had their results already. Raises `ReadingsAtFault` if the model
         raises under the conditions of some of them only.
         """
-        # The matrices are small, so threads would only wait for each other.
-        with _thread_pools().limit(limits=1), np.errstate(over="ignore"):
+        with one_thread(), np.errstate(over="ignore"):
             seen = observations_by_sensor(self._asset, readings)
             try:
                 if has_too_many_late(self._checkpoint.checks, seen):
@@ -145,6 +181,7 @@ class Updater:
     ) -> Update:
         """From all the readings, so that the checks meet them in order of time."""
         asset, old, afresh = self._asset, self._checkpoint, Updater(self._asset, list)
+        afresh._settings = self._settings
         afresh._checkpoint = Checkpoint(old.random_state, designs=old.designs)
         present, every = old.present.after(asset, readings, now, stage), [*self._history(), *readings]
         first, stage = len(every) - len(readings), asset.stages[present.stage] if asset.stages else None
@@ -169,7 +206,7 @@ class Updater:
         agenda = agenda_of(asset, present, now)
         self._screen.check(seen, agenda.questions.values())
 
-        fitting = Fitting(asset, self._histories, self._coordinates, old.designs, self._rng)
+        fitting = Fitting(asset, self._histories, self._coordinates, old.designs, self._rng, self._settings)
         stored = [fitting.begun(replace(old, others=())), *old.others]
         reference = self._nearest(stored, trusted(old.checks))[0]
         stored.sort(key=lambda fit: fit is not reference)  # the soundest to go on from
@@ -199,6 +236,14 @@ class Updater:
         ]
         note = surprise_note(readings, standing)
         found = findings(fitting.method.asset, agenda, present, now, explained, note or old.standing_note)
+        answers = explained[0][1]
+        evaluator = QuantityEvaluator(
+            fitting.method.asset, answers.processes, fitting.counter, present.moment(now)
+        )
+        predictor = OutputPredictor(
+            evaluator, fitting.method, answers.fitted.pool, answers.coordinates.values
+        )
+        outputs = predictor.outputs(present, now)
         samples, model_calls = fitting.cost
         result = partial(
             Result,
@@ -208,7 +253,10 @@ class Updater:
             model_calls=model_calls,
             seconds=perf_counter() - began,
         )
-        results = {name: result(**fields, checks=listed(asset, checks)) for name, fields in found.items()}
+        results = {
+            name: result(**fields, checks=listed(asset, checks), outputs=deepcopy(outputs))
+            for name, fields in found.items()
+        }
 
         self._histories.add(seen)  # the first step that changes the updater, and none after it raises
         self._checkpoint = replace(
@@ -225,7 +273,9 @@ class Updater:
             (low, mid, high) if math.isfinite(high - low) else None
             for low, mid, high in judgement.expected.bands.tolist()
         ]
-        return Update(results, surprises, bands, _newly_set_aside(old.checks, checks))
+        return Update(
+            results, surprises, bands, _newly_set_aside(old.checks, checks), answers, agenda, predictor
+        )
 
     def _fit(
         self,
@@ -241,7 +291,8 @@ class Updater:
         fits, explained, n_tame = [], [], int(np.count_nonzero(~wild))
         self._coordinates.room = 2 * len(ways)
         # Surrogates are shared, so those behind one fit's samples may have learned from another's since.
-        stale = self._asset.estimator.uses_surrogates and len(stored) + len(ways) > 2
+        have_learned = len(stored) + len(ways) > 2 or bool(self._asset.outputs) or self._always_searches
+        stale = self._asset.estimator.uses_surrogates and have_learned
         for way in ways:
             parent, reselected = self._nearest(stored, way.selection)
             readings = fitting.counted(way.selection, way.selection.of(seen, self.counts))
@@ -249,7 +300,12 @@ class Updater:
             n_taken = sum(map(len, readings.new.values()))
             in_doubt = (is_news and n_taken > 0) or (n_taken > n_tame and len(ways) > len(stored))
             fit, answers = fitting.advanced(
-                parent, readings, reselected, questions, in_doubt=in_doubt, stale=stale
+                parent,
+                readings,
+                reselected,
+                questions,
+                in_doubt=in_doubt or self._always_searches,
+                stale=stale,
             )
             fits.append(fit)
             explained.append((way.reason, answers))
@@ -283,6 +339,12 @@ def _newly_set_aside(
             numbers = np.array(numbers_in(own.aside))
             found[name] = numbers[~covers(earlier, numbers)].tolist()
     return found
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """The matrices are small, so threads would only wait for each other."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit
 
 
 @cache

@@ -1,12 +1,15 @@
-"""Which sensors and limit states see processes and renewals, and the combinations that are refused."""
+"""Which sensors, limit states and outputs see processes and renewals, and the combinations that are refused."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 from estimators.processes.motion import Process
-from monitor.assets.asset import Asset, LimitState, Output, Sensor
+from monitor.assets.asset import Asset, LimitState, Output, Quantity, Sensor
 from monitor.assets.document.table import Table
 from monitor.assets.sections.at import NEEDS_START
 from monitor.assets.values.durations import SECONDS_PER_DAY
+
+AnyQuantity = TypeVar("AnyQuantity", bound=Quantity)
 
 _MOST_KEPT_DAYS = 40
 
@@ -27,6 +30,10 @@ def with_changes(asset: Asset, document: Table) -> Asset:
         limit_states={
             name: _limit_state(each, limit_states.table(name), asset, renewed)
             for name, each in asset.limit_states.items()
+        },
+        outputs={
+            name: _quantity(each, document.table("outputs").table(name), asset, renewed)
+            for name, each in asset.outputs.items()
         },
     )
     return replace(asset, processes={name: _process(name, asset, document) for name in asset.processes})
@@ -71,11 +78,17 @@ def _limit_state(limit_state: LimitState, table: Table, asset: Asset, renewed: s
         raise table.error(
             f"a first passage cannot take the process `{processes[0]}`: its system must be fixed"
         )
+    return _quantity(limit_state, table, asset, renewed)
+
+
+def _quantity(quantity: AnyQuantity, table: Table, asset: Asset, renewed: set[str]) -> AnyQuantity:
+    taken = _taken(quantity.source)
+    processes, renewals = sorted(taken.intersection(asset.processes)), sorted(taken & renewed)
     if processes:
-        _refuse_slow(limit_state.source, table, processes[0])
-    if renewals and "days" in limit_state.at and asset.start is None:
+        _refuse_slow(quantity.source, table, processes[0])
+    if renewals and "days" in quantity.at and asset.start is None:
         raise table.error(f"takes `days` and the renewed `{renewals[0]}`, so the asset {NEEDS_START}")
-    return replace(limit_state, sees_renewals=bool(renewals), sees_processes=bool(processes))
+    return replace(quantity, sees_renewals=bool(renewals), sees_processes=bool(processes))
 
 
 def _refuse_slow(source: Output | str, table: Table, process: str) -> None:
@@ -93,7 +106,7 @@ def _process(name: str, asset: Asset, document: Table) -> Process:
     ]
     settings = [
         setting
-        for each in asset.limit_states.values()
+        for each in (*asset.limit_states.values(), *asset.outputs.values())
         if name in _taken(each.source)
         for setting in (
             each.at.get("days"),

@@ -3,17 +3,14 @@
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from monitor.assets.asset import Latest, LimitState, Now, Output, Setting
+from monitor.assets.asset import LimitState, Output, Setting
 from monitor.assets.binding import ModelFile
-from monitor.assets.document.table import Table, describe
-from monitor.assets.sections.at import NEEDS_START, at_table, conditions_taken, follows_present
+from monitor.assets.document.table import Table
+from monitor.assets.sections.at import follows_present, read_conditions, read_forecast
 from monitor.assets.sections.declarations import check_topic_level
 from monitor.assets.sections.passage_settings import PASSAGE_KEYS, read_passage_settings
 from monitor.assets.values.durations import SECONDS_PER_DAY, parse_duration
 from monitor.common.spelling import suggestion
-from monitor.models.function import ModelFunction
 
 _KINDS = ("margin", "probability", "first_passage")
 _COMMON_KEYS = ("kind", "function", "at", "stages", "forecast", "reference_period")
@@ -40,17 +37,17 @@ def _read_limit_state(name: str, limit_state: Table, model: ModelFile) -> LimitS
                 raise limit_state.error(f'`{key}` goes only with `kind = "first_passage"`')
         limit_state.allow_only(*_COMMON_KEYS, "output", "survived")
         source, passage = model.output(limit_state, name, margin=kind == "margin"), None
-    at = _read_conditions(limit_state, "at", source.function, model)
+    at = read_conditions(limit_state, "at", source.function, model.declared)
     return LimitState(
-        name,
-        source,
-        at,
-        kind,
-        passage,
-        _read_stages(limit_state, model.declared.stages),
-        _read_survived(limit_state, source, at, model),
-        _read_forecast(limit_state, source.function, model),
-        _read_reference_period(limit_state),
+        name=name,
+        source=source,
+        at=at,
+        kind=kind,
+        passage=passage,
+        stages=_read_stages(limit_state, model.declared.stages),
+        survived=_read_survived(limit_state, source, at, model),
+        forecast=read_forecast(limit_state, source.function, model.declared),
+        reference_period=_read_reference_period(limit_state),
     )
 
 
@@ -88,64 +85,9 @@ def _read_survived(
 ) -> dict[str, Setting] | None:
     if "survived" not in limit_state:
         return None
-    survived = _read_conditions(limit_state, "survived", source.function, model)
+    survived = read_conditions(limit_state, "survived", source.function, model.declared)
     if survived == at and (follows_present(survived) or not source.staged):
         raise limit_state.error(
             "is the same as `at`, which would make failure impossible by definition", "survived"
         )
     return survived
-
-
-def _read_forecast(
-    limit_state: Table, function: ModelFunction, model: ModelFile
-) -> tuple[str, tuple[Setting, ...]] | None:
-    if "forecast" not in limit_state:
-        return None
-    table = at_table(limit_state, conditions_taken([function], model.declared), model.declared, "forecast")
-    written = next(iter(table.entries.values()), None)
-    if len(table.entries) != 1 or not isinstance(written, list) or not written or "latest" in written:
-        example = '{ days = ["now+365d", "now+730d"] } or { cycles = [1e6, 2e6] }'
-        raise limit_state.error(f"must give one condition a list of values, such as {example}", "forecast")
-    [condition] = table
-    settings = tuple(_read_setting(table, condition, each, model) for each in written)
-    steps = np.diff([each.days_ahead if isinstance(each, Now) else each for each in settings])
-    if len({type(each) for each in settings}) > 1 or not ((steps > 0).all() or (steps < 0).all()):
-        raise table.error("the values must be of one form, and rise or fall throughout", condition)
-    return condition, settings
-
-
-def _read_conditions(
-    limit_state: Table, key: str, function: ModelFunction, model: ModelFile
-) -> dict[str, Setting]:
-    taken = conditions_taken([function], model.declared)
-    at = at_table(limit_state, taken, model.declared, key)
-
-    settings = {}
-    for condition in taken:
-        if condition not in at:
-            raise limit_state.error(
-                f"`{function.name}` takes `{condition}`, so `{key}` must set it: "
-                f"{key} = {{ {condition} = … }} with {_accepted_values(condition)}"
-            )
-        settings[condition] = _read_setting(at, condition, at.entries[condition], model)
-    return settings
-
-
-def _read_setting(at: Table, condition: str, written: object, model: ModelFile) -> Setting:
-    if not isinstance(written, str):
-        return at.as_number(written, condition)
-    if condition == "days" and model.declared.start is None:
-        raise at.error(NEEDS_START, condition)
-    if written == "latest":
-        return Latest()
-    base, plus, ahead = written.partition("+")
-    if condition != "days" or base.strip() != "now":
-        raise at.error(f"must be {_accepted_values(condition)}, not {describe(written)}", condition)
-    try:
-        return Now(parse_duration(ahead) / SECONDS_PER_DAY if plus else 0.0)
-    except ValueError as error:
-        raise at.error(str(error), condition) from None
-
-
-def _accepted_values(condition: str) -> str:
-    return 'a number, "latest", "now" or "now+365d"' if condition == "days" else 'a number or "latest"'

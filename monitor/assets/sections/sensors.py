@@ -4,7 +4,7 @@ from estimators.priors.prior import Prior
 from monitor.assets.asset import Output, Sensor
 from monitor.assets.binding import ModelFile
 from monitor.assets.document.table import Table
-from monitor.assets.sections.at import NEEDS_START, at_table, conditions_taken
+from monitor.assets.sections.at import NEEDS_START, at_table, conditions_taken, read_fixed
 from monitor.assets.sections.declarations import READING_KEYS, check_topic_level
 from monitor.assets.sections.error_models import read_error_model
 from monitor.assets.sections.signals import SIGNAL_KEYS, read_signal, read_unit, read_window
@@ -37,7 +37,7 @@ def _read_sensor(name: str, sensor: Table, model: ModelFile, prior: Prior) -> Se
         source=source,
         error=error,
         unit=read_unit(sensor),
-        at={condition: at.number(condition) for condition in at},
+        at={condition: read_fixed(at, condition, model.declared) for condition in at},
         conditions=tuple(condition for condition in from_reading if condition != "days"),
         needs_time="days" in from_reading or error.correlation_time is not None,
         needs_stage=any(function.takes_stage for function in functions)

@@ -16,6 +16,10 @@ class RunTimes:
     def known(self) -> bool:
         return len(self._latest) >= _ENOUGH
 
+    @property
+    def typical(self) -> float | None:
+        return sum(self._latest) / len(self._latest) if self._latest else None
+
     def note(self, seconds: float) -> None:
         self._latest.append(seconds)
         if self.slow or seconds >= SLOW:

@@ -53,6 +53,7 @@ class Runner:
     ) -> None:
         self.fingerprint = fingerprint  # of all that a run depends on besides its inputs
         self.procedure = procedure
+        self.before_runs: Callable[[Runner], None] | None = None  # told whenever kept runs will not do
         self._function = function
         self._settings = settings
         self._medians = medians
@@ -71,6 +72,15 @@ class Runner:
         from monitor.models.runs.dispatch import count_workers
 
         return count_workers(self._settings)
+
+    @property
+    def is_slow(self) -> bool:
+        return self._run_times.slow or self.procedure.solver is not None
+
+    @property
+    def seconds(self) -> float | None:
+        """What a run has lately taken."""
+        return self._run_times.typical
 
     def keep_in(self, store: RunStore | None) -> None:
         latest = store.latest_seconds(8) if store else []
@@ -96,16 +106,14 @@ class Runner:
             else:
                 self._accept(batch, inputs, run, kept=True)
         waiting = deque(inputs for inputs in dict.fromkeys(rows) if inputs not in batch.answers)
+        if waiting and self.before_runs:
+            self.before_runs(self)
         while waiting or self._is_suspect(batch, 1):
             if self._apart:
                 self._run_apart(batch, waiting)
             else:
                 self._run_here(batch, waiting)
         return [batch.answers[inputs] for inputs in rows]
-
-    @property
-    def _slow(self) -> bool:
-        return self._run_times.slow or self.procedure.solver is not None
 
     @property
     def _apart(self) -> bool:
@@ -146,7 +154,7 @@ class Runner:
 
         def groups() -> Iterator[tuple[Inputs, ...]]:
             while waiting and self._apart:
-                size = 1 if self._slow else min(self._run_times.rows_per_task(), len(waiting))
+                size = 1 if self.is_slow else min(self._run_times.rows_per_task(), len(waiting))
                 yield tuple(waiting.popleft() for _ in range(size))
 
         with Dispatch(self.procedure, self._settings) as dispatch:

@@ -1,6 +1,7 @@
 """All the readings of those sensors whose records have to be made anew now and then."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass
 
 from estimators.evidence.record import Observations
@@ -22,6 +23,10 @@ class SensorHistories:
         self._history = history
         self._pieces: dict[str, list[Observations]] = {}
 
+    def branch(self) -> "SensorHistories":
+        """It shares what either has read, until readings are added to it. It can then be asked no more."""
+        return copy(self)
+
     def of(self, names: Collection[str]) -> dict[str, Observations]:
         """Each sensor's readings in all earlier updates, if it has any."""
         if missing := set(names) - self._pieces.keys():
@@ -32,6 +37,7 @@ class SensorHistories:
 
     def add(self, new: Mapping[str, Observations]) -> None:
         """Call it once an update has succeeded."""
+        self._pieces = dict(self._pieces) if new else self._pieces
         for name in new.keys() & self._pieces.keys():
             pieces = [*self._pieces[name], new[name]]
             self._pieces[name] = [Observations.join(pieces)] if len(pieces) > _MOST_PIECES else pieces

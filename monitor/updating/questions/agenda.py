@@ -7,7 +7,7 @@ forecast, and has its samples and modes.
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from monitor.assets.asset import Asset, LimitState
+from monitor.assets.asset import Asset, LimitState, Quantity
 from monitor.assets.sections.at import follows_present
 from monitor.updating.likelihood.sites import DAYS, days_since_start
 from monitor.updating.questions.present import Present
@@ -63,7 +63,7 @@ def agenda_of(asset: Asset, present: Present, now: datetime) -> Agenda:
             number,
             is_evidence,
             since,
-            *_when(asset, limit_state, at, present.moment(now)),
+            *era_and_day(asset, limit_state, at, present.moment(now)),
         )
         return Item(stage_name, at, name)
 
@@ -76,27 +76,35 @@ def agenda_of(asset: Asset, present: Present, now: datetime) -> Agenda:
             continue
         at = present.resolve(asset, limit_state.at, now)
         agenda.current[name] = ask(limit_state, at, present.stage)
-        if limit_state.forecast is None:
-            ahead = [ask(limit_state, at, stage) for stage in range(present.stage + 1, len(asset.stages))]
-        else:
-            condition, settings = limit_state.forecast
-            points = [at | present.resolve(asset, {condition: setting}, now) for setting in settings]
-            ahead = [ask(limit_state, point, present.stage, f" ahead {k}") for k, point in enumerate(points)]
-        agenda.forecasts[name] = ahead
+        agenda.forecasts[name] = [
+            ask(limit_state, point, stage, f" ahead {k}" if limit_state.forecast else "")
+            for k, (point, stage) in enumerate(points_ahead(asset, limit_state, present, now))
+        ]
     return agenda
 
 
-def _when(
-    asset: Asset, limit_state: LimitState, at: dict[str, float], now: datetime
+def points_ahead(
+    asset: Asset, quantity: Quantity, present: Present, now: datetime
+) -> list[tuple[dict[str, float], int]]:
+    """The conditions and the stage of each point of its forecast."""
+    at = present.resolve(asset, quantity.at, now)
+    if quantity.forecast is None:
+        return [(at, stage) for stage in range(present.stage + 1, len(asset.stages))]
+    condition, settings = quantity.forecast
+    return [(at | present.resolve(asset, {condition: setting}, now), present.stage) for setting in settings]
+
+
+def era_and_day(
+    asset: Asset, quantity: Quantity, at: dict[str, float], now: datetime
 ) -> tuple[int, float | None]:
     """The era of the variables that it sees, and the day of the processes."""
-    if not limit_state.sees_renewals and not limit_state.sees_processes:
+    if not quantity.sees_renewals and not quantity.sees_processes:
         return 0, None
     if asset.start is None:
         return asset.era_at(now), None
     day = at.get(DAYS, days_since_start(asset, now))
     era = sum(days_since_start(asset, event.time) <= day for event in asset.events if event.renewed)
-    return era * limit_state.sees_renewals, day if limit_state.sees_processes else None
+    return era * quantity.sees_renewals, day if quantity.sees_processes else None
 
 
 def _stages_survived(limit_state: LimitState, current: int) -> range:

@@ -100,8 +100,11 @@ def with_surrogates(asset: Asset, surrogates: Surrogates) -> Asset:
     def swapped(output: Output) -> Output:
         function = output.function
         if function not in stand_ins:
+            # It keeps its number, and so its runs, when other functions come or go.
+            known = (key.partition(" ") for key in surrogates.designs)
+            number = next((n for n, _, rest in known if rest.startswith(f"{function.name} ")), len(stand_ins))
             stand_ins[function] = SurrogateFunction(
-                function, f"{len(stand_ins)} {function.name}", asset.prior, surrogates
+                function, f"{number} {function.name}", asset.prior, surrogates
             )
         return replace(output, function=cast(ModelFunction, stand_ins[function]))
 
@@ -112,7 +115,11 @@ def with_surrogates(asset: Asset, surrogates: Surrogates) -> Asset:
     limit_states = {
         name: replace(each, source=swapped(each.source)) for name, each in asset.limit_states.items()
     }
-    return replace(asset, sensors=sensors, limit_states=limit_states)
+    outputs = {
+        name: each if isinstance(each.source, str) else replace(each, source=swapped(each.source))
+        for name, each in asset.outputs.items()
+    }
+    return replace(asset, sensors=sensors, limit_states=limit_states, outputs=outputs)
 
 
 def _quantiles(marginal: Marginal) -> Floats:

@@ -1,7 +1,10 @@
 """`buak-ais` as a method of the update."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from estimators.arrays import Floats
 from estimators.methods import buak_ais
 from estimators.sampling.pool import Pool
 from estimators.sampling.sampler import Sampler
@@ -26,6 +29,9 @@ class SurrogateMethod:
 
     def fit(self, sampler: Sampler, state: State, in_doubt: bool) -> State:
         return buak_ais.update(self._trainer, sampler, state, in_doubt)
+
+    def learn(self, evaluate: Callable[[Floats], object], pool: Pool) -> float:
+        return self._trainer.learn_output(evaluate, pool)
 
     def cost(self, samples: int, rows: int) -> tuple[int, int]:
         return self._trainer.samples, self._trainer.model_calls

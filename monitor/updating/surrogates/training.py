@@ -20,6 +20,7 @@ from estimators.sampling.sampler import calls
 from estimators.surrogates.design import Design
 from estimators.surrogates.prediction import Prediction
 from estimators.surrogates.probes import with_gaps
+from estimators.weights import resample
 from monitor.assets.asset import Asset
 from monitor.errors import AssetError
 from monitor.updating.problem import AssetProblem
@@ -33,6 +34,9 @@ _WIDEST = 2.2  # of the first runs, in prior standard deviations
 _GROWTH = 0.04  # a batch against the runs so far, where the error is just above the allowed
 _RUNS_AT_A_NEW_SITE = 2
 _MOST_NEW_SITES = 6
+_OUTPUT_SAMPLES = 100
+_OUTPUT_ERROR = 0.04  # of its posterior sd
+_MOST_OUTPUT_RUNS = 20  # in one update
 
 
 class SurrogateTrainer:
@@ -86,6 +90,37 @@ class SurrogateTrainer:
         self._calls = {name: self._needs(pool.u[0], name, False)[0] for name in problem.limit_states}
         self._asked = {call.keys[0] for call in self._calls.values() if self.asset.estimator.audit}
         needs = self._listen(lambda: problem.evaluate(pool.u[:1]))
+        self._meet(needs, pool)
+        # Probes made for one margin may contradict another, which is only now asked for.
+        for analysis, design in self.surrogates.designs.items():
+            self.surrogates.designs[analysis] = design.reviewed(self._asked)
+            self._refitted |= self.surrogates.designs[analysis] is not design
+
+    def learn_output(self, evaluate: Callable[[Floats], object], pool: Pool) -> float:
+        """Runs the model where its surrogate is least sure of an output. Returns what is left, in its sds."""
+        u = pool.u[resample(pool.integral(POSTERIOR).weights, _OUTPUT_SAMPLES, self._rng)]
+        needs, worst = self._listen(lambda: evaluate(u[:1])), 0.0
+        self._meet(needs, pool)
+        for call in needs.values():
+            sites = np.repeat(call.conditions, len(u), axis=0)
+            variables = np.tile(self._inputs(call, u), (len(call.conditions), 1))
+            for spent in count():
+                prediction = self.surrogates.designs[call.analysis].predict(variables, sites, call.keys, True)
+                values, off = (
+                    prediction.values(z).reshape(-1, len(call.conditions), len(u)) for z in (0.0, 1.0)
+                )
+                with np.errstate(all="ignore"):
+                    errors = np.nan_to_num(np.abs(off - values) / values.std(axis=2, keepdims=True), posinf=0)
+                by_site = np.sqrt((errors**2).mean(axis=2)).max(axis=0)
+                if by_site.max() < _OUTPUT_ERROR or spent == _MOST_OUTPUT_RUNS or self.runs_left <= 0:
+                    break
+                site = by_site.argmax()
+                self.samples += 1
+                self._run(call, u[[errors[:, site].max(axis=0).argmax()]], call.conditions[[site]])
+            worst = max(worst, float(by_site.max()))
+        return worst
+
+    def _meet(self, needs: Mapping[str, SurrogateCall], pool: Pool) -> None:
         fresh = [call for call in needs.values() if not self._knows(call)]
         if fresh:
             sizes = [self._first_runs(call) for call in fresh]
@@ -100,10 +135,6 @@ class SurrogateTrainer:
                 )
         for call in needs.values():
             self._visit_new_sites(call, pool)
-        # Probes made for one margin may contradict another, which is only now asked for.
-        for analysis, design in self.surrogates.designs.items():
-            self.surrogates.designs[analysis] = design.reviewed(self._asked)
-            self._refitted |= self.surrogates.designs[analysis] is not design
 
     def uncertainty(self, u: Floats) -> Uncertainty:
         parts = [self._uncertainty(u[rows]) for rows in calls(len(u), self._problem.width)]

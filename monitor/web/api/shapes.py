@@ -26,6 +26,19 @@ class AlternativeShape(_Shape):
     status: Status
 
 
+class PredictionShape(MarginalShape):
+    q50: float | None
+    error: float | None
+    at: dict[str, float]
+    stage: str | None
+    message: str
+
+
+class OutputShape(PredictionShape):
+    unit: str | None
+    forecast: list[PredictionShape]
+
+
 class CheckShape(_Shape):
     """Something that speaks against the model or the readings."""
 
@@ -88,6 +101,7 @@ class ResultShape(FiguresShape):
     seconds: float
     checks: list[CheckShape] = []
     peak: PeakShape | None = None
+    outputs: dict[str, OutputShape] = {}
 
 
 class NewReadingShape(_Shape):

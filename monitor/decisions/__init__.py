@@ -1,0 +1,1 @@
+"""From a probability to a decision. Each answer comes of updates that are tried and thrown away."""

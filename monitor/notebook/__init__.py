@@ -1,0 +1,1 @@
+"""`Tracker`: the daemon's own update, and the questions, for use from Python."""

@@ -1,0 +1,2 @@
+def figure_of(*a):
+    raise NotImplementedError
