@@ -62,7 +62,7 @@ def data_problems(connection: Connection, asset: str, now: datetime) -> list[Dat
 def _unheard(
     connection: Connection, asset: str, inputs: Mapping[str, Any], now: datetime
 ) -> Iterator[DataProblem]:
-    """`rejected` is for whatever keeps readings from counting. `undelivered` has a destination for its sensor."""
+    """`rejected` is whatever keeps readings from counting. The sensor of `undelivered` is a destination."""
     noted = troubles.listing(connection, asset)
     causes = [
         standing_refusal(connection, asset, inputs, now),
