@@ -35,10 +35,11 @@ def withdrawn_by(retraction: RowMapping) -> ColumnElement[bool]:
     return _covered_by(retraction) & (readings.c.retraction == retraction["id"])
 
 
-def due_to(retraction: RowMapping) -> ColumnElement[bool]:
+def due_to(retraction: RowMapping, is_new: bool) -> ColumnElement[bool]:
     """Selects the readings that it covers, and that none has withdrawn yet."""
     due = _covered_by(retraction) & readings.c.retraction.is_(None)
-    return due & (readings.c.received <= retraction["created"]) if _is_of_one_time(retraction) else due
+    is_past = _is_of_one_time(retraction) and not is_new
+    return due & (readings.c.received <= retraction["created"]) if is_past else due
 
 
 def _is_of_one_time(retraction: RowMapping) -> bool:

@@ -83,13 +83,13 @@ def _retract(
     row = retractions.add(
         connection, {"asset": asset, "sensor": sensor, "reason": reason, "created": now, **scope}
     )
-    return Retracted(row["id"], _apply(connection, row, now))
+    return Retracted(row["id"], _apply(connection, row, now, is_new=True))
 
 
-def _apply(connection: Connection, retraction: RowMapping, now: datetime) -> int:
+def _apply(connection: Connection, retraction: RowMapping, now: datetime, is_new: bool = False) -> int:
     asset = retraction["asset"]
     values = {"standing": Standing.RETRACTED, "retraction": retraction["id"], "note": None}
-    count, first, last = readings.amend_all(connection, asset, retractions.due_to(retraction), values)
+    count, first, last = readings.amend_all(connection, asset, retractions.due_to(retraction, is_new), values)
     if first and last:
         pending_spans.add(connection, asset, retraction["sensor"], first, last, now)
     return count
