@@ -1,7 +1,6 @@
 """`init` and `check`."""
 
 import os
-import shlex
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import click
 
 from monitor.cli import options, tables
 from monitor.cli.terminal import print_json, progress, say
+from monitor.common.shell import shell_command
 from monitor.errors import AssetError
 from monitor.examples import EXAMPLES, example_folder
 
@@ -26,10 +26,10 @@ def init(folder: Path, example: str) -> None:
         with (folder / source.name).open("xb") as target:
             target.write(source.read_bytes())
     say(f"Wrote {', '.join(source.name for source in sources)} to {folder}. Next:")
-    say(f"  {shlex.join(['relwatch', 'check', str(folder)])}")
+    say(f"  {shell_command(['relwatch', 'check', str(folder)])}")
     if (folder / "readings.csv").exists():
-        say(f"  {shlex.join(['relwatch', 'replay', str(folder), str(folder / 'readings.csv')])}")
-    say(f"  {shlex.join(['relwatch', 'run', str(folder)])}")
+        say(f"  {shell_command(['relwatch', 'replay', str(folder), str(folder / 'readings.csv')])}")
+    say(f"  {shell_command(['relwatch', 'run', str(folder)])}")
 
 
 @click.command()

@@ -1,12 +1,13 @@
 """An alert in plain words, for mail and chat."""
 
 import re
-import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
+
+from monitor.common.shell import shell_command
 
 Document = Mapping[str, Any]
 
@@ -38,7 +39,7 @@ class NoticeLinks:
         return self.url and f"{self.url.rstrip('/')}/assets/{quote(asset, safe='')}"
 
     def command(self, asset: str) -> str:
-        return shlex.join(
+        return shell_command(
             ["relwatch", "status", asset, *(["--db", str(self.database)] if self.database else [])]
         )
 
