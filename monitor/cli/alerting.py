@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import uuid
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -110,9 +111,9 @@ def _check_alert(connection: Connection, asset: str, alert: str | None) -> None:
 def test_alert(asset_path: Path, names: tuple[str, ...], db: str, public_url: str | None) -> None:
     """Send a test alert to an asset's destinations, or to those named. `mqtt` names the broker."""
     from monitor.alerts.alert import Alert
+    from monitor.alerts.delivery.failures import Undelivered
     from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
     from monitor.alerts.delivery.mqtt_messages import alert_message
-    from monitor.alerts.delivery.secrets import Undelivered
     from monitor.alerts.delivery.sending import send
     from monitor.alerts.delivery.wording import NoticeLinks
     from monitor.assets.loading import load_asset
@@ -138,8 +139,21 @@ def test_alert(asset_path: Path, names: tuple[str, ...], db: str, public_url: st
             notice = alert | {"id": uuid.uuid4().hex, "late": False}
             send(asset.destinations[name], notice, links)
             say(f"{name}: delivered")
+            _clear_trouble(db, asset.name, name)
         except Undelivered as error:
             say(f"{name}: FAILED: {error}", fg="red")
             failed = True
     if failed:
         raise click.exceptions.Exit(1)
+
+
+def _clear_trouble(db: str, asset: str, destination: str) -> None:
+    """The destination works again. If notices still wait for it, the daemon will judge by those."""
+    from storage.database import Database
+    from storage.errors import StorageError
+    from storage.queries import outbox, troubles
+
+    # A test needs no database.
+    with suppress(StorageError), Database(db, create=False) as database, database.writing() as connection:
+        if not outbox.all_due(connection, asset, destination, datetime.now(UTC)):
+            troubles.clear(connection, asset, "undelivered", destination)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from sqlalchemy import ColumnElement, Connection, delete, exists, insert, select, update
+from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, select, update
 
 from storage.schema import outbox
 
@@ -48,20 +48,30 @@ def release(connection: Connection, asset: str, destination: str) -> None:
     connection.execute(which.values(not_before=None))
 
 
-def queues(connection: Connection, now: datetime, but: str) -> list[tuple[str, str]]:
-    """Each asset and destination with a message that is due."""
+def queues(connection: Connection, now: datetime, but: str) -> list[tuple[str, str, int, datetime]]:
+    """Each asset and destination with messages that are due, how many, and when the newest was made."""
     others = (outbox.c.destination < but) | (outbox.c.destination > but)  # unlike !=, this can use the index
-    query = select(outbox.c.asset, outbox.c.destination).where(others, _due(now)).distinct()
-    return [(asset, destination) for asset, destination in connection.execute(query)]
+    queue = outbox.c.asset, outbox.c.destination
+    query = select(*queue, func.count(), func.max(outbox.c.created)).where(others, _due(now)).group_by(*queue)
+    return [(asset, name, count, newest) for asset, name, count, newest in connection.execute(query)]
 
 
-def first_due(connection: Connection, asset: str, destination: str, now: datetime) -> tuple[int, str] | None:
-    """Its id and payload."""
-    query = select(outbox.c.id, outbox.c.payload).where(
+def all_due(
+    connection: Connection, asset: str, destination: str, now: datetime
+) -> list[tuple[int, datetime, str]]:
+    """The id, time of making and payload of each, in order."""
+    query = select(outbox.c.id, outbox.c.created, outbox.c.payload).where(
         outbox.c.asset == asset, outbox.c.destination == destination, _due(now)
     )
-    row = connection.execute(query.order_by(outbox.c.id).limit(1)).first()
-    return (row.id, row.payload) if row else None
+    return [(row.id, row.created, row.payload) for row in connection.execute(query.order_by(outbox.c.id))]
+
+
+def is_due(connection: Connection, row: int, now: datetime) -> bool:
+    return bool(connection.scalar(select(exists().where(outbox.c.id == row, _due(now)))))
+
+
+def rewrite(connection: Connection, row: int, payload: str) -> None:
+    connection.execute(update(outbox).where(outbox.c.id == row).values(payload=payload))
 
 
 def oldest(connection: Connection, destination: str, limit: int) -> dict[int, Message]:

@@ -1,23 +1,20 @@
-"""From the outbox to each destination, in order. A notice is removed only once it has got through."""
+"""Watches the outbox, and sends a courier to each destination that has notices due."""
 
-import json
 import logging
 import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from monitor.alerts.delivery.courier import Courier, Gate
 from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
-from monitor.alerts.delivery.secrets import Undelivered
-from monitor.alerts.delivery.sending import send
 from monitor.alerts.delivery.wording import NoticeLinks
-from monitor.assets.asset import Asset, Destination
-from monitor.common.backoff import Backoff
+from monitor.assets.asset import Asset, Secret
 from storage.database import Database
 from storage.errors import StorageError
-from storage.queries import outbox
+from storage.queries import outbox, troubles
 
 log = logging.getLogger(__name__)
 
@@ -29,10 +26,13 @@ _GRACE = 2.0  # seconds at shutdown; a notice that is cut short is sent again af
 class _Queue:
     """The notices of one asset for one destination. It has a thread only while it is being sent."""
 
+    courier: Courier
     thread: threading.Thread | None = None
-    not_before: float = 0.0
-    problem: str | None = None
-    backoff: Backoff = field(default_factory=lambda: Backoff(1, 60))
+    seen: object = None  # what was due when its last round began
+
+    @property
+    def busy(self) -> bool:
+        return self.thread is not None and self.thread.is_alive()
 
 
 class Dispatcher:
@@ -41,56 +41,54 @@ class Dispatcher:
         self._assets = assets
         self._links = links
         self._queues: dict[tuple[str, str], _Queue] = {}
-        self._turns: dict[object, threading.Lock] = {}  # a fleet that shares a URL calls it one at a time
+        self._gates: dict[Secret, Gate] = {}  # by URL
+        self._tidied: dict[str, Asset] = {}  # each asset as it was when its troubles were looked through
+        self._orphans: set[tuple[str, str]] = set()  # queues whose destination is gone
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.wait(_POLL):
             with suppress(StorageError):  # the publisher reports it
                 with self._database.reading() as connection:
-                    due = outbox.queues(connection, datetime.now(UTC), but=MQTT)
-                for asset, name in due:
+                    found = outbox.queues(connection, datetime.now(UTC), but=MQTT)
+                due = {(asset, name): (count, newest) for asset, name, count, newest in found}
+                for asset, name in due.keys() | self._queues.keys():
                     if asset in self._assets:
-                        self._attend(asset, name, stopping)
+                        self._attend(asset, name, due.get((asset, name)), stopping)
+                self._forget_removed_destinations()
         deadline = time.monotonic() + _GRACE
         for queue in self._queues.values():
             if queue.thread:
                 queue.thread.join(max(0, deadline - time.monotonic()))
 
-    def _attend(self, asset: str, name: str, stopping: threading.Event) -> None:
-        queue = self._queues.setdefault((asset, name), _Queue())
-        if (queue.thread and queue.thread.is_alive()) or time.monotonic() < queue.not_before:
+    def _attend(self, asset: str, name: str, due: object, stopping: threading.Event) -> None:
+        destination = self._assets[asset].destinations.get(name)
+        if destination is None:
+            if due and (asset, name) not in self._orphans:
+                self._orphans.add((asset, name))
+                log.error(f"{asset}: notices for {name} are kept, but the asset file no longer has it")
             return
-        if destination := self._assets[asset].destinations.get(name):
-            arguments = (asset, destination, queue, stopping)
-            queue.thread = threading.Thread(target=self._drain, args=arguments, name="delivery", daemon=True)
+        self._orphans.discard((asset, name))
+        if (queue := self._queues.get((asset, name))) is None:
+            queue = self._queues[asset, name] = _Queue(Courier(self._database, asset, name, self._links))
+        if not queue.busy and (due != queue.seen or time.monotonic() >= queue.courier.wake_at):
+            arguments = (destination, self._gates.setdefault(destination.url, Gate()), stopping)
+            queue.seen, target = due, queue.courier.make_round
+            queue.thread = threading.Thread(target=target, args=arguments, name="delivery", daemon=True)
             queue.thread.start()
-        else:
-            _note_failure(asset, name, queue, "the asset file no longer has this destination")
 
-    def _drain(self, asset: str, destination: Destination, queue: _Queue, stopping: threading.Event) -> None:
-        try:
-            while not stopping.is_set() and self._send_next(asset, destination):
-                if queue.problem:
-                    log.info(f"{asset}: alerts reach {destination.name} again")
-                queue.problem = None
-                queue.backoff.reset()
-        except (Undelivered, StorageError) as error:
-            _note_failure(asset, destination.name, queue, str(error))
-
-    def _send_next(self, asset: str, destination: Destination) -> bool:
-        with self._turns.setdefault(destination.url, threading.Lock()):
+    def _forget_removed_destinations(self) -> None:
+        for asset in list(self._assets.values()):
+            if self._tidied.get(asset.name) is asset:
+                continue
+            gone = [key for key in self._queues if key[0] == asset.name and key[1] not in asset.destinations]
+            if any(self._queues[key].busy for key in gone):
+                continue  # it may yet record a trouble
+            for key in gone:
+                del self._queues[key]
             with self._database.reading() as connection:
-                found = outbox.first_due(connection, asset, destination.name, datetime.now(UTC))
-            if found is None:
-                return False
-            row, payload = found
-            send(destination, json.loads(payload), self._links)
-        with self._database.writing() as connection:
-            outbox.remove(connection, [row])
-        return True
-
-
-def _note_failure(asset: str, destination: str, queue: _Queue, problem: str) -> None:
-    if problem != queue.problem:
-        log.error(f"{asset}: alerts cannot reach {destination}, and are kept until they can: {problem}")
-    queue.problem, queue.not_before = problem, time.monotonic() + queue.backoff.next()
+                standing = troubles.listing(connection, asset.name)
+            for trouble in standing:
+                if trouble.kind == "undelivered" and trouble.subject not in asset.destinations:
+                    with self._database.writing() as connection:
+                        troubles.clear(connection, asset.name, trouble.kind, trouble.subject)
+            self._tidied[asset.name] = asset

@@ -5,12 +5,8 @@ import re
 from pathlib import Path
 from urllib.parse import unquote
 
+from monitor.alerts.delivery.failures import Undelivered
 from monitor.assets.asset import Secret
-from monitor.errors import RelwatchError
-
-
-class Undelivered(RelwatchError):
-    """A notice did not get through. The message says why, and holds no secret."""
 
 
 def reveal(secret: Secret) -> str:

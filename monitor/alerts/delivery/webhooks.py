@@ -9,7 +9,8 @@ from http.client import HTTPException
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from monitor.alerts.delivery.secrets import Undelivered, redacted
+from monitor.alerts.delivery.failures import Prospect, Undelivered, http_failure
+from monitor.alerts.delivery.secrets import redacted
 from monitor.version import __version__
 
 _TIMEOUT = 15.0  # seconds
@@ -41,14 +42,16 @@ class Webhook:
         elif token:
             self._headers["Authorization"] = f"Bearer {token}"
 
-    def send(self, notice: Mapping[str, Any]) -> None:
+    def send(self, notice: Mapping[str, Any], reached: set[str]) -> None:
         headers = self._headers | {"Idempotency-Key": notice["id"]}
         request = urllib.request.Request(self._url, json.dumps(notice).encode(), headers)
         try:
             urllib.request.build_opener(_NoRedirects).open(request, timeout=_TIMEOUT).close()
         except urllib.error.HTTPError as error:
             error.close()
-            raise Undelivered(f"it answered with HTTP status {error.code}") from None
+            raise http_failure(error.code, error.headers) from None
         except (OSError, HTTPException, ValueError) as error:
             reason = str(getattr(error, "reason", error)) or type(error).__name__
-            raise Undelivered(redacted(reason, self._url)) from None
+            unsent = isinstance(error, urllib.error.URLError)  # else this notice may have upset it
+            prospect = Prospect.UNAVAILABLE if unsent else Prospect.FAULTY
+            raise Undelivered(redacted(reason, self._url), prospect) from None
