@@ -14,22 +14,7 @@ _TEXTS = ("bn", "bu", "n", "u")
 _NUMBERS = ("bt", "bv", "bs", "bver", "t", "v", "s")
 _LONGEST_TEXT = 1000  # a base name is copied to every record
 
-# The registered units that pint does not know, or takes for others.
-_UNITS = {
-    "Cel": "degC",
-    "%RH": "percent",
-    "/100": "percent",
-    "/1000": "permille",
-    "/": "dimensionless",
-    "%": "dimensionless",  # a ratio, in spite of its looks
-    "m2": "m^2",
-    "m3": "m^3",
-    "m/s2": "m/s^2",
-    "m3/s": "m^3/s",
-    "kg/m3": "kg/m^3",
-    "W/m2": "W/m^2",
-    "Ohm": "ohm",
-}
+_UNITS = {"%": "dimensionless"}  # in SenML a ratio, in spite of its looks
 
 
 def read_pack(pack: Any) -> list[MessageRecord]:
