@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any
 
 from monitor.assets.document.table import Table
+from monitor.common.spelling import shown
 
 READING_KEYS = ("sensor", "value", "time", "id", "stage", "unit", "relation")
 TOP_LEVEL_SETTINGS = (
@@ -21,6 +22,7 @@ TOP_LEVEL_SETTINGS = (
     "vectorized",
 )
 _RESERVED = (*READING_KEYS, "days", "predicted")
+LONGEST_NAME = 200  # characters. PostgreSQL indexes two names together, in 2,704 bytes at most.
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ def read_declarations(document: Table) -> Declarations:
 
 def check_topic_level(name: str, table: Table, key: str | None = None) -> None:
     """Assets, sensors and limit states each lend their name to one level of an MQTT topic."""
+    if len(name) > LONGEST_NAME:
+        raise table.error(f"{shown(name)} is too long; a name may have {LONGEST_NAME} characters at most")
     if not name or not name.isprintable() or any(character in name for character in " +#/"):
         raise table.error(
             f"`{name}` cannot be part of an MQTT topic; use a name without spaces, +, # or /", key
