@@ -20,6 +20,7 @@ from storage.queries.leases import Lease, Writer
 
 LOCK = "lock"  # the suffix of the file beside a SQLite database that its daemon holds
 LOCK_WAIT = 20.0  # seconds that a SQLite writer waits for another
+_OLDEST_SQLITE = (3, 35)  # for RETURNING
 
 _MEANT_FOR_A_SERVER = re.compile(r"^postgres\S*:|(^|\s)(password|dbname)\s*=|:\S*@\S+/")
 
@@ -93,6 +94,9 @@ class Database:
             with self._engine.connect() as connection:
                 if self.path and not connection.info:
                     connection.exec_driver_sql("PRAGMA synchronous = FULL")
+                    connection.exec_driver_sql(
+                        "PRAGMA fullfsync = ON"
+                    )  # macOS's fsync stops at the disk's cache
                     connection.info["durable"] = True
                 yield connection
         except SQLAlchemyError as error:
@@ -143,6 +147,20 @@ class Database:
                 time.sleep(0.05)
 
 
+def would_recur(error: BaseException) -> bool:
+    """Whether a write failed for what was written, and not for the state of the database."""
+    if not isinstance(error, StorageError | SQLAlchemyError):
+        return True
+    cause = getattr(error, "orig", None) or error.__cause__
+    if isinstance(cause, SQLAlchemyError):
+        return would_recur(cause)
+    # PostgreSQL's classes of data exceptions and of program limits
+    return (
+        str(getattr(cause, "sqlstate", ""))[:2] in ("22", "54")
+        or _sqlite_code(cause) == sqlite3.SQLITE_TOOBIG
+    )
+
+
 def _url(location: str) -> URL:
     """No complaint quotes `location`, which may hold a password."""
     not_understood = UnusableDatabase(
@@ -164,6 +182,12 @@ def _url(location: str) -> URL:
 
 
 def _sqlite_path(url: URL, create: bool) -> Path:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        found, needed = (".".join(map(str, each)) for each in (sqlite3.sqlite_version_info, _OLDEST_SQLITE))
+        raise UnusableDatabase(
+            f"this Python has SQLite {found}, and relwatch needs {needed} or later; "
+            "use a newer Python, or PostgreSQL"
+        )
     if not url.database or url.database == ":memory:":
         raise UnusableDatabase("a SQLite database must be a file, so that it outlasts the process")
     path = Path(url.database).expanduser().resolve()

@@ -169,3 +169,14 @@ def test_no_text_in_a_message_holds_up_those_beside_it(database, mast, cli_json)
         store_entries(connection, mast, entries, NOW)
     assert [reading["id"] for reading in cli_json("readings", "mast")] == ["a"]
     assert len(cli_json("readings", "mast", "--rejected")) == 5
+
+
+def test_an_old_sqlite_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    with pytest.raises(UnusableDatabase, match=r"SQLite 3\.34\.1, and relwatch needs 3\.35"):
+        Database(tmp_path / "relwatch.db")
+
+
+def test_a_commit_asks_macos_to_reach_the_disk(database):
+    with database.writing() as connection:
+        assert connection.exec_driver_sql("PRAGMA fullfsync").scalar() == 1
