@@ -4,8 +4,8 @@ import ctypes
 import os
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import chdir, suppress
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
@@ -50,13 +50,27 @@ def perform(task: Task, scratch: Path) -> list[Run]:
             return [Run(0.0, fault=str(error))] * len(task.rows)
         _flush()
         with (
-            (scratch / PRINTED).open("ab") as printed,
+            _printing_to(scratch / PRINTED),
             tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as folder,
             chdir(folder),
         ):
-            for descriptor in (1, 2):
-                os.dup2(printed.fileno(), descriptor)
             return [_run(task.procedure, function, inputs, scratch) for inputs in task.rows]
+
+
+@contextmanager
+def _printing_to(path: Path) -> Iterator[None]:
+    """Lets go of the file afterwards: Windows cannot delete one that is open."""
+    _point_output_at(path)
+    try:
+        yield
+    finally:
+        _point_output_at(Path(os.devnull))
+
+
+def _point_output_at(path: Path) -> None:
+    with path.open("ab") as file:
+        for descriptor in (1, 2):
+            os.dup2(file.fileno(), descriptor)
 
 
 def printed_in(scratch: Path) -> str:

@@ -182,3 +182,10 @@ def test_nothing_outlives_a_script_without_a_main_guard(tmp_path, ending):
             script.kill()
     until(lambda: not any(map(is_running, children)), lambda: children)
     assert list(scratch.iterdir()) == []
+
+
+def test_a_run_process_holds_no_file_that_the_next_run_deletes(tmp_path):
+    margins(load_asset(write_pier(tmp_path, toml=TWO)), [*WARM_UP, 0.4, 0.5])
+    pid, _ = calls(tmp_path)[-1]
+    assert pid != os.getpid()
+    assert not [file.path for file in psutil.Process(pid).open_files() if "relwatch-runs-" in file.path]
