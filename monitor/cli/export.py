@@ -1,19 +1,23 @@
-"""Readings and results as CSV, in which a spreadsheet finds no formula."""
+"""Readings and results as CSV, in which a spreadsheet finds no formula and a terminal no command."""
 
 import csv
 import io
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from sqlalchemy import Connection
 
+from monitor.cli.terminal import plain
 from monitor.ingestion.files.cells import guarded
 from monitor.ingestion.files.exported import FIRST_COLUMNS
 from monitor.ingestion.store.listings import list_readings
 from storage.queries import readings
 
 Document = Mapping[str, Any]
+
+_LAYOUT = re.compile(r"(\t|\r?\n)")  # the control characters that a cell keeps
 
 
 def csv_lines(fetch: Callable[[], Iterable[Document]]) -> Iterator[str]:
@@ -63,4 +67,5 @@ def _cell(value: object) -> str | float:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return value
-    return guarded(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+    text = guarded(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+    return "".join(part if part in ("\t", "\r\n", "\n") else plain(part) for part in _LAYOUT.split(text))

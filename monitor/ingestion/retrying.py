@@ -16,7 +16,7 @@ from monitor.ingestion.store.recalibration import follow_asset_file
 from monitor.ingestion.store.rows import digest
 from monitor.ingestion.store.storing import Tally, store_entries
 from monitor.readings.checking import check_reading
-from monitor.readings.entries import Accepted, Entry, Rejected
+from monitor.readings.entries import CUT_SHORT, Accepted, Entry, Rejected
 from monitor.readings.identity import identity
 from storage.database import Database
 from storage.queries import assets, rejections
@@ -62,7 +62,9 @@ def _retry(connection: Connection, asset: Asset, rows: list[RowMapping], receive
 
 
 def _read_again(asset: Asset, row: RowMapping) -> list[Entry]:
-    """Raises `ReadingError` for a file's row that is to stay as it is."""
+    """Raises `ReadingError` for one that is to stay as it is."""
+    if row["reason"].endswith(CUT_SHORT):  # its last line may end in half a number
+        raise ReadingError(row["reason"])
     source, payload = row["source"], row["payload"]
     # Of messages, only a retained one has an identity. Every row of a file has.
     retained = row["identity"] == digest(replay_identity(source, payload, True) or "")

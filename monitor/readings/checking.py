@@ -8,10 +8,10 @@ from typing import get_args
 from monitor.assets.asset import Asset, Channel, Sensor
 from monitor.common.spelling import nearest, shown, suggestion
 from monitor.errors import ReadingError
-from monitor.readings.calibration import calibrated
-from monitor.readings.clocks import CLOCK_RESET, CLOCK_SET
+from monitor.readings.calibration import calibrated, checked_condition
+from monitor.readings.clocks import CLOCK_SET, ResetClock, looks_reset
 from monitor.readings.reading import Reading, Relation
-from monitor.readings.values import time_text, to_label, to_number, to_time
+from monitor.readings.values import plain_spaces, time_text, to_label, to_number, to_time
 
 KEYS = frozenset({"sensor", "value", "time", "id", "stage", "unit", "relation"})
 
@@ -31,7 +31,7 @@ def check_reading(asset: Asset, fields: Mapping[str, object]) -> Reading:
     if "value" not in given:
         raise _missing("value", "every reading needs it", given)
     raw = to_number("value", given["value"])
-    unit = to_label("unit", given["unit"]) if "unit" in given else None
+    unit = to_label("unit", plain_spaces(given["unit"])) if "unit" in given else None
     value = calibrated(source, raw, unit, time)
     label = to_label("id", given["id"]) if "id" in given else None
     if isinstance(source, Channel):
@@ -48,7 +48,7 @@ def check_reading(asset: Asset, fields: Mapping[str, object]) -> Reading:
         label,
         _stage(asset, source, given),
         _relation(source, given),
-        _conditions(asset, source, given) if asset.conditions else {},
+        _conditions(asset, source, given, time) if asset.conditions else {},
         {key: given[key] for key in given if key not in KEYS and key not in asset.conditions},
         raw,
         unit,
@@ -85,13 +85,13 @@ def _time(asset: Asset, source: Sensor | Channel, given: Mapping[str, object]) -
         if source.needs_time or source.window:
             raise _missing("time", f"sensor {source.name!r} needs it", given)
         return None
-    time = to_time(given["time"], asset.timezone)
+    time = to_time(given["time"], asset.timezone, in_file=False)
     if not 1000 <= time.year < 9000:
         raise ReadingError(f"time {time_text(time)} cannot be right; check the logger's clock")
     # Elsewhere such a time is only flagged. Here the model would take it for decades before the start.
-    reset = CLOCK_RESET <= time < CLOCK_SET and asset.start and asset.start >= CLOCK_SET
-    if reset and isinstance(source, Sensor) and source.needs_time:
-        raise ReadingError(
+    dated = isinstance(source, Sensor) and source.needs_time
+    if dated and asset.start and asset.start >= CLOCK_SET and looks_reset(time, asset.start):
+        raise ResetClock(
             f"time {time_text(time)} looks like a clock that was reset, and sensor {source.name!r} "
             "needs the true time"
         )
@@ -103,10 +103,13 @@ def _stage(asset: Asset, sensor: Sensor, given: Mapping[str, object]) -> str | N
         if sensor.needs_stage:
             raise _missing("stage", f"sensor {sensor.name!r} needs it", given)
         return None
-    stage = to_label("stage", given["stage"])
-    if stage not in asset.stages:
-        raise _unknown("stage", stage, asset.stages)
-    return stage
+    if isinstance(written := given["stage"], str) and written in asset.stages:
+        return written
+    stage = to_label("stage", plain_spaces(written))
+    for declared in asset.stages:
+        if plain_spaces(declared) == stage:
+            return declared
+    raise _unknown("stage", stage, asset.stages)
 
 
 def _relation(sensor: Sensor, given: Mapping[str, object]) -> Relation:
@@ -125,7 +128,9 @@ def _relation(sensor: Sensor, given: Mapping[str, object]) -> Relation:
     return relation
 
 
-def _conditions(asset: Asset, sensor: Sensor, given: Mapping[str, object]) -> dict[str, float]:
+def _conditions(
+    asset: Asset, sensor: Sensor, given: Mapping[str, object], time: datetime | None
+) -> dict[str, float]:
     for name in sensor.conditions:
         if name not in given and name not in asset.channels:
             raise _missing(name, f"sensor {sensor.name!r} needs this condition", given)
@@ -138,7 +143,8 @@ def _conditions(asset: Asset, sensor: Sensor, given: Mapping[str, object]) -> di
         number = to_number(name, given[name])
         # One that only repeats the sensor's `at` is left out, so that it cannot change the identity.
         if name not in sensor.at:
-            conditions[name] = number
+            channel = asset.channels.get(name)
+            conditions[name] = checked_condition(channel, number, time) if channel else number
         elif not math.isclose(number, sensor.at[name]):
             raise ReadingError(
                 f"{name} is {number!r}, but the asset file puts sensor {sensor.name!r} at {sensor.at[name]!r}"

@@ -2,12 +2,17 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from monitor.readings.identity import disagreement
+from monitor.readings.payloads import LARGEST_MESSAGE, LONGEST_TOPIC
 from monitor.readings.reading import Reading
 from monitor.readings.values import time_text
+
+CUT_SHORT = " (only its beginning is kept)"  # ends the reason of a rejection that must not be tried again
+_LONGEST_REASON = 2000  # characters
+_BEGINNING = 1000  # bytes
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +32,26 @@ class Rejected:
     kind: Literal["invalid", "conflict"] = "invalid"
 
 
+class RejectedItem(Rejected):
+    """Its payload is one item of a message's JSON list, so several can be kept as one such message."""
+
+    __slots__ = ()
+
+
 Entry = Accepted | Rejected
+
+
+def bounded(entry: Rejected) -> Rejected:
+    """As it is stored. What is cut is beyond the limits of a message, so no retry could have used it."""
+    reason, payload = cut(entry.reason, _LONGEST_REASON), entry.payload
+    if len(payload) > LARGEST_MESSAGE:
+        reason, payload = reason + CUT_SHORT, payload[:_BEGINNING]
+    return replace(entry, reason=reason, payload=payload, source=cut(entry.source, LONGEST_TOPIC))
+
+
+def cut(text: str, most: int) -> str:
+    """What was too long stays too long, by one character."""
+    return text if len(text) <= most else text[:most] + "…"
 
 
 def to_fields(reading: Reading) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from monitor.common.spelling import shown
 from monitor.errors import ReadingError
 
 LARGEST_MESSAGE = 8 * 2**20  # bytes
+LONGEST_TOPIC = 1000  # characters; it is stored with each reading
 DEEPEST_NESTING = 32
 MOST_READINGS = 100_000  # also the most records or lines
 MOST_BRACKETS = 5 * MOST_READINGS  # counted before parsing, which is slow for many small objects

@@ -63,12 +63,23 @@ def to_label(key: str, given: object) -> str:
     return label
 
 
+def plain_spaces(given: object) -> object:
+    """Text with one ordinary space for each run of blanks, such as the no-break space of a pasted unit."""
+    return " ".join(given.split()) if isinstance(given, str) else given
+
+
 def to_time(
-    given: object, zone: tzinfo = UTC, *, date_order: str | None = None, repeated_hour: str | None = None
+    given: object,
+    zone: tzinfo = UTC,
+    *,
+    date_order: str | None = None,
+    repeated_hour: str | None = None,
+    in_file: bool = True,
 ) -> datetime:
     """A time in UTC. One that names no zone is taken to be in `zone`.
 
     `repeated_hour`, "first" or "second", settles a time that occurs twice because the clocks go back.
+    Only a time `in_file` gets advice on the settings of files.
     """
     if type(given) is datetime and given.tzinfo is UTC:
         return given
@@ -82,14 +93,14 @@ def to_time(
     except AmbiguousDate as error:
         raise ReadingError(
             f"time {shown(given)} is not understood: it could be {' or '.join(map(str, error.args))}. "
-            "Write the year first, or for a file set `date_order` under [[files]]"
+            "Write the year first" + (", or for a file set `date_order` under [[files]]" if in_file else "")
         ) from None
     except (ValueError, OverflowError):
         order = f' with `date_order` "{date_order}"' if date_order else ""
         raise ReadingError(
             f"time {shown(given)} is not understood{order}: write it as in 2026-03-01T08:00:00Z, "
             "or as seconds or milliseconds since 1970"
-            + (_OTHER_COUNTS if _COUNT.fullmatch(shown(given).strip("'")) else "")
+            + (_OTHER_COUNTS if in_file and _COUNT.fullmatch(shown(given).strip("'")) else "")
         ) from None
     if first > second:
         raise ReadingError(
@@ -99,7 +110,8 @@ def to_time(
     if first < second and repeated_hour is None:
         raise ReadingError(
             f"time {shown(given)} occurs twice in {zone}, where the clocks go back then: "
-            "write its UTC offset, or for a file set `repeated_hour` under [[files]]"
+            "write its UTC offset, or "
+            + ("for a file set `repeated_hour` under [[files]]" if in_file else "send times in UTC")
         )
     return second if repeated_hour == "second" else first
 

@@ -16,7 +16,9 @@ from monitor.ingestion.messages.mapping import channels, reading_fields
 from monitor.ingestion.messages.own_format import accept, read_message, replay_identity
 from monitor.ingestion.messages.record import MessageRecord, Unclaimed, Unreadable
 from monitor.readings.entries import Entry, Rejected
-from monitor.readings.payloads import check_count
+from monitor.readings.payloads import LARGEST_MESSAGE, LONGEST_TOPIC, check_count
+
+_MOST_EXCERPTED = 8 * LARGEST_MESSAGE  # bytes. Each excerpt repeats what surrounds its value.
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,19 +47,22 @@ def decode(
 
     `retained` means that the broker is replaying an old message, as it does at every subscription.
     """
-    name, sensor = split_readings_topic(topic)
-    if name:
-        return read_message(asset, payload, topic, received, sensor, retained)
 
     def rejected(reason: str, content: bytes, kind: type[Rejected] = Rejected) -> Rejected:
         return kind(reason, content, topic, replay_identity(topic, content, retained))
 
+    if len(topic) > LONGEST_TOPIC:
+        return [rejected(f"the topic is longer than the limit of {LONGEST_TOPIC} characters", payload)]
+    name, sensor = split_readings_topic(topic)
+    if name:
+        return read_message(asset, payload, topic, received, sensor, retained)
     levels = topic.split("/")
     found, unreadable, reasons = _search(asset, topic, payload)
     if not found:
         reasons += [part.reason for part in unreadable[:1]]
         return [rejected("; ".join(dict.fromkeys(reasons)), payload, Unclaimed)]
     entries: list[Entry] = [rejected(part.reason, part.payload) for part in unreadable]
+    excerpted = 0
     for one in found:
         try:
             fields = reading_fields(asset, one.stream, levels, one.record, one.sensor, one.channel)
@@ -65,6 +70,11 @@ def decode(
             entries.append(accept(asset, fields | {"value": one.value}, topic, arrival, retained))
         except ReadingError as error:
             content = Excerpt(one.stream.format, one.sensor, one.channel, one.record).encode()
+            excerpted += len(content)
+            if excerpted > _MOST_EXCERPTED:
+                return [
+                    rejected(f"too much of the message is rejected to keep it in parts: {error}", payload)
+                ]
             known = one.sensor in asset.inputs
             reason = f"{one.sensor}: {error}" if known else str(error)
             entries.append(rejected(reason, content, Rejected if known or len(found) > 1 else Unclaimed))

@@ -10,8 +10,9 @@ from monitor.common.spelling import shown
 from monitor.errors import ReadingError
 from monitor.ingestion.messages.clocks import gateway_time
 from monitor.ingestion.messages.record import MessageRecord
+from monitor.readings.calibration import checked_condition
 from monitor.readings.checking import is_absent
-from monitor.readings.values import to_label
+from monitor.readings.values import to_label, to_number
 
 
 def channels(
@@ -58,11 +59,15 @@ def _conditions(asset: Asset, stream: Stream, record: MessageRecord, sensor: str
     """One with a channel of its own is left to the join, which sees it calibrated and checked."""
     paths = {name: name for name in asset.conditions if name not in asset.channels} | dict(stream.conditions)
     zero = 0 if stream.missing_as_zero else None
-    return {
+    conditions = {
         name: _or(_look_up(record, path), zero if name in stream.conditions else None)
         for name, path in paths.items()
         if name not in asset.sensors[sensor].at
     }
+    for name, given in conditions.items():
+        if name in asset.channels and (unit := record.units.get(paths[name])):
+            conditions[name] = checked_condition(asset.channels[name], to_number(name, given), None, unit)
+    return conditions
 
 
 def _channel_name(stream: Stream, levels: Sequence[str], record: MessageRecord) -> str:

@@ -8,7 +8,7 @@ from monitor.assets.asset import Asset
 from monitor.common.spelling import shown
 from monitor.errors import ReadingError
 from monitor.readings.checking import check_reading, is_absent
-from monitor.readings.entries import Accepted, Entry, Rejected
+from monitor.readings.entries import Accepted, Entry, Rejected, RejectedItem
 from monitor.readings.identity import identity
 from monitor.readings.payloads import check_count, parse_json
 from monitor.readings.values import to_label
@@ -28,8 +28,8 @@ def read_message(
     as it does at every subscription.
     """
 
-    def rejected(error: ReadingError, content: bytes) -> Rejected:
-        return Rejected(str(error), content, topic, replay_identity(topic, content, retained))
+    def rejected(error: ReadingError, content: bytes, kind: type[Rejected] = Rejected) -> Rejected:
+        return kind(str(error), content, topic, replay_identity(topic, content, retained))
 
     try:
         document = parse_json(payload)
@@ -44,7 +44,9 @@ def read_message(
         try:
             entries.append(accept(asset, _with_sensor(item, sensor), topic, arrival, retained))
         except ReadingError as error:
-            entries.append(rejected(error, payload if item is document else json.dumps(item).encode()))
+            if item is document:
+                return [rejected(error, payload)]
+            entries.append(rejected(error, json.dumps(item).encode(), RejectedItem))
     return entries
 
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from monitor.assets.asset import Asset
+from monitor.assets.sections.declarations import LONGEST_NAME
 from monitor.common.topic_filters import matches
 from monitor.common.topics import is_own_topic, split_readings_topic
 from monitor.ingestion.messages.decoding import decode, streams_for
 from monitor.ingestion.messages.record import Unclaimed
-from monitor.readings.entries import Entry, Rejected
+from monitor.readings.entries import Entry, Rejected, cut
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ class Router:
         if name in self.assets:
             return {name: _decode(self.assets[name], message)}
         if name:
+            name = cut(name, LONGEST_NAME)
             return {name: [Rejected(f"this daemon runs no asset named {name!r}", message.payload, topic)]}
         assets = [asset for asset in self._with_streams if streams_for(asset, topic)]
         if not assets:

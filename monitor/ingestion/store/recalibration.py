@@ -9,11 +9,12 @@ from typing import Any
 from sqlalchemy import Connection, RowMapping
 
 from monitor.assets.asset import Asset
+from monitor.assets.values.units import DoubtfulUnit
 from monitor.errors import InvalidValue, ReadingError
 from monitor.ingestion.store.derived_readings import DerivedReadings
 from monitor.ingestion.store.rows import first_standing, rechecked
 from monitor.readings.channels.joins import channels_of
-from monitor.readings.clocks import EARLIEST, LATEST
+from monitor.readings.clocks import EARLIEST, LATEST, ResetClock
 from storage.queries import assets, readings
 from storage.queries.series import Series
 from storage.schema import Standing, storable_text
@@ -66,10 +67,11 @@ def _recalibrate(connection: Connection, asset: Asset, pages: Iterable[Sequence[
 def _recalibrated(asset: Asset, row: RowMapping) -> dict[str, Any]:
     new = {key: row[key] for key in ("value", "unit", "conditions")} | {"joined": None, "note": None}
     try:
-        reading = rechecked(asset, row)
+        reading = rechecked(asset, row, as_if_new=True)
     except ReadingError as error:
         sensor = asset.sensors.get(row["sensor"])
-        if isinstance(error, InvalidValue) or row["sensor"] in asset.channels or (sensor and sensor.window):
+        invalid = isinstance(error, InvalidValue | DoubtfulUnit | ResetClock)
+        if invalid or row["sensor"] in asset.channels or (sensor and sensor.window):
             return new | {"standing": Standing.EXCLUDED, "note": str(error)}
         return new | {"standing": Standing.WAITING}  # the update will stop at it, and say why
     return new | {
@@ -91,6 +93,7 @@ def _described(asset: Asset, name: str) -> dict[str, Any]:
     if sensor:
         recipe += [sensor.conditions, sensor.error.kind, [(each.name, each.tolerance) for each in channels]]
         recipe += [window.every, window.statistic, *sensor.renewals] if window else []
+        recipe += _limits_of_conditions(asset)
     patience = max((each.tolerance + each.wait for each in channels), default=0.0)
     return {
         "recipe": repr(recipe),
@@ -99,4 +102,17 @@ def _described(asset: Asset, name: str) -> dict[str, Any]:
         "expected_every": signal.expected_every,
         "stuck_after": signal.stuck_after,
         "timezone": str(asset.timezone),
+        "start": asset.start and asset.start.isoformat(),
     }
+
+
+def _limits_of_conditions(asset: Asset) -> list[object]:
+    """Any sensor's reading may bring a channel's condition."""
+    limits: list[object] = []
+    for channel in asset.channels.values():
+        signals = [(EARLIEST, channel.signal), *channel.replacements]
+        if any(signal.sentinels or signal.valid_range for _, signal in signals):
+            limits += [
+                (channel.name, since, signal.sentinels, signal.valid_range) for since, signal in signals
+            ]
+    return limits

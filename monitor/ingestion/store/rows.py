@@ -10,11 +10,13 @@ from typing import Any
 from sqlalchemy import RowMapping
 
 from monitor.assets.asset import Asset, Sensor
+from monitor.assets.values.units import DoubtfulUnit
 from monitor.errors import AssetError, ReadingError
 from monitor.readings.channels.joins import lacks_conditions
 from monitor.readings.channels.windows import WindowSummary
 from monitor.readings.checking import check_reading
-from monitor.readings.entries import Accepted, Rejected, to_fields
+from monitor.readings.clocks import ResetClock
+from monitor.readings.entries import Accepted, Rejected, bounded, to_fields
 from monitor.readings.reading import Reading
 from storage.schema import Standing
 
@@ -75,6 +77,7 @@ def _columns(readings: Sequence[Reading]) -> dict[str, list[Any]]:
 
 
 def rejection_row(asset: str, entry: Rejected, received: datetime) -> dict[str, Any]:
+    entry = bounded(entry)
     return {
         "asset": asset,
         "identity": entry.identity and digest(entry.identity),
@@ -101,14 +104,26 @@ def to_reading(row: RowMapping) -> Reading:
     )
 
 
-def rechecked(asset: Asset, row: RowMapping) -> Reading:
-    """A received row as the asset file takes it now, from its raw value. Raises `ReadingError`."""
+def rechecked(asset: Asset, row: RowMapping, *, as_if_new: bool = False) -> Reading:
+    """A received row as the asset file takes it now, from its raw value. Raises `ReadingError`.
+
+    Unless `as_if_new`, a unit or a time that an earlier release accepted stands as it was stored.
+    """
     fields = {**row["metadata"], **to_fields(to_reading(row))}
     if "unit" not in fields and row["sensor"] in asset.inputs:
-        signal = asset.input(row["sensor"]).signal
-        if signal.raw_unit is None and signal.scale is None:
+        source = asset.input(row["sensor"])
+        if (
+            source.signal.raw_unit is None
+            and source.signal.scale is None
+            and row["first_unit"] != source.unit
+        ):
             fields["unit"] = row["first_unit"]
-    return check_reading(asset, fields)
+    try:
+        return check_reading(asset, fields)
+    except (DoubtfulUnit, ResetClock):
+        if as_if_new or row["unit"] != asset.input(row["sensor"]).unit:
+            raise
+        return to_reading(row)
 
 
 def to_current_reading(asset: Asset, row: RowMapping) -> Reading:

@@ -1,5 +1,7 @@
 """Stores entries from any route, leaving out repeats."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -11,9 +13,13 @@ from monitor.ingestion.store.derived_readings import DerivedReadings, needs_deri
 from monitor.ingestion.store.recalibration import follow_asset_file
 from monitor.ingestion.store.rows import identity_key, reading_columns, rejection_row, to_reading
 from monitor.readings.clocks import EARLIEST, LATEST
-from monitor.readings.entries import Accepted, Entry, Rejected, sift
+from monitor.readings.entries import Accepted, Entry, Rejected, RejectedItem, sift
+from monitor.readings.payloads import LARGEST_MESSAGE
 from storage.queries import assets, readings, rejections, retractions
 from storage.schema import Standing
+
+_MOST_SINGLE = 100  # rejected items of one topic, at one time
+_PER_BUNDLE = 10_000
 
 
 @dataclass
@@ -43,7 +49,35 @@ def store_entries(connection: Connection, asset: Asset, entries: list[Entry], re
 def store_rejections(
     connection: Connection, asset: str, rejected: list[Rejected], received: datetime
 ) -> None:
-    rejections.add(connection, asset, [rejection_row(asset, entry, received) for entry in rejected])
+    rejections.add(connection, asset, [rejection_row(asset, entry, received) for entry in _bundled(rejected)])
+
+
+def _bundled(rejected: list[Rejected]) -> Iterator[Rejected]:
+    """A flood of bad items is kept as a few lists, lest one message push out all earlier rejections."""
+    items = defaultdict[str, list[Rejected]](list)
+    for entry in filter(_is_item, rejected):
+        items[entry.source].append(entry)
+    floods = {source: found for source, found in items.items() if len(found) > _MOST_SINGLE}
+    yield from (entry for entry in rejected if not (_is_item(entry) and entry.source in floods))
+    for flood in floods.values():
+        yield from _bundles(flood)
+
+
+def _is_item(entry: Rejected) -> bool:
+    return isinstance(entry, RejectedItem) and entry.identity is None
+
+
+def _bundles(items: list[Rejected]) -> Iterator[Rejected]:
+    """Each is far within the limits of a message, so that it can be tried again."""
+    first = items[0]
+    if len(items) == 1:
+        yield first
+    elif len(items) > _PER_BUNDLE or sum(len(item.payload) for item in items) > LARGEST_MESSAGE // 16:
+        yield from _bundles(items[: len(items) // 2])
+        yield from _bundles(items[len(items) // 2 :])
+    else:
+        payload = b"[" + b",".join(item.payload for item in items) + b"]"
+        yield Rejected(f"{len(items)} readings, of which the first: {first.reason}", payload, first.source)
 
 
 def _apply_retractions(

@@ -5,6 +5,7 @@ import pytest
 from monitor.assets.loading import load_asset
 from monitor.errors import AssetError, ReadingError
 from monitor.readings.checking import check_reading
+from monitor.readings.clocks import is_implausible
 from relwatch import Tracker
 from tests.harness.ingestion import CHANNEL
 from tests.harness.mast import assert_exact, tilt, write_mast
@@ -23,6 +24,10 @@ def with_keys(mast_folder):
         ('unit = "mm"\nraw_unit = "um"\nzero = 500', {"value": 2, "unit": "mm"}, 1.5),
         ('unit = "mm"\nraw_unit = "mV"\nscale = -0.01', {"value": 0.2, "unit": "V"}, -2),
         ('unit = "degC"\nraw_unit = "degF"', {"value": 212}, 100),
+        ('unit = "degC"\nraw_unit = "degF"\nzero = 68', {"value": 68}, 0),
+        ('unit = "degC"\nraw_unit = "degF"\nzero = 68\noffset = 20', {"value": 25, "unit": "degC"}, 25),
+        ('unit = "K"\nraw_unit = "degC"\nzero = 20', {"value": 23}, 3),
+        ('unit = "kN\u00a0m"', {"value": 3, "unit": "kN\u202fm"}, 3),
         ('unit = "mW"', {"value": 20, "unit": "dBm"}, 100),
         ("scale = 2\nvalid_range = [0, 8]\nsentinels = [8]", {"value": 4}, 8),
     ],
@@ -74,13 +79,31 @@ def test_times_without_a_zone_take_the_assets(mast_folder, zone, hour):
     assert reading.time == asset.start == datetime(2026, 7, 1, hour, tzinfo=UTC)
 
 
-def test_a_reset_clock_is_refused_where_the_model_needs_the_time(mast_folder):
+@pytest.mark.parametrize("year", [1970, 1980, 2000])
+def test_a_reset_clock_is_refused_where_the_model_needs_the_time(mast_folder, year):
     edits = {
         "conditions": "start = 2026-01-01\nconditions",
         "sd = 0.5 }": 'sd = 0.5, correlation_time = "1h" }',
     }
+    asset = load_asset(write_mast(mast_folder, edits))
     with pytest.raises(ReadingError, match="clock that was reset"):
-        check_reading(load_asset(write_mast(mast_folder, edits)), tilt(1) | {"time": "1970-01-01T00:02:00Z"})
+        check_reading(asset, tilt(1) | {"time": f"{year}-01-01T00:02:00Z"})
+    inspected = check_reading(asset, tilt(1) | {"time": "2020-01-01"}).time
+    assert is_implausible(inspected.replace(year=year), inspected, asset.start)
+    assert not is_implausible(inspected, inspected, asset.start)
+
+
+def test_a_repeated_hour_in_a_message_gets_no_advice_on_files(mast_folder):
+    asset = load_asset(write_mast(mast_folder, {"conditions": 'timezone = "Europe/Zurich"\nconditions'}))
+    with pytest.raises(ReadingError, match=r"occurs twice.*: write its UTC offset, or send times in UTC$"):
+        check_reading(asset, tilt(1) | {"time": "2026-10-25 02:30"})
+
+
+@pytest.mark.parametrize("written", ["deck\u00a01", "deck 1"])
+@pytest.mark.parametrize("declared", ["deck\u00a01", "deck 1"])
+def test_a_no_break_space_names_the_same_stage(mast_folder, declared, written):
+    asset = load_asset(write_mast(mast_folder, {"conditions": f'stages = ["{declared}"]\nconditions'}))
+    assert check_reading(asset, tilt(1) | {"stage": written}).stage == declared
 
 
 def test_a_tracker_calibrates_and_says_what_it_cannot_do(mast_folder):
