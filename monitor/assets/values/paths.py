@@ -20,6 +20,8 @@ def check_path(path: str) -> None:
             _compiled(path)
         except JMESPathError as error:
             raise ValueError(f"is not a valid JMESPath expression: {error}") from None
+        except RecursionError:
+            raise ValueError("is nested too deeply for a JMESPath expression") from None
 
 
 def find(document: Any, path: str) -> Any:
@@ -29,7 +31,7 @@ def find(document: Any, path: str) -> Any:
     if _SYNTAX.intersection(path):
         try:
             return _compiled(path).search(document)
-        except (JMESPathError, TypeError, ValueError, OverflowError) as error:
+        except (JMESPathError, TypeError, ValueError, OverflowError, RecursionError) as error:
             raise ReadingError(f"the path {shown(path)} does not fit: {str(error)[:200]}") from None
     for key in path.split("."):
         document = document.get(key) if isinstance(document, dict) else None
