@@ -140,7 +140,7 @@ def _time(connection: Connection, asset: str, text: str | None) -> datetime | No
     from storage.queries import assets
 
     zones = (settings["timezone"] for settings in assets.declaration(connection, asset)[1].values())
-    return None if text is None else to_time(text, parse_zone(next(zones, "UTC")))
+    return None if text is None else to_time(text, parse_zone(next(zones, "UTC")), in_file=False)
 
 
 def _recompute(database: Database, name: str, path: str | None, show: bool) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import logging
-import shlex
 import signal
 import time
 from collections.abc import Callable, Iterator
@@ -22,6 +21,7 @@ from monitor.cli.json_logs import start_json_logging
 from monitor.cli.options import option
 from monitor.cli.terminal import start_logging
 from monitor.common.addresses import Address, parse_http
+from monitor.common.shell import shell_command
 from monitor.common.topics import readings_topic
 from monitor.readings.values import time_text
 from monitor.web.access.tokens import take_token
@@ -189,9 +189,9 @@ def _explain_publishing(broker: Address, asset: Asset) -> None:
             {"stage": asset.stages[0]} if sensor.needs_stage else {}
         )
         publish = ["mosquitto_pub", *client, readings_topic(asset.name), "-m", json.dumps(reading)]
-        lines += ["Publish a reading, with your own numbers:", f"  {shlex.join(publish)}"]
+        lines += ["Publish a reading, with your own numbers:", f"  {shell_command(publish)}"]
     lines += [
         "Watch readings, results and alerts:",
-        f"  {shlex.join(['mosquitto_sub', *client, 'relwatch/#'])}",
+        f"  {shell_command(['mosquitto_sub', *client, 'relwatch/#'])}",
     ]
     log.info("\n".join(lines))

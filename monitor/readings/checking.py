@@ -9,7 +9,7 @@ from monitor.assets.asset import Asset, Channel, Sensor
 from monitor.common.spelling import nearest, shown, suggestion
 from monitor.errors import ReadingError
 from monitor.readings.calibration import calibrated, checked_condition
-from monitor.readings.clocks import CLOCK_SET, ResetClock, looks_reset
+from monitor.readings.clocks import ResetClock, looks_reset
 from monitor.readings.reading import Reading, Relation
 from monitor.readings.values import plain_spaces, time_text, to_label, to_number, to_time
 
@@ -90,7 +90,7 @@ def _time(asset: Asset, source: Sensor | Channel, given: Mapping[str, object]) -
         raise ReadingError(f"time {time_text(time)} cannot be right; check the logger's clock")
     # Elsewhere such a time is only flagged. Here the model would take it for decades before the start.
     dated = isinstance(source, Sensor) and source.needs_time
-    if dated and asset.start and asset.start >= CLOCK_SET and looks_reset(time, asset.start):
+    if dated and asset.start and asset.start.year > 1970 and looks_reset(time, asset.start):
         raise ResetClock(
             f"time {time_text(time)} looks like a clock that was reset, and sensor {source.name!r} "
             "needs the true time"

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, RowMapping
 
-from monitor.ingestion.store.problems import data_problems
+from monitor.ingestion.store.problems import data_problems, start_in
 from monitor.ingestion.store.rows import to_reading
 from monitor.readings.clocks import is_implausible
 from monitor.readings.entries import to_fields
@@ -44,7 +44,7 @@ class _ReadingDescriber:
         """Conditions are keys of their own, as in a message, and stand together under `conditions` too."""
         flags = {
             "stuck": self._is_stuck(row),
-            "clock": is_implausible(row["time"], row["received"]),
+            "clock": is_implausible(row["time"], row["received"], start_in(self._inputs)),
             "surprising": is_surprising(row["surprise"]),
             "set_aside": row["note"] == SET_ASIDE and row["ordinal"] is not None,
         }

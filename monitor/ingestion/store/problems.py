@@ -9,7 +9,7 @@ from typing import Any, Literal
 from sqlalchemy import Connection, RowMapping
 
 from monitor.ingestion.store.refusals import standing_refusal
-from monitor.readings.clocks import CLOCK_RESET, CLOCK_SET, LATEST, LEEWAY
+from monitor.readings.clocks import EARLIEST, LATEST, LEEWAY, reset_spans
 from monitor.readings.surprises import SET_ASIDE, is_surprising
 from monitor.readings.values import time_text
 from storage.queries import arrivals, assets, readings, troubles
@@ -52,11 +52,17 @@ def data_problems(connection: Connection, asset: str, now: datetime) -> list[Dat
         texts: dict[Kind, str | None] = {
             "silent": _silence(series, latest[name], settings, now) or _left_behind(name, every, latest),
             "stuck": _stuck(series, settings["stuck_after"]),
-            "clock": _clock(series, now),
+            "clock": _clock(series, start_in(inputs), now),
             "surprising": _surprise(series.latest_used(_RECENT)),
         }
         problems += [DataProblem(kind, name, f"{name} {text}") for kind, text in texts.items() if text]
     return [*problems, *_left_out(connection, asset, inputs, now), *_unheard(connection, asset, inputs, now)]
+
+
+def start_in(inputs: Mapping[str, Any]) -> datetime | None:
+    """The asset's, from the stored settings of its inputs. Releases before 0.4.0 did not store it."""
+    start = next((each.get("start") for each in inputs.values()), None)
+    return datetime.fromisoformat(start) if start else None
 
 
 def _unheard(
@@ -140,11 +146,11 @@ def _stuck(series: Series, count: int | None) -> str | None:
     return f"seems stuck: its last {count} readings are all {rows[0]['value']:.10g}"
 
 
-def _clock(series: Series, now: datetime) -> str | None:
-    counts = {
-        "in 1970": series.count(CLOCK_RESET, CLOCK_SET),
-        "in the future": series.count(now + LEEWAY, LATEST),
-    }
+def _clock(series: Series, start: datetime | None, now: datetime) -> str | None:
+    spans = reset_spans(start)
+    has_early = series.time_of(0, EARLIEST, spans[max(spans)][1])
+    counts = {f"in {year}": series.count(*span) for year, span in spans.items() if has_early}
+    counts["in the future"] = series.count(now + LEEWAY, LATEST)
     found = " and ".join(f"{count} readings {when}" for when, count in counts.items() if count)
     return f"has {found}. They count; check its clock, and retract them if it is wrong" if found else None
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from monitor.assets.asset import Asset, Latest, Now, Setting
-from monitor.readings.clocks import CLOCK_RESET, CLOCK_SET, LEEWAY
+from monitor.readings.clocks import LEEWAY, looks_reset
 from monitor.readings.reading import Reading
 from monitor.updating.likelihood.sites import DAYS, days_since_start
 
@@ -49,9 +49,10 @@ class Present:
         stated: dict[
             str, datetime
         ] = {}  # which decides between readings that are dated ahead and came together
+        is_old = asset.start is not None and asset.start.year <= 1970
         for reading in readings:
             time, arrival, conditions = reading.time, reading.received or now, reading.conditions
-            is_reset = time is not None and _is_reset(time, asset)
+            is_reset = time is not None and not is_old and looks_reset(time, asset.start)
             when = time and (arrival if is_reset else min(time, arrival))
             if time and asset.start and not is_reset:
                 conditions = {**conditions, DAYS: days_since_start(asset, time)}
@@ -80,10 +81,3 @@ class Present:
             else:
                 at[name] = float(setting)
         return at
-
-
-def _is_reset(time: datetime, asset: Asset) -> bool:
-    """Whether it is what a logger's clock says after losing its setting, in an asset that is not that old."""
-    if asset.start is None:
-        return CLOCK_RESET <= time < CLOCK_SET
-    return time.year in (1969, 1970, 1980, 1999, 2000) and asset.start.year > time.year + 1

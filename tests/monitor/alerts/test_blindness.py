@@ -210,7 +210,9 @@ def test_undelivered_notices_are_shown_and_announced_elsewhere(database, tmp_pat
         troubles.note(connection, "crane", troubles.Trouble("undelivered", "ops", "it answers 503"))
     assert crane.wait(0).changes == ["relwatch:undelivered:ops firing"]
     with database.reading() as connection:
-        assert outbox.queues(connection, datetime.now(UTC), but="mqtt") == [("crane", "spare")]
+        assert [each[:2] for each in outbox.queues(connection, datetime.now(UTC), but="mqtt")] == [
+            ("crane", "spare")
+        ]
     app = create_app(Context(database, {"crane": crane.asset}, list), None)
     browser = TestClient(app, base_url="http://127.0.0.1")
     assert browser.get("/healthz").status_code == 503

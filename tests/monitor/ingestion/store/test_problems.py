@@ -5,6 +5,7 @@ import pytest
 from monitor.assets.loading import load_asset
 from monitor.ingestion.store.problems import data_problems
 from monitor.ingestion.store.retracting import retract_period
+from monitor.ingestion.store.storing import store_entries
 from monitor.recording.recorder import Recorder
 from tests.harness.ingestion import LATER, send, stored
 from tests.harness.mast import minute, tilt, write_mast
@@ -26,7 +27,8 @@ def kinds(database, count):
 
 
 def test_a_sensor_is_silent_once_it_has_missed_two_readings(database, watched):
-    send(database, watched, now=datetime.fromisoformat(minute(0)))
+    with database.writing() as connection:
+        store_entries(connection, watched, [], datetime.fromisoformat(minute(0)))
     assert (kinds(database, 20), kinds(database, 21)) == ([], ["silent"])
     send(database, watched, tilt(30))
     assert (kinds(database, 50), kinds(database, 51)) == ([], ["silent"])
