@@ -50,6 +50,7 @@ def read_sound_file(asset: Asset, path: Path, skip_bad_rows: bool) -> DataTable:
 def distinct_entries(table: DataTable) -> list[Accepted]:
     """The readings that count, each once. What is left out is reported."""
     entries = list(table.entries())
+    _warn_of_steps(table)
     counting, rejected = in_memory(table.asset, entries)
     report = Report()
     report.reject(rejected)
@@ -148,19 +149,34 @@ def _previewed(asset: Asset, entry: Accepted) -> dict[str, Any]:
     return {key: value for key, value in fields.items() if value is not None}
 
 
+def _warn_of_steps(table: DataTable) -> None:
+    if warning := table.steps.warning():
+        log.warning(warning)
+
+
 def _print_counts(
     table: DataTable, report: Report, counts: dict[str, int], as_json: bool, **more: Any
 ) -> None:
     report_rejected(report)
+    _warn_of_steps(table)
+    blank = {name: column.n_blank for name, column in table.blanks.columns.items() if column.n_blank}
     counts = counts | {"empty": table.n_empty, "rejected": report.rejected}
     if table.settings.where:
         counts["filtered"] = table.n_filtered
     if as_json:
-        print_json([{"file": str(table.path), **counts, "reasons": dict(report.reasons), **more}])
+        print_json(
+            [{"file": str(table.path), **counts, "blank": blank, "reasons": dict(report.reasons), **more}]
+        )
     else:
         say(f"{table.path}: " + ", ".join(f"{count} {what}" for what, count in counts.items()))
         if table.n_empty:
             say(f"  {table.n_empty} empty: no value in any sensor's column")
+        for name, count in blank.items():
+            n_last = table.blanks.n_rows - table.blanks.columns[name].last
+            say(
+                f"  {count} blank: {name}"
+                + (f", which has no value in the last {n_last} rows" if n_last else "")
+            )
         for reason, count in report.reasons.most_common():
             say(f"  {count} rejected: {reason}")
     if table.n_rows and table.n_empty == table.n_rows:

@@ -18,8 +18,9 @@ from typing import Literal, NamedTuple, TypeGuard
 from sqlalchemy import Connection
 
 from monitor.errors import ReadingError
-from monitor.ingestion.files.headers import expected_unit
+from monitor.ingestion.files.stated_units import expected_unit
 from monitor.ingestion.files.tables import DataTable
+from monitor.ingestion.files.titles import FURTHER_TIME_TITLES, folded
 from monitor.ingestion.row_lists import Overlap, Row, RowLists
 from monitor.ingestion.store.rows import digest
 from monitor.readings.entries import Accepted, Entry
@@ -72,6 +73,8 @@ def identify_untimed_rows(
     database: Database, table: DataTable, file_is: FileIs | None = None
 ) -> Iterator[Identified]:
     if not table.has_untimed_rows:
+        if file_is != "new":
+            _refuse_if_stored_without_times(database, table)
         yield Identified(table.entries())
         return
     asset, path = table.asset.name, str(table.path.resolve())
@@ -109,6 +112,24 @@ def continue_untimed_rows(database: Database, table: DataTable, listed: Listed) 
             return None
         longer = _store(connection, listed, paths, lists.rows("present"))
     return Identified(_with_places(table, listed.file, count(listed.size)), longer)
+
+
+def _refuse_if_stored_without_times(database: Database, table: DataTable) -> None:
+    """Its rows would count again, now that their column of times is recognised."""
+    layout = table.layout
+    if layout is None or table.settings.time or not layout.clocks:
+        return
+    title = layout.header.titles[layout.clocks[0].indices[0]]
+    if folded(title.name) not in FURTHER_TIME_TITLES:
+        return
+    with database.reading() as connection:
+        known = _known(connection, table.asset.name)
+    if any(str(table.path.resolve()) in paths for paths in known.values()):
+        raise ReadingError(
+            f"{table.path}: it was imported before without its times, so its rows would count twice. "
+            f"Retract those readings and name {title.text!r} in `columns.time` under [[files]], "
+            "or list it in `ignore`"
+        )
 
 
 def _is_untimed(entry: Entry) -> TypeGuard[Accepted]:

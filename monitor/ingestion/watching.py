@@ -5,46 +5,76 @@ import logging
 import os
 import re
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from monitor.assets.asset import Asset
 from monitor.assets.sections.files import FileSettings
 from monitor.errors import ReadingError
+from monitor.ingestion.files.lapses import Lapse, lapses_after
 from monitor.ingestion.files.loggers import Unfinished
 from monitor.ingestion.files.positions import Position
 from monitor.ingestion.files.source import FileChanged, Source
 from monitor.ingestion.files.workbooks import is_workbook
-from monitor.ingestion.following import follow
+from monitor.ingestion.following import follow, reviewed
 from monitor.ingestion.store.storing import store_rejections
 from monitor.readings.entries import Rejected
 from storage.database import Database
 from storage.errors import StorageError
-from storage.queries import files
+from storage.queries import files, troubles
 
 log = logging.getLogger(__name__)
 
 QUIET = 60.0  # seconds without a change, after which what is half written is reported
 
+_MOST_TROUBLES = 10  # of an asset, and one that counts the rest
+_WATCHED = "watched "  # begins the subject of each trouble that is noted here
+_LONGEST_PATH = 400  # characters, in a trouble
 _PASSING = re.compile(r"\.|~\$|.*~$")  # hidden files, as rsync makes; Excel's locks; editors' backups
 _Stamp = tuple[int, int, int, int, bool]
 
 
 class FolderWatcher:
     def __init__(self, database: Database, assets: Iterable[Asset]) -> None:
-        self._folders = [
-            _Folder(database, asset, folder)
+        self._database = database
+        self._folders = {
+            asset.name: [
+                _Folder(database, asset, folder)
+                for folder in dict.fromkeys(settings.watch for settings in asset.files)
+                if folder is not None
+            ]
             for asset in assets
-            for folder in dict.fromkeys(settings.watch for settings in asset.files)
-            if folder is not None
-        ]
+        }
+        self._noted: dict[str, dict[str, str]] = {}  # by asset: the troubles that the database holds
 
     def poll(self) -> set[str]:
         """The names of the assets that got new readings. After a `StorageError`, call it again."""
-        return {folder.asset.name for folder in self._folders if folder.poll()}
+        fresh = set()
+        for name, folders in self._folders.items():
+            fresh |= {name for folder in folders if folder.poll()}
+            self._note(name, [trouble for folder in folders for trouble in folder.troubles()])
+        return fresh
+
+    def _note(self, asset: str, found: list[tuple[str, str]]) -> None:
+        """Also clears what an earlier watcher noted, and is over."""
+        standing = {_WATCHED + subject: text for subject, text in found[:_MOST_TROUBLES]}
+        if rest := found[_MOST_TROUBLES:]:
+            standing[_WATCHED + "folders"] = f"{len(rest)} more watched files or columns are not read rightly"
+        if asset not in self._noted:
+            with self._database.reading() as connection:
+                stored = troubles.listing(connection, asset)
+            own = (each for each in stored if each.kind == "ignored" and each.subject.startswith(_WATCHED))
+            self._noted[asset] = {each.subject: each.text for each in own}
+        if standing != (noted := self._noted[asset]):
+            with self._database.writing() as connection:
+                for subject in noted.keys() - standing.keys():
+                    troubles.clear(connection, asset, "ignored", subject)
+                for subject, text in standing.items() - noted.items():
+                    troubles.note(connection, asset, troubles.Trouble("ignored", subject, text))
+            self._noted[asset] = standing
 
 
 class _Folder:
@@ -54,6 +84,32 @@ class _Folder:
         self._positions: dict[str, Position] | None = None
         self._settled: dict[str, _Stamp] = {}  # the files that need no look until they change
         self._reported: dict[str, str] = {}
+        self._refused: dict[str, str] = {}  # why, by the file's name
+        self._reviewed: set[str] = set()  # the files whose doubts are of this edition of the asset file
+        self._lapses: dict[str, Lapse] = {}
+
+    def troubles(self) -> Iterator[tuple[str, str]]:
+        """What keeps readings from being read rightly at present: each subject, and its text."""
+        folder = self._shown("")[-_LONGEST_PATH:]
+        if reason := self._reported.get(""):
+            yield f"folder {folder}", f"{folder}: {reason}"
+            return
+        for name, lapse in self._lapses.items():
+            # One that says how often it is expected is reported once it is silent.
+            source = self.asset.sensors.get(name) or self.asset.channels.get(name)
+            if lapse.is_unusual and source and source.signal.expected_every is None:
+                cause = "its column has gone blank" if lapse.has_column else "its column is gone or renamed"
+                yield (
+                    f"column {name} in {folder}",
+                    f"{name} has no value in the latest rows in {folder}: {cause}",
+                )
+        for name, reason in sorted(self._refused.items()):
+            path = self._shown(name)[-_LONGEST_PATH:]
+            yield f"file {path}", f"the watched file {path} is not read: {reason}"
+        for name, position in sorted((self._positions or {}).items()):
+            if position.doubt and name not in self._refused:
+                path = self._shown(name)[-_LONGEST_PATH:]
+                yield f"file {path}", f"in the watched file {path}, {position.doubt}"
 
     def poll(self) -> bool:
         try:
@@ -62,6 +118,8 @@ class _Folder:
             self._report("", f"the watched folder cannot be read: {error.strerror}")
             return False
         self._reported.pop("", None)
+        self._refused = {name: reason for name, reason in self._refused.items() if name in present}
+        self._reviewed &= present.keys()
         self._settled = {
             name: stamp for name, stamp in self._settled.items() if _stamp(present, name) == stamp
         }
@@ -91,6 +149,8 @@ class _Folder:
         if self._positions is None:
             with self._database.reading() as connection:
                 stored = files.positions(connection, self.asset.name, str(self._path))
+                lapses = files.lapses(connection, self.asset.name, str(self._path))
+            self._lapses = {name: Lapse(**document) for name, document in lapses.items()}
             self._positions = {name: Position.from_json(document) for name, document in stored.items()}
         kept = {name for name, position in self._positions.items() if self._stays(position, name, present)}
         lost = {name: position for name, position in self._positions.items() if name not in kept}
@@ -140,6 +200,7 @@ class _Folder:
         quiet, n_new = _is_quiet(present[name]), 0
         try:
             n_new, finished = self._advance(name, settings, position, quiet)
+            self._refused.pop(name, None)
             if not finished:
                 return n_new
         except FileChanged:
@@ -147,13 +208,14 @@ class _Folder:
         except StorageError:
             raise
         except Unfinished as error:
+            self._refused.pop(name, None)
             if quiet:
                 self._report(name, str(error))
         except (ReadingError, OSError) as error:
-            self._report(name, str(error))
+            self._refuse(name, str(error))
         except Exception as error:  # one file must not stop the rest
             log.debug("the fault in full", exc_info=True)
-            self._report(name, f"it could not be read: {error!r}")
+            self._refuse(name, f"it could not be read: {error!r}")
         if stamp := _stamp(present, name):
             self._settled[name] = (*stamp[:4], quiet)
         return n_new
@@ -162,12 +224,19 @@ class _Folder:
         self, name: str, settings: FileSettings, position: Position, quiet: bool
     ) -> tuple[int, bool]:
         """How many readings were new, and whether the file's last whole line has been reached."""
-        source = Source(self._path / name, settings.encoding)
+        source = Source(self._path / name, settings.encoding, is_growing=True)
         if not position.continues_in(source):
             raise FileChanged
-        reached, report = follow(self._database, self.asset, settings, source, position)
+        is_due = position.doubt and name not in self._reviewed
+        start = reviewed(self.asset, settings, source, position) if is_due else position
+        reached, report, table = follow(self._database, self.asset, settings, source, start)
         if (reached := replace(reached, inode=source.status.st_ino)) != position:
-            self._save({name: reached})
+            self._save({name: reached}, lapses_after(self._lapses, table.blanks) if table else None)
+        self._reviewed.add(name)
+        if reached.doubt and reached.doubt != position.doubt:
+            log.warning(f"{self.asset.name}: {name}: {reached.doubt}")
+        if table and (warning := table.steps.warning()):
+            log.warning(f"{self.asset.name}: {warning}")
         if reached.offset > position.offset:
             self._reported.pop(name, None)
         if report.examples:
@@ -184,12 +253,16 @@ class _Folder:
             self._report(name, reason, rest)
         return report.new, True
 
-    def _save(self, changes: dict[str, Position | None]) -> None:
+    def _save(self, changes: dict[str, Position | None], lapses: dict[str, Lapse] | None = None) -> None:
         with self._database.writing() as connection:
+            if lapses and lapses != self._lapses:
+                documents = {name: asdict(lapse) for name, lapse in lapses.items()}
+                files.put_lapses(connection, self.asset.name, str(self._path), documents)
             for name, position in changes.items():
                 files.put_position(
                     connection, self.asset.name, str(self._path), name, position and position.to_json()
                 )
+        self._lapses = lapses or self._lapses
         assert self._positions is not None
         for name, position in changes.items():
             if position is None:
@@ -197,10 +270,17 @@ class _Folder:
             else:
                 self._positions[name] = position
 
+    def _shown(self, name: str) -> str:
+        return os.fsencode(self._path / name).decode(errors="replace")
+
+    def _refuse(self, name: str, reason: str) -> None:
+        self._refused[name] = reason
+        self._report(name, reason)
+
     def _report(self, name: str, reason: str, payload: str = "") -> None:
         if self._reported.get(name) == reason:
             return
-        path = os.fsencode(self._path / name).decode(errors="replace")
+        path = self._shown(name)
         rejection = Rejected(reason, payload.encode(), path, json.dumps([path, reason, payload]))
         with self._database.writing() as connection:
             store_rejections(connection, self.asset.name, [rejection], datetime.now(UTC))

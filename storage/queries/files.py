@@ -54,6 +54,15 @@ def put_position(connection: Connection, asset: str, folder: str, name: str, pos
         properties.put(connection, key, json.dumps([name, position]))
 
 
+def lapses(connection: Connection, asset: str, folder: str) -> dict[str, Any]:
+    """By sensor, how long its values have been lacking in a watched folder."""
+    return dict(json.loads(properties.get(connection, f"lapses {_digest(asset, folder)}") or "{}"))
+
+
+def put_lapses(connection: Connection, asset: str, folder: str, found: dict[str, Any]) -> None:
+    properties.put(connection, f"lapses {_digest(asset, folder)}", json.dumps(found))
+
+
 def _position_name(asset: str, folder: str, ending: str) -> str:
     return f"watch {_digest(asset, folder)} {ending}"
 

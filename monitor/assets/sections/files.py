@@ -13,6 +13,7 @@ from monitor.assets.values.dates import DATE_ORDERS
 ColumnName = str | int  # a title, or a number counted from 1
 
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
+DAY_NUMBERS = {"excel": 25_569, "matlab": 719_529}  # of 1 January 1970
 _REPEATED_HOURS = ("first", "second", "in_order")
 
 
@@ -28,6 +29,7 @@ class MappedTime:
     columns: tuple[ColumnName, ...]  # several where date and time of day stand apart
     unit: str | None = None  # of a count
     origin: datetime | None = None  # of a count; without a zone it is in the file's
+    day_numbers: str | None = None  # whose they are, where the count is of days on the calendar
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class FileSettings:
     repeated_hour: str | None = None
     time: MappedTime | None = None
     columns: Mapping[str, MappedColumn] = field(default_factory=dict)  # by sensor, condition or key
+    sensors: Mapping[str, str] = field(default_factory=dict)  # what a long table calls each
     where: Mapping[str, tuple[str | float, ...]] = field(default_factory=dict)
     ignore: tuple[str, ...] = ()
 
@@ -90,6 +93,7 @@ def _read_entry(entry: Table, declared: Declarations, inputs: tuple[str, ...]) -
         repeated_hour=choice("repeated_hour", _REPEATED_HOURS),
         time=_time(columns) if "time" in columns else None,
         columns={name: _column(columns, name, keys.get(name, ())) for name in columns if name != "time"},
+        sensors=_sensors(entry.table("sensors"), inputs),
         where={name: _wanted(entry.table("where"), name) for name in entry.table("where")},
         ignore=entry.names("ignore"),
     )
@@ -101,6 +105,17 @@ def _read_entry(entry: Table, declared: Declarations, inputs: tuple[str, ...]) -
         if not settings.columns or any(isinstance(column, str) for column in named):
             raise entry.error("with `header = false`, give each column's number, counted from 1", "columns")
     return settings
+
+
+def _sensors(table: Table, inputs: tuple[str, ...]) -> dict[str, str]:
+    table.allow_only(*inputs)
+    found: dict[str, str] = {}
+    for name in table:
+        theirs = table.text(name).strip()
+        if theirs in found.values():
+            raise table.error(f'another sensor is called "{theirs}" too', name)
+        found[name] = theirs
+    return found
 
 
 def _folder(entry: Table) -> Path:
@@ -158,6 +173,10 @@ def _time(columns: Table) -> MappedTime:
         return MappedTime(names)
     if len(names) > 1:
         raise table.error("a count is in one column", "column")
+    if isinstance(origin := table.entries.get("origin"), str) and origin.lower() in DAY_NUMBERS:
+        if table.entries.get("unit", "d") != "d":
+            raise table.error(f'must be "d", since {origin} counts days', "unit")
+        return MappedTime(names, "d", datetime(1970, 1, 1), origin.lower())
     unit = table.choice("unit", SECONDS_IN, "unit")
     if "origin" not in table:
         raise table.error("`origin` is missing: the time at which the count is 0, as in 1970-01-01T00:00:00Z")

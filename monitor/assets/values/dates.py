@@ -18,6 +18,8 @@ _WRITTEN = re.compile(
     r" ?(?P<half>[AP]M)? ?(?P<zone>.*))?",
     re.ASCII,
 )
+_DIGITS = re.compile(r"\d{10}|\d{12}|\d{14}", re.ASCII)
+_ISO_START = re.compile(r"(19|20)\d\d(-\d\d-\d\d|[01]\d[0-3]\d($|[ T_]))", re.ASCII)
 
 
 class AmbiguousDate(ValueError):
@@ -52,6 +54,37 @@ def possible_days(text: str) -> dict[str, date]:
     match = _match(text)
     meanings = _meanings(match["date"], None) if match else {}
     return {} if "" in meanings else meanings
+
+
+def looks_like_time(text: str) -> bool:
+    """Whether it is a date, with or without a time of day."""
+    match = _match(text)
+    return bool(_ISO_START.match(text) or (match and _meanings(match["date"], None)) or is_compact(text))
+
+
+def is_compact(text: str) -> bool:
+    """Whether digits such as 202603010800 may be a date and a time of day, and not a count since 1970."""
+    if not _DIGITS.fullmatch(text) or (len(text) == 10 and "10" <= text < "19"):  # seconds, 2001 to 2030
+        return False
+    return any(spelt_out(text, order) for order in (None, *DATE_ORDERS))
+
+
+def spelt_out(text: str, order: str | None) -> str | None:
+    """A compact time with separators put in. With a full year first, and minutes, it needs no `order`."""
+    if not _DIGITS.fullmatch(text) or (order is None and len(text) == 10):
+        return None
+    for n_year in (4, 2) if order else (4,):
+        rest, parts = text, dict[str, str]()
+        for letter in order or "ymd":
+            width = n_year if letter == "y" else 2
+            parts[letter], rest = rest[:width], rest[width:]
+        if len(rest) > 6 or (n_year == 4 and not "1900" <= parts["y"] < "2100"):
+            continue
+        rest = rest.ljust(6, "0")
+        written = f"{parts['y']}-{parts['m']}-{parts['d']} {rest[:2]}:{rest[2:4]}:{rest[4:]}"
+        with suppress(ValueError):
+            return parse_written(written, "ymd").isoformat(" ")
+    return None
 
 
 def _match(text: str) -> re.Match[str] | None:

@@ -10,7 +10,12 @@ from itertools import chain
 from monitor.errors import ReadingError
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
+_DATUM = re.compile(r"[-+−]?[.,]?\d(?!/[^\W\d]|0\^)|.{3,30} \d\d?:\d\d")
 _RISKY = re.compile(r"'*[\s=+\-@＝＋－＠]")  # a spreadsheet may take what begins so for a formula
+
+Split = tuple[int, list[str], str | None]  # a row's line number, its cells, and what is wrong with it
+
+DAMAGED = "the file is damaged here, as by a power cut, so rows may be lost"
 
 
 class Exact(str):
@@ -27,6 +32,11 @@ def to_cell(value: object) -> str:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def is_datum(cell: str) -> bool:
+    """Whether it begins as a number or a time does, and a title or a unit does not."""
+    return _DATUM.match(cell) is not None
 
 
 def guarded(text: str) -> str:
@@ -47,14 +57,14 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def split_rows(
     lines: Iterable[str], separator: str, line_number: int, one_line_each: bool
-) -> Iterator[tuple[int, list[str], str | None]]:
-    """Each row's line number, its cells, and what is wrong with it.
-
-    With `one_line_each`, an open quotation mark spoils only its own row, as when a logger loses power.
-    """
+) -> Iterator[Split]:
+    """With `one_line_each`, an open quotation mark spoils only its own row, as when a logger loses power."""
     lines = iter(lines)
     further = () if one_line_each else lines
     for line in lines:
+        if "\0" in line:
+            lost, _, line = line.rpartition("\0")
+            yield line_number, [lost + "\0"], DAMAGED
         if '"' not in line:
             yield line_number, [cell.strip() for cell in line.split(separator)], None
             line_number += 1

@@ -8,7 +8,8 @@ from monitor.assets.values.units import convert
 from monitor.common.spelling import shown
 from monitor.errors import ReadingError
 from monitor.ingestion.files.clocks import Clock, find_clocks
-from monitor.ingestion.files.headers import Header, expected_unit, no_such_column
+from monitor.ingestion.files.headers import Header, no_such_column
+from monitor.ingestion.files.stated_units import expected_unit
 from monitor.ingestion.files.titles import Title, folded
 from monitor.readings.checking import KEYS
 
@@ -32,6 +33,7 @@ class Layout:
     filters: list[tuple[int, tuple[str | float, ...]]]
     clocks: list[Clock]
     unused: list[str]  # the titles of columns that mean nothing to the asset
+    unread: list[int]  # the indices of those, and of columns without titles
     width: int
 
 
@@ -45,6 +47,7 @@ def lay_out(asset: Asset, settings: FileSettings, header: Header) -> Layout:
     places = {name: locate(mapped.column) for name, mapped in settings.columns.items()}
     filters = [(locate(_number_or_title(titles, key)), wanted) for key, wanted in settings.where.items()]
     ignored = {index for name in settings.ignore for index in _answering(titles, name)}
+    ignored |= {n - 1 for name in settings.ignore if isinstance(n := _number_or_title(titles, name), int)}
     timed = [locate(column) for column in settings.time.columns] if settings.time else []
     taken = {*places.values(), *ignored, *timed}
     known = [*asset.inputs, *asset.conditions, *sorted(KEYS - {"time"})]
@@ -54,7 +57,7 @@ def lay_out(asset: Asset, settings: FileSettings, header: Header) -> Layout:
         if name not in places and found:
             places[name] = _only(found, name)
     taken |= set(places.values())
-    clocks = find_clocks(asset, settings, titles, timed, taken)
+    clocks = find_clocks(asset, settings, header, timed, taken)
     taken |= {index for clock in clocks for index in clock.indices} | {index for index, _ in filters}
 
     # A channel's column is a condition in a long table, and where there is no time to join by.
@@ -71,6 +74,9 @@ def lay_out(asset: Asset, settings: FileSettings, header: Header) -> Layout:
     labels = [Column(key, places[key]) for key in sorted(KEYS - {"value"}) if key in places]
     if not (header.by_logger or settings.columns):
         labels += [Column(text, index) for text, index in unused.items() if text not in (*known, "time")]
+    width = (
+        1 + max(i for i in (*taken, *unused.values()) if i < len(titles)) if settings.header else len(titles)
+    )
     return Layout(
         header=header,
         wide=bool(inputs),
@@ -84,7 +90,8 @@ def lay_out(asset: Asset, settings: FileSettings, header: Header) -> Layout:
         filters=filters,
         clocks=clocks,
         unused=list(unused),
-        width=1 + max([*taken, *unused.values()]) if settings.header else len(titles),
+        unread=[index for index in range(width) if index not in taken],
+        width=width,
     )
 
 

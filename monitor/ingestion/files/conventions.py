@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from monitor.assets.values.dates import possible_days
+from monitor.assets.values.dates import is_compact, possible_days, spelt_out
 from monitor.common.spelling import shown
 from monitor.errors import ReadingError
 from monitor.ingestion.files.cells import Exact
@@ -25,13 +25,20 @@ class Conventions:
     doubtful: dict[str, str] = field(default_factory=dict)  # where it may be for thousands
     dates: dict[str, str] = field(default_factory=dict)  # by the orders that fit it: a date
     unsettled: str | None = None  # a date whose meaning depends on the order
+    compact_lead: int = 0  # times in bare digits that fit the calendar, less those that do not
+    compact: str | None = None  # the first that fits
+    hour_digits: int = 0  # the most in a column of bare hours
 
     def see_number(self, cell: str) -> None:
         if "." not in self.certain and type(cell) is not Exact and (match := _WITH_MARK.fullmatch(cell)):
             (self.doubtful if _MAYBE_THOUSANDS.fullmatch(cell) else self.certain).setdefault(match[1], cell)
 
     def see_time(self, cell: str) -> None:
-        if (match := _ORDER_MATTERS.match(cell)) and (days := possible_days(match[0])):
+        if is_bare_time(cell):
+            fits = is_compact(cell)
+            self.compact_lead += 1 if fits else -1
+            self.compact = self.compact or (cell if fits else None)
+        elif (match := _ORDER_MATTERS.match(cell)) and (days := possible_days(match[0])):
             self.dates.setdefault(" ".join(days), match[0])
             if self.unsettled is None and len(set(days.values())) > 1:
                 self.unsettled = match[0]
@@ -47,6 +54,18 @@ class Conventions:
             )
         # Spreadsheets separate with semicolons exactly where the comma is the decimal mark.
         return "," if "," in self.certain or (separator == ";" and "," in self.doubtful) else "."
+
+    def has_compact_times(self, order: str | None) -> bool:
+        """Whether bare digits are dates, and not counts since 1970. Raises `ReadingError` if in doubt."""
+        if self.compact is None or self.compact_lead < 0:
+            return False
+        if not (order or (self.compact_lead and spelt_out(self.compact, None))):
+            raise ReadingError(
+                f"its times are ambiguous: {shown(self.compact)} could be a date and a time of day, or a "
+                "count since 1970. Under [[files]] in the asset file, set `date_order` for the one, or give "
+                "`columns.time` a `unit` and an `origin` for the other"
+            )
+        return True
 
     def date_order(self) -> str | None:
         """The order that fits every date, if one is needed. Raises `ReadingError` if in doubt."""
@@ -68,6 +87,10 @@ class Conventions:
             f"its dates are ambiguous: {shown(self.unsettled)} could be {choices}. "
             "Set `date_order` under [[files]] in the asset file"
         )
+
+
+def is_bare_time(cell: str) -> bool:
+    return len(cell) in (10, 12, 14) and cell.isdigit()
 
 
 def with_decimal_point(cell: str, mark: str, stated: bool) -> str:

@@ -45,10 +45,14 @@ def passed_over(table: DataTable) -> list[str]:
         return []
     header, notes = table.layout.header, []
     if header.skipped:
-        notes.append(f"skipped what stands above the header: {shown(header.skipped)}")
+        lines = [shown(" ".join(filter(None, cells))) for cells in header.above]
+        more = f" and {len(lines) - _MOST_NAMED} more" if len(lines) > _MOST_NAMED else ""
+        notes.append(f"no readings are taken from above the header: {', '.join(lines[:_MOST_NAMED])}{more}")
     if (unused := table.layout.unused) and not table.settings.columns:
         fate = "not read" if header.by_logger else "kept only as metadata"
         more = f" and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""
         named = ", ".join(map(shown, unused[:_MOST_NAMED]))
         notes.append(f"not a sensor, a condition or a key, so {fate}: {named}{more}")
-    return notes
+    if table.may_end_early:
+        notes.append("its last line has no line end, and its last value may be cut short")
+    return notes + table.doubts

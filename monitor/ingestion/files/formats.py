@@ -2,27 +2,36 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
 from typing import Any
 
 from monitor.assets.asset import Asset
 from monitor.assets.sections.files import FileSettings
 from monitor.errors import ReadingError
-from monitor.ingestion.files.cells import split_line, split_rows, to_cell
+from monitor.ingestion.files.binaries import refuse_binary
+from monitor.ingestion.files.cells import DAMAGED, Split, split_line, split_rows, to_cell
 from monitor.ingestion.files.columns import Layout, lay_out
-from monitor.ingestion.files.headers import LINES_SEARCHED, MOST_COLUMNS, SEPARATORS, Header, find_header
+from monitor.ingestion.files.headers import (
+    LINES_SEARCHED,
+    MOST_COLUMNS,
+    SEPARATORS,
+    Header,
+    NoHeader,
+    Splits,
+    find_header,
+)
 from monitor.ingestion.files.loggers import logger_header
+from monitor.ingestion.files.preambles import with_preamble
+from monitor.ingestion.files.sections import Body, Row, Section
 from monitor.ingestion.files.source import Source
 from monitor.ingestion.files.titles import read_title
 from monitor.ingestion.files.workbooks import is_workbook, sheet_names, sheet_rows
 from monitor.readings.payloads import parse_json
 
-Row = tuple[int, list[str], Layout | str]  # line, cells, and what they mean or else what is wrong with them
-
 _COMMENTS = ("#", "//")
-_NOT_TEXT = {b"\xd0\xcf\x11\xe0": "an old or encrypted workbook", b"\x1f\x8b": "compressed"}
 
 
 @dataclass(frozen=True)
@@ -38,71 +47,82 @@ class Span:
 class Rows:
     format: str
     layout: Layout | None  # `None` where each row has its own
-    read: Callable[[], Iterator[Row]]
+    read: Callable[[Section], Iterator[Row]]  # from where the section stands, which it moves on
+    is_unended: bool = False  # its last line has no line end
 
 
 def open_rows(asset: Asset, settings: FileSettings, source: Source, span: Span | None) -> Rows:
     if is_workbook(source):
         return _workbook(asset, settings, source)
-    for mark, what in _NOT_TEXT.items():
-        if source.start.startswith(mark):
-            raise ReadingError(f"is {what}, not text; save it as CSV or xlsx")
+    refuse_binary(source)
     if settings.sheet:
         raise ReadingError("[[files]] names a `sheet` for it, but it is not a workbook")
     part = span or Span(0, source.size, 0)
-    head = list(islice(source.lines(0, part.end), LINES_SEARCHED))
+
+    def top(n_lines: int) -> list[str]:
+        return [line.lstrip("\0") for line in islice(source.lines(0, part.end), n_lines)]
+
+    head = top(LINES_SEARCHED[0])
     first = next((line.strip() for line in head if line.strip() and not line.startswith(_COMMENTS)), "")
     if "\0" in first:
-        raise ReadingError("is not text in a known encoding; save it as UTF-8")
+        raise ReadingError("is binary, or not text in a known encoding; export it as CSV in UTF-8")
     if first.startswith("{") or (first.startswith("[") and first[1:].lstrip()[:1] in ("{", "[", "")):
         return _json_lines(asset, settings, source, part, first)
 
     separators = settings.separator or SEPARATORS
-    header = logger_header(head) or find_header(
-        asset, settings, [{each: split_line(line, each) for each in separators} for line in head], "CSV"
-    )
+
+    def splits(n_lines: int) -> Splits:
+        lines = head if n_lines == LINES_SEARCHED[0] else top(n_lines)
+        return [{each: split_line(line, each) for each in separators} for line in lines]
+
+    header = logger_header(head) or _searched(asset, settings, splits, "CSV")
     layout = lay_out(asset, settings, header)
     skipped = max(header.n_lines - part.line, 0)
+    is_unended = source.end_of_lines(part.start, part.end) < part.end
 
-    def read() -> Iterator[Row]:
+    def read(section: Section) -> Iterator[Row]:
         lines = islice(source.lines(part.start, part.end), skipped, None)
         one_line_each = header.by_logger or span is not None
-        return _body(layout, split_rows(lines, header.separator, part.line + skipped + 1, one_line_each))
+        rows = split_rows(lines, header.separator, part.line + skipped + 1, one_line_each)
+        return Body(asset, settings, layout, section).rows(
+            _last_checked(rows, layout.width) if is_unended else rows
+        )
 
-    return Rows(header.format, layout, read)
+    return Rows(header.format, layout, read, is_unended)
 
 
-def _body(layout: Layout, rows: Iterable[tuple[int, list[str], str | None]]) -> Iterator[Row]:
-    """Leaves out blank rows and the header over again, and makes every row as wide as the header."""
-    header, width = layout.header, layout.width
-    again = [list(filter(None, cells)) for cells in header.rows]
-    telling = {cells[0] for cells in again if cells}
-    titles = {title.text for title in header.titles if title.text}
-    for line, cells, problem in rows:
-        if not any(cells):
-            continue
-        if not telling.isdisjoint(cells):
-            if list(filter(None, cells)) in again or (header.format == "TOA5" and cells[0] == "TOA5"):
-                continue
-            if len(titles.intersection(cells)) > 1:
-                raise ReadingError(f"line {line}: another header begins, with other columns; split the file")
-        if len(cells) != width and not problem:
-            if any(cells[width:]):
-                hint = ": is a decimal comma splitting a number?" if header.separator == "," else ""
-                problem = f"the row has more cells than the header's {width}{hint}"
-            elif len(cells) < width and header.format == "TOA5":
-                problem = f"the row is cut short: it has fewer cells than the header's {width}"
-            else:
-                cells += [""] * (width - len(cells))
-        yield line, cells, problem or layout
+def _searched(asset: Asset, settings: FileSettings, splits: Callable[[int], Splits], format: str) -> Header:
+    few, most = LINES_SEARCHED
+    header = None
+    with suppress(NoHeader):
+        header = find_header(asset, settings, splits(few), format)
+    if header is None or header.n_lines == few:  # a row of units may come next
+        header = find_header(asset, settings, splits(most), format)
+    return with_preamble(asset, settings, header)
+
+
+def _last_checked(rows: Iterable[Split], width: int) -> Iterator[Split]:
+    """Of a file that has no last line end, as when it was copied while a row was being written."""
+    last: Split | None = None
+    n_cells = width
+    for row in rows:
+        if last:
+            yield last
+            n_cells = min(len(last[1]), width) if any(last[1]) else n_cells
+        last = row
+    if last:
+        line, cells, problem = last
+        if len(cells) < n_cells and not problem:
+            problem = "the last row is cut short: it lacks a cell and a line end"
+        yield line, cells, problem
 
 
 def _workbook(asset: Asset, settings: FileSettings, source: Source) -> Rows:
     headers, errors = {}, []
     for name in sheet_names(source, settings.sheet):
-        head = [{",": cells} for cells in islice(sheet_rows(source, name), LINES_SEARCHED)]
         try:
-            headers[name] = find_header(asset, settings, head, f"xlsx, sheet {name!r}")
+            splits = partial(_sheet_top, source, name)
+            headers[name] = _searched(asset, settings, splits, f"xlsx, sheet {name!r}")
         except ReadingError as error:
             errors.append(f"sheet {name!r}: {error}")
     if not headers:
@@ -113,11 +133,15 @@ def _workbook(asset: Asset, settings: FileSettings, source: Source) -> Rows:
     [(sheet, header)] = headers.items()
     layout = lay_out(asset, settings, header)
 
-    def read() -> Iterator[Row]:
+    def read(section: Section) -> Iterator[Row]:
         rows = islice(enumerate(sheet_rows(source, sheet), 1), header.n_lines, None)
-        return _body(layout, ((line, cells, None) for line, cells in rows))
+        return Body(asset, settings, layout, section).rows((line, cells, None) for line, cells in rows)
 
     return Rows(header.format, layout, read)
+
+
+def _sheet_top(source: Source, name: str, n_rows: int) -> Splits:
+    return [{",": cells} for cells in islice(sheet_rows(source, name), n_rows)]
 
 
 def _json_lines(asset: Asset, settings: FileSettings, source: Source, span: Span, first: str) -> Rows:
@@ -139,8 +163,11 @@ def _json_lines(asset: Asset, settings: FileSettings, source: Source, span: Span
         except ReadingError as error:
             return str(error)
 
-    def read() -> Iterator[Row]:
+    def read(section: Section) -> Iterator[Row]:
         for number, line in enumerate(source.lines(span.start, span.end), span.line + 1):
+            if "\0" in line:
+                lost, _, line = line.rpartition("\0")
+                yield number, [lost + "\0"], DAMAGED
             if not line.strip() or line.startswith(_COMMENTS):
                 continue
             try:

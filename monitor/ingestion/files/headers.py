@@ -1,21 +1,21 @@
 """Where a table's header is, among titles and blank rows."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from itertools import zip_longest
 
 from monitor.assets.asset import Asset
 from monitor.assets.sections.files import ColumnName, FileSettings
-from monitor.assets.values.units import convert
 from monitor.common.spelling import shown, suggestion
 from monitor.errors import ReadingError
 from monitor.ingestion.files.cells import is_number
-from monitor.ingestion.files.titles import Title, folded, read_title, spelt_for_pint
+from monitor.ingestion.files.stated_units import holds_units
+from monitor.ingestion.files.titles import Title, folded, read_title
 from monitor.readings.checking import KEYS
 
 SEPARATORS = "\t;|,"  # the comma last, since it may be a decimal mark
-LINES_SEARCHED = 100
+LINES_SEARCHED = (100, 1000)  # at first, and then at most
 MOST_COLUMNS = 10_000
 
 Splits = Sequence[Mapping[str, list[str]]]  # each line's cells, under each separator that it may have
@@ -30,13 +30,20 @@ class Header:
     rows: list[list[str]]  # its own, which are skipped where they come again
     by_logger: bool = False
     skipped: str | None = None  # a title above it
+    above: tuple[list[str], ...] = ()
+    zone: tzinfo | None = None  # that a line above it states
+    doubts: tuple[str, ...] = ()  # about those lines
+
+
+class NoHeader(ReadingError):
+    pass
 
 
 def find_header(asset: Asset, settings: FileSettings, lines: Splits, format: str) -> Header:
     """The line that names most of what the asset knows, before any line with numbers follows it."""
     filled = [number for number, line in enumerate(lines) if all(any(cells) for cells in line.values())]
     if not filled:
-        raise ReadingError("the file is empty")
+        raise NoHeader("the file is empty")
     if not settings.header:
         return _without_header(settings, [lines[number] for number in filled], format)
     best: tuple[int, int, str] | None = None
@@ -50,30 +57,29 @@ def find_header(asset: Asset, settings: FileSettings, lines: Splits, format: str
         elif best and any(is_number(cell) for cells in splits.values() for cell in cells):
             break
     if best is None:
-        raise _not_found(asset, settings, [max(lines[number].values(), key=len) for number in filled])
+        error = _not_found(asset, settings, [max(lines[number].values(), key=len) for number in filled])
+        more = f". Only its first {len(lines):,} lines were searched" if len(lines) in LINES_SEARCHED else ""
+        raise NoHeader(f"{error}{more}")
     _, number, separator = best
     cells = lines[number][separator]
-    above = (" ".join(filter(None, lines[n][separator])) for n in filled if n < number)
-    skipped = next((text for text in above if not text.startswith(("#", "sep="))), None)
-    header = Header(
-        format, [read_title(cell) for cell in cells], number + 1, separator, [cells], False, skipped
-    )
+    above = tuple(lines[n][separator] for n in filled if n < number)
+    texts = (" ".join(filter(None, each)) for each in above)
+    skipped = next((text for text in texts if not text.startswith(("#", "sep="))), None)
+    header = Header(format, titles_in([cells]), number + 1, separator, [cells], False, skipped, above)
     if any("LGR S/N" in cell for cell in cells):
         return replace(header, format="HOBO", by_logger=True, skipped=None)
     below = next((n for n in filled if n > number), None)
-    if below is not None and _holds_units(asset, settings, header.titles, units := lines[below][separator]):
-        titles = [read_title(*pair) for pair in zip_longest(cells, units, fillvalue="")]
-        return replace(header, titles=titles, n_lines=below + 1, rows=[cells, units])
+    if below is not None and holds_units(asset, settings, header.titles, units := lines[below][separator]):
+        return replace(header, titles=titles_in([cells, units]), n_lines=below + 1, rows=[cells, units])
     return header
 
 
-def expected_unit(asset: Asset, name: str) -> str | None:
-    """The unit in which a sensor's or a channel's raw values are wanted."""
-    target = asset.sensors.get(name) or asset.channels[name]
-    return target.signal.raw_unit or (target.unit if target.signal.scale is None else None)
+def titles_in(rows: list[list[str]]) -> list[Title]:
+    """From a row of titles, and perhaps one of units."""
+    return [read_title(*cells) for cells in zip_longest(*rows, fillvalue="")]
 
 
-def _mapped(settings: FileSettings) -> list[ColumnName]:
+def mapped_columns(settings: FileSettings) -> list[ColumnName]:
     return [each.column for each in settings.columns.values()] + list(
         settings.time.columns if settings.time else ()
     )
@@ -81,8 +87,8 @@ def _mapped(settings: FileSettings) -> list[ColumnName]:
 
 def _score(asset: Asset, settings: FileSettings, cells: list[str]) -> int:
     """How many columns the cells name, if they could be the header, and else 0."""
-    names = {folded(name) for cell in cells for name in (cell, read_title(cell).name)}
-    mapped = _mapped(settings)
+    names = {name for cell in cells for name in (folded(cell), *read_title(cell).names)}
+    mapped = mapped_columns(settings)
     known = {folded(name) for name in (*KEYS, *asset.conditions, *asset.inputs, *map(str, mapped))}
     if not all(
         folded(column) in names if isinstance(column, str) else any(cells[column - 1 : column])
@@ -101,7 +107,7 @@ def _score(asset: Asset, settings: FileSettings, cells: list[str]) -> int:
 
 
 def _without_header(settings: FileSettings, lines: Splits, format: str) -> Header:
-    needed = max(column for column in _mapped(settings) if isinstance(column, int))
+    needed = max(column for column in mapped_columns(settings) if isinstance(column, int))
     for splits in lines:
         wide_enough = [each for each in splits if len(splits[each]) >= max(needed, 2)]
         if separator := next(iter(wide_enough), None):
@@ -110,26 +116,10 @@ def _without_header(settings: FileSettings, lines: Splits, format: str) -> Heade
     return Header(format, [Title("", "")] * len(lines[0][separator]), 0, separator, [])
 
 
-def _holds_units(asset: Asset, settings: FileSettings, titles: list[Title], cells: list[str]) -> bool:
-    """Whether the row below the header has no digits to speak of, and a unit under some sensor."""
-    if any(cell[:1].isdigit() or is_number(cell) for cell in cells):
-        return False
-    for number, (title, cell) in enumerate(zip(titles, cells, strict=False), 1):
-        for name in asset.inputs:
-            column = settings.columns[name].column if name in settings.columns else name
-            if cell and (column == number or (isinstance(column, str) and title.answers_to(column))):
-                with suppress(ReadingError):
-                    unit = spelt_for_pint(cell)
-                    if wanted := expected_unit(asset, name):
-                        convert(1.0, unit, wanted)
-                        return True
-    return False
-
-
 def _not_found(asset: Asset, settings: FileSettings, rows: list[list[str]]) -> ReadingError:
     widest = max(rows, key=lambda cells: sum(map(bool, cells)))
     titles = [read_title(cell) for cell in widest]
-    for column in _mapped(settings):
+    for column in mapped_columns(settings):
         if isinstance(column, str) and not any(title.answers_to(column) for title in titles):
             return no_such_column(column, titles)
     return ReadingError(

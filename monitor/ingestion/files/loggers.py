@@ -5,9 +5,11 @@ from dataclasses import replace
 from itertools import zip_longest
 
 from monitor.errors import ReadingError
-from monitor.ingestion.files.cells import is_number, split_line
+from monitor.ingestion.files.cells import is_datum, is_number, split_line
 from monitor.ingestion.files.headers import SEPARATORS, Header
 from monitor.ingestion.files.titles import Title, read_title, spelt_for_pint
+
+TOA5_ROWS = 4
 
 _TITLES_ABOVE = 10  # lines
 _MARK = re.compile(r'[" ]*(?:(TOA5)[" ]*[,;\t|]|HBM_CATMAN_DATAFILE)', re.IGNORECASE)
@@ -23,21 +25,32 @@ class Unfinished(ReadingError):
 def logger_header(lines: list[str]) -> Header | None:
     for number, line in enumerate(lines[:_TITLES_ABOVE]):
         if mark := _MARK.match(line):
-            return _toa5(lines, number) if mark[1] else _catman(lines)
+            following = next((n for n in range(number + 1, len(lines)) if _MARK.match(lines[n])), None)
+            return _toa5(lines, number) if mark[1] else _catman(lines[:following])
+        cells = list(filter(None, split_line(line, max(SEPARATORS, key=line.count))))
+        if len(cells) > 1 and all(map(is_datum, cells)):
+            break  # a row of another table, and no title
     return None
+
+
+def announces_logger(cell: str) -> bool:
+    return _MARK.match(cell + ",") is not None
+
+
+def toa5_titles(rows: list[list[str]]) -> list[Title]:
+    # Campbell numbers the elements of an array in brackets, so a name holds no unit.
+    pairs = zip_longest(rows[1], rows[2], fillvalue="")
+    return [Title(name, name, spelt_for_pint(unit)) for name, unit in pairs]
 
 
 def _toa5(lines: list[str], first: int) -> Header:
     """Four rows: the station, names, units, and how each value was processed."""
     separator = max(SEPARATORS, key=lines[first].count)
-    numbers = [n for n in range(first, len(lines)) if lines[n].strip()][:4]
-    if len(numbers) < 4:
+    numbers = [n for n in range(first, len(lines)) if lines[n].strip()][:TOA5_ROWS]
+    if len(numbers) < TOA5_ROWS:
         raise Unfinished("TOA5")
     rows = [split_line(lines[number], separator) for number in numbers]
-    # Campbell numbers the elements of an array in brackets, so a name holds no unit.
-    pairs = zip_longest(rows[1], rows[2], fillvalue="")
-    titles = [Title(name, name, spelt_for_pint(unit)) for name, unit in pairs]
-    return Header("TOA5", titles, numbers[-1] + 1, separator, rows, by_logger=True)
+    return Header("TOA5", toa5_titles(rows), numbers[-1] + 1, separator, rows, by_logger=True)
 
 
 def _catman(lines: list[str]) -> Header:

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from monitor.ingestion.files.conventions import Conventions
+from monitor.ingestion.files.sections import Section
 from monitor.ingestion.files.source import Source
 from monitor.ingestion.files.tables import Memory
 
@@ -21,6 +22,7 @@ class Position:
     memory: Memory = field(default_factory=Memory)
     listed: tuple[int, int, int] | None = None  # the stored list of its rows without times
     is_new: bool = False  # it took the name of a file that was rotated, and none of its rows is stored yet
+    doubt: str | None = None  # a sign that it is not read as it was meant
 
     def continues_in(self, source: Source) -> bool:
         """Whether `source` holds what was read, to judge by the beginning and the end of that."""
@@ -32,6 +34,7 @@ class Position:
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> Self:
         memory = document["memory"] | {"conventions": Conventions(**document["memory"]["conventions"])}
+        memory["section"] = Section(**memory["section"]) if memory.get("section") else None
         fields: dict[str, Any] = document | {"memory": Memory(**memory)}
         return cls(**fields)
 

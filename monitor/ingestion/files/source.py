@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 import shutil
 import stat
 import tempfile
@@ -17,6 +18,8 @@ from monitor.errors import ReadingError
 
 LONGEST_LINE = 2**20  # characters
 _BLOCK = 2**16
+_NULS = re.compile("\0+")
+_KEPT = 1000  # characters at each end of a line that is too long
 
 
 class FileChanged(ReadingError):
@@ -33,7 +36,9 @@ codecs.register_error("relwatch-windows-1252", _as_windows_1252)
 
 
 class Source:
-    def __init__(self, path: Path, encoding: str | None = None) -> None:
+    def __init__(self, path: Path, encoding: str | None = None, *, is_growing: bool = False) -> None:
+        """In a file that `is_growing`, a line that is too long must not block the later ones."""
+        self._is_growing = is_growing
         self.path = self._stored = path
         try:
             if path.is_fifo():  # a pipe can be read only once
@@ -69,14 +74,18 @@ class Source:
         return b"".join(self._blocks(start, end))
 
     def lines(self, start: int, end: int) -> Iterator[str]:
-        """The lines between two byte offsets, without their ends."""
+        """The lines between two byte offsets, without their ends. A NUL stands for each damaged stretch."""
         characters = codecs.getincrementaldecoder(self.encoding)(self._errors)
         decoder = io.IncrementalNewlineDecoder(characters, translate=True)
         rest = ""
         for block in self._blocks(start, end):
-            *whole, rest = (rest + decoder.decode(block)).split("\n")
-            if len(whole[0] if whole else rest) > LONGEST_LINE:
-                raise ReadingError(f"a line is longer than the limit of {LONGEST_LINE:,} characters")
+            text = rest + decoder.decode(block)
+            whole = (_NULS.sub("\0", text) if "\0" in text else text).split("\n")
+            if len(whole[0]) > LONGEST_LINE:
+                if not self._is_growing:
+                    raise ReadingError(f"a line is longer than the limit of {LONGEST_LINE:,} characters")
+                whole[0] = f"{whole[0][:_KEPT]}\0\ufffd{whole[0][-_KEPT:]}"
+            rest = whole.pop()
             for line in whole:
                 yield line if line.isascii() else _tidied(line)
         if rest := (rest + decoder.decode(b"", final=True)).rstrip("\n\x1a"):
@@ -91,7 +100,8 @@ class Source:
         while end > start:
             first = max(start, end - _BLOCK)
             block = self.read(first, end)
-            for at in range(len(block) - width, -1, -width):
+            has_end = feed in block or carriage_return in block
+            for at in range(len(block) - width, -1, -width) if has_end else ():
                 if block[at : at + width] in (feed, carriage_return):
                     return first + at + width
             end = first

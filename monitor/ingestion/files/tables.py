@@ -15,22 +15,29 @@ from typing import Any
 
 from monitor.assets.asset import Asset
 from monitor.assets.sections.files import FileSettings
+from monitor.assets.values.dates import spelt_out
 from monitor.assets.values.units import convert
+from monitor.common.spelling import shown
 from monitor.errors import ReadingError
+from monitor.ingestion.files.blanks import NO_VALUE, Blanks
 from monitor.ingestion.files.cells import unguarded
 from monitor.ingestion.files.clocks import Clock
 from monitor.ingestion.files.columns import Column, Layout
-from monitor.ingestion.files.conventions import Conventions, with_decimal_point
+from monitor.ingestion.files.conventions import Conventions, is_bare_time, with_decimal_point
+from monitor.ingestion.files.doubts import doubts_of_row, doubts_of_titles
 from monitor.ingestion.files.exported import EXPORT_SETTINGS, is_export
 from monitor.ingestion.files.formats import Span, open_rows
+from monitor.ingestion.files.sections import Section
 from monitor.ingestion.files.source import Source
+from monitor.ingestion.files.steps import Steps
 from monitor.ingestion.files.titles import folded
 from monitor.readings.checking import check_reading
 from monitor.readings.entries import Accepted, Entry, Rejected
 from monitor.readings.identity import identity
 from monitor.readings.values import time_text, to_number, to_time
 
-_NO_VALUE = ("NAN", "NaN")  # as loggers write it
+_ROWS_DOUBTED = 20  # the first, in which unread columns are looked at
+_MOST_DOUBTS = 5
 
 
 @dataclass
@@ -39,7 +46,8 @@ class Memory:
 
     n_rows: int = 0
     conventions: Conventions = field(default_factory=Conventions)
-    latest: dict[str, float] = field(default_factory=dict)  # each sensor's last time, for `in_order`
+    latest: dict[str, float] = field(default_factory=dict)  # each sensor's last time
+    section: Section | None = field(default_factory=Section)  # `None` where an earlier release kept none
 
 
 def settings_for(asset: Asset, path: Path) -> FileSettings:
@@ -78,14 +86,22 @@ class DataTable:
         self.n_empty = 0  # rows that hold no sensor's value; counted by `entries`
         self.n_without_value = Counter[str]()  # a logger's NAN, by sensor; likewise
         self.has_untimed_rows = False
+        self.blanks = Blanks()
+        self.steps = Steps(self.before.latest)  # complete once `entries` has run to its end
+        self.doubts: list[str] = []  # signs that it is not read as it was meant
+        self.may_end_early = False  # its last value has no line end, and is shorter than the one above
         self._spellings = {
             key: {folded(name): name for name in names} | {name: name for name in names}
             for key, names in (("sensor", asset.inputs), ("stage", asset.stages))
         }
+        for name, theirs in settings.sensors.items():
+            self._spellings["sensor"].setdefault(folded(theirs), name)
+        self._spellings["sensor"] |= {theirs: name for name, theirs in settings.sensors.items()}
         self._survey()
         separator = self.layout.header.separator if self.layout else ""
         self.decimal = settings.decimal or self.after.conventions.decimal_mark(separator)
         self.date_order = settings.date_order or self.after.conventions.date_order()
+        self._is_compact = self.after.conventions.has_compact_times(settings.date_order)
 
     @property
     def n_rows(self) -> int:
@@ -95,28 +111,41 @@ class DataTable:
     def entries(self) -> Iterator[Entry]:
         """In the file's order."""
         self.n_empty, self.n_without_value = 0, Counter()
-        latest = dict(self.before.latest)
+        self.steps = steps = Steps(self.before.latest)
         row, name = self.before.n_rows, self.path.name
-        for line, cells, layout in self.rows.read():
+        for line, cells, layout in self.rows.read(deepcopy(self.before.section) or Section()):
             if isinstance(layout, str):
                 yield _rejected(layout, cells[0] if len(cells) == 1 else cells, f"{name}:{line}")
             elif layout.filters and not _wanted(layout, cells):
                 continue
-            elif found := self._entries(layout, cells, f"{name}:{line}", row, latest):
+            elif found := self._entries(layout, cells, f"{name}:{line}", row, steps):
                 yield from found
             else:
                 self.n_empty += 1
             row += 1
-        self.after.latest = latest
+        self.after.latest = steps.latest
 
     def _survey(self) -> None:
         seen = self.after.conventions
-        for _, cells, layout in self.rows.read():
+        self.after.section = self.after.section or Section()
+        doubts: dict[int, str] = {}
+        above, last, reads_last_cell = "", "", False
+        for _, cells, layout in self.rows.read(self.after.section):
+            reads_last_cell = False
             if not isinstance(layout, str):
                 self.layout = self.layout or layout
                 if layout.filters and not _wanted(layout, cells):
                     self.n_filtered += 1
                     continue
+                if layout.wide:
+                    self.blanks.see(layout, cells)
+                if self.n_rows < _ROWS_DOUBTED:
+                    doubts.update(doubts_of_row(self.settings, layout, cells))
+                if self.rows.is_unended:
+                    above, last = last, cells[layout.width - 1]
+                    reads_last_cell = any(
+                        c.index == layout.width - 1 for c in (*layout.values, *layout.conditions)
+                    )
                 if "." not in seen.certain:
                     for column in (*layout.values, *layout.conditions):
                         seen.see_number(cells[column.index])
@@ -125,13 +154,16 @@ class DataTable:
                     text = clock.text(cells)
                     timed = timed or bool(text)
                     seen.see_number(text) if clock.origin else seen.see_time(text)
+                    if len(clock.indices) > 1:
+                        seen.hour_digits = max(seen.hour_digits, clock.hour_digits(text))
                 if not timed and not any(each.name == "id" and cells[each.index] for each in layout.labels):
                     self.has_untimed_rows = True
             self.after.n_rows += 1
+        self.may_end_early = reads_last_cell and len(last.lstrip("-")) < len(above.lstrip("-"))
+        of_titles = doubts_of_titles(self.asset, self.settings, self.layout) if self.layout else ()
+        self.doubts = [*of_titles, *doubts.values()][:_MOST_DOUBTS]
 
-    def _entries(
-        self, layout: Layout, cells: list[str], source: str, row: int, latest: dict[str, float]
-    ) -> list[Entry]:
+    def _entries(self, layout: Layout, cells: list[str], source: str, row: int, steps: Steps) -> list[Entry]:
         labels = {
             each.name: self._label(each.name, cells[each.index])
             for each in layout.labels
@@ -142,7 +174,7 @@ class DataTable:
             value = cells[column.index]
             if layout.wide and not value:
                 continue
-            if layout.header.by_logger and value in _NO_VALUE:
+            if layout.header.by_logger and value in NO_VALUE:
                 self.n_without_value[column.name] += 1
                 continue
             fields: dict[str, Any] = {**labels, "value": self._number(value)}
@@ -156,7 +188,7 @@ class DataTable:
                     if cells[condition.index] and _simultaneous(condition, column, cells):
                         fields[condition.name] = self._condition(condition, cells[condition.index])
                 if column.clock and (text := column.clock.text(cells)):
-                    fields["time"] = self._time(column.clock, text, fields.get("sensor", ""), latest)
+                    fields["time"] = self._time(column.clock, text, fields.get("sensor", ""), source, steps)
                 whole = True
                 reading = check_reading(self.asset, fields)
             except ReadingError as error:
@@ -181,18 +213,26 @@ class DataTable:
             return convert(to_number(column.name, self._number(cell)), column.unit, column.convert_to)
         return self._number(cell)
 
-    def _time(self, clock: Clock, text: str, sensor: str, latest: dict[str, float]) -> datetime:
-        if clock.origin:
-            return clock.counted(self._number(text))
-        if "," in text and text.replace(",", "", 1).isdigit():
-            text = text.replace(",", ".")
+    def _time(self, clock: Clock, text: str, sensor: str, source: str, steps: Steps) -> datetime:
+        given = clock.counted(self._number(text)) if clock.origin else self._spelt_out(clock, text)
         choice = self.settings.repeated_hour
-        time = to_time(text, clock.zone, date_order=self.date_order, repeated_hour=choice)
-        if choice == "in_order" and sensor in self.asset.inputs:
-            if time.timestamp() <= latest.get(sensor, float("-inf")):
-                time = to_time(text, clock.zone, date_order=self.date_order, repeated_hour="second")
-            latest[sensor] = time.timestamp()
+        time = to_time(given, clock.zone, date_order=self.date_order, repeated_hour=choice)
+        if sensor in self.asset.sensors or sensor in self.asset.channels:
+            if choice == "in_order" and time.timestamp() <= steps.latest.get(sensor, float("-inf")):
+                time = to_time(given, clock.zone, date_order=self.date_order, repeated_hour="second")
+            steps.see(sensor, time, source)
         return time
+
+    def _spelt_out(self, clock: Clock, text: str) -> str:
+        if len(clock.indices) > 1 and ":" not in text:
+            return clock.with_colons(text, self.after.conventions.hour_digits)
+        if self._is_compact and is_bare_time(text):
+            if written := spelt_out(text, self.settings.date_order) or spelt_out(text, None):
+                return written
+            raise ReadingError(
+                f"time {shown(text)} is not a date and a time of day, as the file's others are"
+            )
+        return text.replace(",", ".") if "," in text and text.replace(",", "", 1).isdigit() else text
 
 
 def _simultaneous(first: Column, second: Column, cells: list[str]) -> bool:

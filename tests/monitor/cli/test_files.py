@@ -53,3 +53,12 @@ def test_exported_history_has_a_column_for_each_number(cli, cli_json, mast_folde
     [row] = csv.DictReader(io.StringIO(cli("history", "mast", "--csv").stdout))
     assert float(row["interval.high"]) == result["interval"][1]
     assert float(row["posterior.lean.mean"]) == result["posterior"]["lean"]["mean"]
+
+
+def test_blank_cells_and_a_time_that_steps_back_are_told(cli, cli_json, mast_folder, tmp_path):
+    rows = "2026 05 14 23:59,1,1,1\n2026 05 14 0:00,,1,1\n2026 05 15 0:01,,1,1\n"
+    (tmp_path / "a.csv").write_text("time,tilt,sway,load\n" + rows)
+    outcome = cli("import", mast_folder, "a.csv")
+    assert "2 blank: tilt, which has no value in the last 2 rows" in outcome.stdout
+    assert "a.csv:3: time steps back by 23:59:00" in outcome.stderr
+    assert cli_json("import", mast_folder, "a.csv")[0]["blank"] == {"tilt": 2}

@@ -2,10 +2,12 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
 
+from monitor.assets.sections.files import FileSettings
 from monitor.errors import ReadingError
 from monitor.ingestion.files.tables import read_table
 from monitor.ingestion.importing import import_table
@@ -130,3 +132,12 @@ def test_imports_at_the_same_time_share_the_rows_out(mast, database, tmp_path):
     with ThreadPoolExecutor(3) as pool:
         assert sum(pool.map(lambda _: import_table(database, table).new, range(3))) == 4500
     assert len(stored(database)) == 4500
+
+
+def test_a_file_that_was_stored_without_its_times_does_not_count_again(database, mast, tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("TMSTAMP,tilt\n2026-03-01 08:00,1\n")
+    blind = replace(mast, files=(FileSettings(ignore=("TMSTAMP",)),))
+    assert import_table(database, read_table(blind, path)).new == 1
+    with pytest.raises(ReadingError, match="would count twice"):
+        import_table(database, read_table(mast, path))

@@ -17,7 +17,7 @@ from monitor.ingestion.store.listings import list_readings, list_rejections
 from monitor.ingestion.watching import QUIET, FolderWatcher
 from storage.database import Database
 from storage.errors import StorageError
-from storage.queries import files
+from storage.queries import files, troubles
 from tests.harness.mast import minute, write_mast
 
 pytestmark = pytest.mark.both_databases
@@ -43,6 +43,11 @@ class Site:
         self.poll()
         with self.database.reading() as connection:
             return [document[key] for document in listing(connection, "mast")]
+
+    def troubles(self):
+        self.poll()
+        with self.database.reading() as connection:
+            return [trouble.text for trouble in troubles.listing(connection, "mast")]
 
     def reasons(self):
         return self.stored(list_rejections, "reason")
@@ -200,3 +205,89 @@ def test_a_workbook_is_read_whenever_it_is_saved(tmp_path, database):
         book.save(site.folder / "a.xlsx")
         site.poll()
     assert site.stored() == [1, 1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("junk", "expected"), [("\0", [1, 3, 4]), ("\xff", [1, 4])])
+def test_rows_after_a_long_damaged_stretch_are_read(site, junk, expected):
+    site.append(f"time,tilt\n{minute(1)},1\n{minute(2)},2" + junk * 1_200_000, encoding="latin-1")
+    site.poll()
+    site.append(f"{minute(3)},3\n{minute(4)},4\n")
+    assert site.stored() == expected
+    assert any("damaged" in reason for reason in site.reasons())
+
+
+def test_a_second_header_holds_however_it_arrives(site):
+    header = '"TOA5","pier"\n"TIMESTAMP","tilt"\n"TS","{}"\n"","Smp"\n'
+    text = header.format("mm") + f"{minute(1)},1\n" + header.format("cm") + f"{minute(2)},2\n{minute(3)},3\n"
+    for line in text.splitlines(keepends=True):
+        site.append(line)
+        site.restart()
+        site.poll()
+    assert site.stored() == [1, 20, 30]
+    assert site.reasons() == []
+
+
+def test_a_second_header_that_an_earlier_release_passed_is_found(site):
+    site.append(f"time,tilt\n{minute(1)},1\ntime,tilt (cm)\n")
+    site.poll()
+    with site.database.writing() as connection:
+        [position] = files.positions(connection, "mast", str(site.folder)).values()
+        del position["memory"]["section"], position["doubt"]
+        files.put_position(connection, "mast", str(site.folder), "a.csv", position)
+    site.restart()
+    site.append(f"{minute(2)},2\n")
+    assert site.stored() == [1, 20]
+
+
+def test_a_missing_folder_and_refused_files_are_troubles_while_they_last(site):
+    site.folder.rmdir()
+    assert "folder cannot be read" in site.troubles()[0]
+    site.folder.mkdir()
+    for number in range(13):
+        site.append("time,tlit\n2026-03-01,1\n", f"{number}.csv")
+    site.restart()
+    assert sorted("no header found" in text for text in site.troubles()) == [False] + [True] * 10
+    for number in range(12):
+        (site.folder / f"{number}.csv").unlink()
+    assert len(site.troubles()) == 1
+    (site.folder / "12.csv").write_text("time,tilt\n2026-03-01,1\n")
+    assert site.troubles() == []
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "cause"), [("tilt", "", "gone blank"), ("tilt_2", "1", "gone or renamed")]
+)
+def test_a_column_that_stops_giving_values_is_a_trouble(site, title, cell, cause):
+    def rows(numbers, cell):
+        return "".join(f"{minute(n)},1,1,{cell}\n" for n in numbers)
+
+    site.append("time,sway,load,tilt\n" + rows([0, 1], 1))
+    assert site.troubles() == []
+    site.append(f"time,sway,load,{title}\n" + rows([2, 3], cell), "b.csv")
+    assert site.troubles() == []
+    site.restart()
+    site.append(rows([4], cell), "b.csv")
+    [text] = site.troubles()
+    assert text.startswith("tilt has no value")
+    assert cause in text
+    site.append("time,sway,load,tilt\n" + rows([5], 1), "c.csv")
+    assert site.troubles() == []
+
+
+def test_a_slow_sensor_is_no_trouble(site):
+    site.append(
+        "time,sway,load,tilt\n" + "".join(f"{minute(n)},1,1,{'' if n % 9 else 1}\n" for n in range(18))
+    )
+    assert site.troubles() == []
+
+
+def test_a_doubt_is_a_trouble_until_the_asset_file_settles_it(site):
+    site.append(f"Zeitpunkt,tilt\n{minute(1)},1\n")
+    site.poll()
+    site.restart()
+    assert "'Zeitpunkt' holds times" in site.troubles()[0]
+    edits = {"[[alerts]]": ENTRY + 'ignore = ["Zeitpunkt"]\n[[alerts]]'}
+    site.asset = load_asset(write_mast(site.folder.parent, edits))
+    site.restart()
+    assert site.troubles() == []

@@ -8,8 +8,8 @@ from tests.harness.mast import write_mast
 
 
 @pytest.fixture
-def outcomes(tmp_path):
-    """Reads a file for the mast under a [[files]] entry: each reading's time and value, or its rejection."""
+def table_of(tmp_path):
+    """Reads a file for the mast under a [[files]] entry."""
 
     def read(content, entry="", timezone="UTC"):
         edits = {
@@ -18,11 +18,21 @@ def outcomes(tmp_path):
         }
         path = tmp_path / "a.dat"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_table(load_asset(write_mast(tmp_path / "mast", edits)), path)
+
+    return read
+
+
+@pytest.fixture
+def outcomes(table_of):
+    """Each reading's time and value, or its rejection."""
+
+    def read(*given):
         return [
             (e.reading.time and time_text(e.reading.time), e.reading.value, *e.reading.conditions.values())
             if isinstance(e, Accepted)
             else e.reason
-            for e in read_table(load_asset(write_mast(tmp_path / "mast", edits)), path).entries()
+            for e in table_of(*given).entries()
         ]
 
     return read

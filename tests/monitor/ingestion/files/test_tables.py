@@ -85,7 +85,7 @@ def test_however_it_was_saved(read, form):
         ('tilt,note\n1,"open\n2,b\n', "line 2: a quotation mark"),
         ("sway;load\n1,5;100.000\n", "thousands"),
         ("sway;load\n1,250;1\n2;100.000\n", "thousands"),
-        ("tilt,sway\n1,2\nsway,tilt\n3,4\n", "line 3: another header"),
+        ("time,tilt,sway\n,1,2\ntime,tilt,swy\n,3,4\n", "line 3: another header.*no column for sway"),
         ("tilt (kg)\n1\n", "cannot be converted"),
         ("sway,load (kN)\n1,2\n", "convert_to"),
         ("time,tilt\n03/04/2026,1\n", "2026-04-03.*2026-03-04.*date_order"),

@@ -1,0 +1,163 @@
+"""The rows below a table's header, among which another header may begin, as when files are joined."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+from monitor.assets.asset import Asset
+from monitor.assets.sections.files import FileSettings
+from monitor.common.spelling import shown
+from monitor.errors import ReadingError
+from monitor.ingestion.files.cells import Split, is_datum, is_number
+from monitor.ingestion.files.columns import Layout, lay_out
+from monitor.ingestion.files.headers import mapped_columns, titles_in
+from monitor.ingestion.files.loggers import TOA5_ROWS, announces_logger, toa5_titles
+from monitor.ingestion.files.preambles import restates, with_preamble
+from monitor.ingestion.files.stated_units import changes_values, holds_units, names_a_sensor, open_columns
+from monitor.ingestion.files.titles import folded, read_title
+from monitor.readings.checking import KEYS
+
+Row = tuple[int, list[str], Layout | str]  # line, cells, and what they mean or else what is wrong with them
+
+
+@dataclass
+class Section:
+    """Where in a table the reading stands. It holds only what JSON can, since a watched file's is stored."""
+
+    header: list[list[str]] = field(default_factory=list)  # the rows of the one in force, unless the first
+    line: int = 0  # where that begins
+    below_titles: bool | None = None  # the last row held titles, so units may come next
+
+
+class Body:
+    def __init__(self, asset: Asset, settings: FileSettings, first: Layout, section: Section) -> None:
+        """`section` is kept up to date."""
+        self._asset, self._settings, self._first, self._section = asset, settings, first, section
+        self._is_toa5 = first.header.format == "TOA5"
+        self._use(first)
+        if section.below_titles is None:
+            section.below_titles = len(first.header.rows) == 1
+        self._is_stale = bool(section.header)
+
+    def rows(self, rows: Iterable[Split]) -> Iterator[Row]:
+        """Leaves out blank rows and headers, and makes every row as wide as its header."""
+        for line, cells, problem in rows:
+            if not any(cells):
+                continue
+            if problem:
+                yield line, cells, problem
+                continue
+            probe = cells[self._probe] if self._probe < len(cells) else ""
+            is_plain = not self._is_stale and is_number(probe) and self._telling.isdisjoint(cells)
+            if not is_plain and self._takes_as_header(line, cells):
+                continue
+            self._section.below_titles = False
+            width = self._layout.width
+            if len(cells) != width:
+                if any(cells[width:]):
+                    splits = self._layout.header.separator == ","
+                    hint = ": is a decimal comma splitting a number?" if splits else ""
+                    problem = f"the row has more cells than the header's {width}{hint}"
+                elif len(cells) < width and self._is_toa5:
+                    problem = f"the row is cut short: it has fewer cells than the header's {width}"
+                else:
+                    cells += [""] * (width - len(cells))
+            yield line, cells, problem or self._layout
+
+    def _use(self, layout: Layout) -> None:
+        self._layout, self._probe = layout, layout.values[0].index
+        self._telling = {next(filter(None, cells), "TOA5") for cells in layout.header.rows} | {"TOA5"}
+
+    def _takes_as_header(self, line: int, cells: list[str]) -> bool:
+        """If not, the layout is the one for this row. Raises `ReadingError` for a header it cannot follow."""
+        section = self._section
+        rows = section.header or self._first.header.rows
+        if announces_logger(cells[0]):
+            if not (self._is_toa5 and cells[0].upper() == "TOA5"):
+                raise _refusal(line, "of a logger")
+            return self._begin(line, [cells])
+        if self._is_toa5 and len(rows) < TOA5_ROWS:
+            if is_datum(cells[0]):
+                raise _refusal(section.line, "and is cut short")
+            return self._begin(section.line, [*rows, cells])
+        if section.below_titles and holds_units(self._asset, self._settings, titles_in(rows[:1]), cells):
+            return self._begin(section.line or line, [rows[0], cells])
+        if self._is_stale:
+            self._lay_out()
+        if self._telling.isdisjoint(cells) and any(map(is_datum, cells)):
+            return False
+        if rows and _trimmed(cells) in map(_trimmed, rows):
+            section.below_titles = not self._is_toa5 and _trimmed(cells) == _trimmed(rows[0])
+            return True
+        if self._has_titles(cells):
+            if self._is_toa5 or not rows:
+                raise _refusal(line, "with other columns")
+            return self._begin(line, [cells])
+        if self._states_otherwise(cells):
+            raise ReadingError(
+                f"line {line}: {shown(' '.join(filter(None, cells)))} states another unit or time zone for "
+                "the rows below; split the file there, or give `unit` or `timezone` under [[files]]"
+            )
+        return False
+
+    def _begin(self, line: int, rows: list[list[str]]) -> bool:
+        self._section.header, self._section.line = rows, line
+        self._section.below_titles = len(rows) == 1 and not self._is_toa5
+        self._is_stale = True
+        return True
+
+    def _has_titles(self, cells: list[str]) -> bool:
+        layout, titles = self._layout, self._layout.header.titles
+        if any(is_datum(cell) and cell not in (title.text for title in titles) for cell in cells):
+            return len({title.text for title in titles if title.text}.intersection(cells)) > 1
+        found = {folded(title.name): title for title in map(read_title, filter(None, cells))}
+        if len(found.keys() & {folded(title.name) for title in titles}) > 1:
+            return True
+        is_full = sum(map(bool, cells)) >= sum(bool(title.text) for title in titles)
+        read = [column.index for column in layout.values] + [i for c in layout.clocks for i in c.indices]
+        same = filter(None, (found.get(folded(titles[index].name)) for index in read))
+        return any(is_full or title.unit for title in same)
+
+    def _states_otherwise(self, cells: list[str]) -> bool:
+        asset, settings, header = self._asset, self._settings, self._layout.header
+        if cells in header.above or any(map(is_datum, cells)) or names_a_sensor(asset, settings, cells):
+            return False
+        return restates(asset, settings, header, cells) or any(
+            changes_values(read_title(cells[index]).unit or cells[index], [unit] if unit else wanted)
+            for index, wanted in open_columns(asset, settings, header.titles).items()
+            for unit in [header.titles[index].unit]
+            if index < len(cells)
+        )
+
+    def _lay_out(self) -> None:
+        first, rows, line = self._first, self._section.header, self._section.line
+        titles = toa5_titles(rows) if self._is_toa5 else titles_in(rows)
+        header = with_preamble(self._asset, self._settings, replace(first.header, titles=titles, rows=rows))
+        for number in mapped_columns(self._settings):
+            if isinstance(number, int):
+                old, new = (
+                    [t.name for t in each[number - 1 : number]] for each in (first.header.titles, titles)
+                )
+                if old != new:
+                    raise _refusal(line, f"with another title for column {number}")
+        try:
+            layout = lay_out(self._asset, self._settings, header)
+        except ReadingError as error:
+            raise ReadingError(f"line {line}: another header begins, and {error}") from None
+        if lost := _names(first) - _names(layout):
+            raise _refusal(line, f"with no column for {', '.join(sorted(lost))}")
+        self._use(layout)
+        self._is_stale = False
+
+
+def _names(layout: Layout) -> set[str]:
+    keys = [column for column in layout.labels if column.name in KEYS]
+    names = {column.name for column in (*layout.values, *layout.conditions, *keys)}
+    return names | {"time"} if layout.clocks else names
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
+
+
+def _refusal(line: int, what: str) -> ReadingError:
+    return ReadingError(f"line {line}: another header begins, {what}; split the file there")
