@@ -34,6 +34,7 @@ class Conventions:
             (self.doubtful if _MAYBE_THOUSANDS.fullmatch(cell) else self.certain).setdefault(match[1], cell)
 
     def see_time(self, cell: str) -> None:
+        cell = cell.removesuffix(".0")  # as a column of floating-point numbers is written
         if is_bare_time(cell):
             fits = is_compact(cell)
             self.compact_lead += 1 if fits else -1

@@ -45,7 +45,7 @@ def doubts_of_row(settings: FileSettings, layout: Layout, cells: list[str]) -> I
         if layout.clocks:
             is_time = days_only and bool(of_day or name in _HOURS)
         else:
-            is_time = bool(of_day or _COUNT.fullmatch(cell)) or looks_like_time(cell)
+            is_time = bool(of_day or _COUNT.fullmatch(cell)) or looks_like_time(cell) or name == "year"
         if is_time:
             loss = "the readings have only their day" if layout.clocks else "the readings have no time"
             what, remedy = f"times, and is passed over, so {loss}", "name it in `columns.time`"

@@ -10,8 +10,8 @@ from monitor.assets.sections.files import FileSettings
 from monitor.common.spelling import shown
 from monitor.errors import ReadingError
 from monitor.ingestion.files.headers import Header
-from monitor.ingestion.files.stated_units import changes_values, converts, open_columns
-from monitor.ingestion.files.titles import Title, spelt_for_pint, zone_named, zone_of
+from monitor.ingestion.files.stated_units import changes_values, converts, differs, open_columns
+from monitor.ingestion.files.titles import Title, read_title, spelt_for_pint, zone_named, zone_of
 
 _LONGEST = 300  # characters of a line that are looked at
 _UNIT_LINE = re.compile(
@@ -39,10 +39,17 @@ def restates(asset: Asset, settings: FileSettings, header: Header, cells: list[s
     if zone := _ZONE_LINE.fullmatch(text):
         return not settings.timezone and _zone(zone[1]) != (header.zone or asset.timezone)
     line = _UNIT_LINE.fullmatch(text)
-    return line is not None and any(
-        changes_values(line["unit"], [header.titles[index].unit] if header.titles[index].unit else wanted)
-        for index, wanted in open_columns(asset, settings, header.titles).items()
-    )
+    has_times = settings.time is not None or any(title.is_time for title in header.titles)
+    for index, wanted in open_columns(asset, settings, header.titles).items():
+        current = [header.titles[index].unit] if header.titles[index].unit else wanted
+        cell = cells[index] if index < len(cells) else ""
+        stated = line["unit"] if line and not line["of"] else read_title(cell).unit or cell
+        mentioned = [*_UNIT_MENTION.findall(text), line["unit"] if line else ""]
+        # Where rows have no times, this may be a reading with a flag for its value.
+        is_unit = differs if line or has_times else changes_values
+        if is_unit(stated, current) or any(changes_values(word, current) for word in mentioned):
+            return True
+    return False
 
 
 def _text(cells: list[str]) -> str:

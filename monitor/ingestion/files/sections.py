@@ -7,12 +7,12 @@ from monitor.assets.asset import Asset
 from monitor.assets.sections.files import FileSettings
 from monitor.common.spelling import shown
 from monitor.errors import ReadingError
-from monitor.ingestion.files.cells import Split, is_datum, is_number
+from monitor.ingestion.files.cells import Split, is_datum, is_number, split_line
 from monitor.ingestion.files.columns import Layout, lay_out
-from monitor.ingestion.files.headers import mapped_columns, titles_in
+from monitor.ingestion.files.headers import SEPARATORS, mapped_columns, titles_in
 from monitor.ingestion.files.loggers import TOA5_ROWS, announces_logger, toa5_titles
 from monitor.ingestion.files.preambles import restates, with_preamble
-from monitor.ingestion.files.stated_units import changes_values, holds_units, names_a_sensor, open_columns
+from monitor.ingestion.files.stated_units import holds_units, names_a_sensor
 from monitor.ingestion.files.titles import folded, read_title
 from monitor.readings.checking import KEYS
 
@@ -66,6 +66,7 @@ class Body:
     def _use(self, layout: Layout) -> None:
         self._layout, self._probe = layout, layout.values[0].index
         self._telling = {next(filter(None, cells), "TOA5") for cells in layout.header.rows} | {"TOA5"}
+        self._read = [i for clock in layout.clocks for i in clock.indices] + [c.index for c in layout.values]
 
     def _takes_as_header(self, line: int, cells: list[str]) -> bool:
         """If not, the layout is the one for this row. Raises `ReadingError` for a header it cannot follow."""
@@ -83,7 +84,7 @@ class Body:
             return self._begin(section.line or line, [rows[0], cells])
         if self._is_stale:
             self._lay_out()
-        if self._telling.isdisjoint(cells) and any(map(is_datum, cells)):
+        if self._telling.isdisjoint(cells) and any(is_datum(cells[i]) for i in self._read if i < len(cells)):
             return False
         if rows and _trimmed(cells) in map(_trimmed, rows):
             section.below_titles = not self._is_toa5 and _trimmed(cells) == _trimmed(rows[0])
@@ -92,6 +93,9 @@ class Body:
             if self._is_toa5 or not rows:
                 raise _refusal(line, "with other columns")
             return self._begin(line, [cells])
+        resplit = (split_line(cells[0], separator) for separator in SEPARATORS)
+        if len(cells) == 1 and any(len(each) > 1 and self._has_titles(each) for each in resplit):
+            raise _refusal(line, "with another separator")
         if self._states_otherwise(cells):
             raise ReadingError(
                 f"line {line}: {shown(' '.join(filter(None, cells)))} states another unit or time zone for "
@@ -106,27 +110,21 @@ class Body:
         return True
 
     def _has_titles(self, cells: list[str]) -> bool:
-        layout, titles = self._layout, self._layout.header.titles
-        if any(is_datum(cell) and cell not in (title.text for title in titles) for cell in cells):
-            return len({title.text for title in titles if title.text}.intersection(cells)) > 1
+        titles = self._layout.header.titles
         found = {folded(title.name): title for title in map(read_title, filter(None, cells))}
         if len(found.keys() & {folded(title.name) for title in titles}) > 1:
             return True
+        if any(map(is_datum, cells)):
+            return False
         is_full = sum(map(bool, cells)) >= sum(bool(title.text) for title in titles)
-        read = [column.index for column in layout.values] + [i for c in layout.clocks for i in c.indices]
-        same = filter(None, (found.get(folded(titles[index].name)) for index in read))
+        same = filter(None, (found.get(folded(titles[index].name)) for index in self._read))
         return any(is_full or title.unit for title in same)
 
     def _states_otherwise(self, cells: list[str]) -> bool:
         asset, settings, header = self._asset, self._settings, self._layout.header
         if cells in header.above or any(map(is_datum, cells)) or names_a_sensor(asset, settings, cells):
             return False
-        return restates(asset, settings, header, cells) or any(
-            changes_values(read_title(cells[index]).unit or cells[index], [unit] if unit else wanted)
-            for index, wanted in open_columns(asset, settings, header.titles).items()
-            for unit in [header.titles[index].unit]
-            if index < len(cells)
-        )
+        return restates(asset, settings, header, cells)
 
     def _lay_out(self) -> None:
         first, rows, line = self._first, self._section.header, self._section.line

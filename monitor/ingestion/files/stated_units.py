@@ -53,6 +53,19 @@ def changes_values(unit: str, wanted: list[str]) -> bool:
     return any((one := _of_one(unit, each)) is not None and not math.isclose(one, 1) for each in wanted)
 
 
+def differs(unit: str, current: list[str]) -> bool:
+    """Whether it is a unit, of whatever kind, and not the one in force."""
+    if converts(unit, current):
+        return changes_values(unit, current)
+    return bool(current) and not _NO_VALUE.fullmatch(unit) and _is_known(unit)
+
+
+def _is_known(unit: str) -> bool:
+    return converts(
+        unit, [f"({spelt_for_pint(unit)})"]
+    )  # in brackets, since equal spellings are not looked up
+
+
 def _of_one(unit: str, target: str) -> float | None:
     if any(character.isalpha() or character in "%‰°" for character in unit):
         with suppress(ReadingError):
@@ -76,7 +89,7 @@ def holds_units(asset: Asset, settings: FileSettings, titles: list[Title], cells
     for index, cell in enumerate(cells):
         if index in measured and (cell in ("%", "‰", "°") or not _NO_VALUE.fullmatch(cell)):
             unit = spelt_for_pint(cell)
-            if timed or cell[0] in "[(" or converts(unit, [*measured[index], f"({unit})"]):
+            if timed or cell[0] in "[(" or converts(unit, measured[index]) or _is_known(unit):
                 return True
     return False
 

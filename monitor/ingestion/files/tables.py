@@ -226,8 +226,8 @@ class DataTable:
     def _spelt_out(self, clock: Clock, text: str) -> str:
         if len(clock.indices) > 1 and ":" not in text:
             return clock.with_colons(text, self.after.conventions.hour_digits)
-        if self._is_compact and is_bare_time(text):
-            if written := spelt_out(text, self.settings.date_order) or spelt_out(text, None):
+        if self._is_compact and is_bare_time(digits := text.removesuffix(".0")):
+            if written := spelt_out(digits, self.settings.date_order) or spelt_out(digits, None):
                 return written
             raise ReadingError(
                 f"time {shown(text)} is not a date and a time of day, as the file's others are"

@@ -29,6 +29,7 @@ TOA5 = toa5('"RN","mm"') + f'"{EIGHT}",0,2\n'
     [
         FIRST + f"time,tilt (in)\n{NINE},1\n",
         FIRST + f"Tilt [in],note,Time\n1,a,{NINE}\n",
+        FIRST + f"Time,tilt (mm),2nd\ntime,tilt (in),2nd\n{NINE},1,0\n",
         FIRST + f"time,tilt\n,in\n{NINE},1\n",
         f"time,tilt\n,mm\n{EIGHT},2\ntime,tilt\n,in\n{NINE},1\n",
         f"time,sensor,value\n{EIGHT},tilt,2\ntime,sensor,value (in)\n{NINE},tilt,1\n",
@@ -45,6 +46,7 @@ def test_rows_are_read_by_the_header_above_them(outcomes, content):
     ("content", "entry"),
     [
         ("time,tilt\n202603010800,2\n", ""),
+        ("time,tilt\n202603010800.0,2\n", ""),
         ("time,tilt\n20260301080000,2\n", ""),
         ("time,tilt\n2026030108,2\n", 'date_order = "ymd"'),
         ("time,tilt\n260301080000,2\n", 'date_order = "ymd"'),
@@ -90,6 +92,9 @@ def test_what_a_file_states_is_obeyed(table_of, content, entry):
         (FIRST + f",in\n{NINE},1\n", "", "line 3: 'in' states another unit"),
         (FIRST + f"# Unit: in\n{NINE},1\n", "", "line 3: .*another unit"),
         (FIRST + f"Timezone,Asia/Tokyo\n{NINE},1\n", "", "line 3: .*time zone"),
+        (FIRST + f",mils\n{NINE},1\n", "", "line 3: 'mils' states another unit"),
+        (FIRST + f"# from here in inches\n{NINE},1\n", "", "line 3: .*another unit"),
+        (FIRST + f"time;tilt\n{NINE};1\n", "", "line 3: .*another separator"),
         (FIRST + TOA5, "", "line 3: another header"),
         (CATMAN + CATMAN, "", "line 13: another header"),
         (f"time,a,b\n{EIGHT},1,2\ntime,b,a\n{NINE},2,1\n", "columns.tilt = 2", "another title for column 2"),
@@ -130,7 +135,7 @@ def test_a_doubt_is_told_until_it_is_settled(table_of, content, entry, quoted, r
     assert table_of(content, settled).doubts == []
 
 
-@pytest.mark.parametrize("row", [",NAN", f"{NINE},in", "End of data,", "Average,x"])
+@pytest.mark.parametrize("row", [",NAN", f"{NINE},in", "End of data,", "Average,high"])
 def test_a_bad_row_is_not_taken_for_a_header(outcomes, row):
     content = f"time,tilt\n{EIGHT},2\n{row}\n{NINE},3\n"
     assert [each for each in outcomes(content) if isinstance(each, tuple)] == [(EIGHT, 2), (NINE, 3)]
