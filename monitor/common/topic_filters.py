@@ -8,6 +8,10 @@ def matches(filter: str, topic: str) -> bool:
     return overlap(filter, topic)  # a topic is a filter that matches only itself
 
 
+def has_wildcard(filter: str) -> bool:
+    return "+" in filter or "#" in filter
+
+
 def overlap(first: str, second: str) -> bool:
     """Whether some topic matches both. A leading wildcard does not match a leading `$`."""
     if first.startswith("$") != second.startswith("$"):

@@ -11,13 +11,13 @@ from monitor.alerts.delivery.dispatcher import Dispatcher
 from monitor.alerts.delivery.wording import NoticeLinks
 from monitor.assets.asset import Asset
 from monitor.common.addresses import Address
-from monitor.common.topics import readings_filter
 from monitor.daemon.alert_timer import AlertTimer
 from monitor.daemon.folders import Folders
 from monitor.daemon.intake import Intake
 from monitor.daemon.membership import Membership
 from monitor.daemon.mqtt.access import Access
 from monitor.daemon.mqtt.link import Link
+from monitor.daemon.mqtt.reach import record_unserved, wanted_filters
 from monitor.daemon.mqtt.subscriptions import Subscriptions, plan_subscriptions
 from monitor.daemon.publisher import Publisher
 from monitor.daemon.threads import Threads
@@ -67,6 +67,8 @@ class Leader:
         self._parts: _Parts | None = None
         self._problem: str | None = None
         self._edited = threading.Event()
+        self._wildcards = True  # whether the subscriptions were planned for a broker that has them
+        self._recorded: Mapping[str, str] | None = None  # the refusals behind the stored troubles
 
     @property
     def subscribed(self) -> bool:
@@ -106,13 +108,26 @@ class Leader:
                 if self._membership.lead != lease:
                     log.warning("the lease ran out, and another daemon takes over the lead")
                     return
-                if self._edited.is_set():
-                    try:
-                        parts.intake.router, parts.link.subscriptions = self._plan(database)
-                        self._problem = None
-                    except StorageError as error:
-                        self._edited.set()
-                        self._report(error)
+                try:
+                    self._follow(database, parts)
+                    self._problem = None
+                except StorageError as error:
+                    self._edited.set()
+                    self._report(error)
+
+    def _follow(self, database: Database, parts: _Parts) -> None:
+        """Keeps the subscriptions, and what is stored about them, in step with the assets and the broker."""
+        link = parts.link
+        outcome = link.outcome  # read first, so that the limits are no older
+        if self._edited.is_set() or link.limits.wildcards != self._wildcards:
+            self._wildcards = link.limits.wildcards
+            parts.intake.router, link.subscriptions = self._plan(database)
+        if outcome is None:
+            return
+        asked, refused = outcome
+        if asked == link.subscriptions and refused != self._recorded:
+            record_unserved(database, list(self._assets.values()), refused, self._broker.embedded)
+            self._recorded = refused
 
     def _start(self, stack: ExitStack, database: Database, lease: Lease, links: NoticeLinks) -> _Parts:
         router, subscriptions = self._plan(database)
@@ -147,16 +162,12 @@ class Leader:
     def _plan(self, database: Database) -> tuple[Router, Subscriptions]:
         """A broker cannot be asked what a session holds, so the database remembers every filter used."""
         self._edited.clear()
+        self._recorded = None
         assets = dict(self._assets)
-        wanted = [stream.filter for asset in assets.values() for stream in asset.streams]
-        if self._broker.embedded:
-            # This broker is ours alone, so a message for a misspelt asset or topic is ours to keep too.
-            wanted.append("#" if wanted else readings_filter())
-        else:
-            wanted += [readings_filter(name) for name in assets]
+        wanted = wanted_filters(assets.values(), self._broker.embedded, self._wildcards)
         with database.writing() as connection:
             earlier = json.loads(properties.get(connection, "filters") or "[]")
-            subscriptions = plan_subscriptions(wanted, earlier)
+            subscriptions = plan_subscriptions(wanted, earlier, self._wildcards)
             properties.put(connection, "filters", json.dumps(sorted({*earlier, *subscriptions.current})))
         return Router(assets, () if self._broker.embedded else subscriptions.current), subscriptions
 

@@ -64,16 +64,29 @@ def first_due(connection: Connection, asset: str, destination: str, now: datetim
     return (row.id, row.payload) if row else None
 
 
-def oldest(connection: Connection, destination: str, limit: int) -> dict[int, Message]:
-    """Those that are due, by id."""
+def oldest(
+    connection: Connection,
+    destination: str,
+    limit: int,
+    *,
+    topic: str | None = None,
+    but: Collection[str] = (),
+) -> dict[int, Message]:
+    """Those that are due, by id: on `topic` if it is given, and on none of the topics in `but`."""
     columns = outbox.c["id", "asset", "destination", "topic", "payload", "retain", "slot"]
     query = select(*columns).where(outbox.c.destination == destination, _due(datetime.now(UTC)))
+    if topic is not None:
+        query = query.where(outbox.c.topic == topic)
+    if but:
+        query = query.where(outbox.c.topic.not_in(list(but)))
     query = query.order_by(outbox.c.id).limit(limit)
     return {row[0]: Message(*row[1:]) for row in connection.execute(query)}
 
 
-def topics(connection: Connection) -> set[str]:
-    return set(connection.scalars(select(outbox.c.topic).distinct()))
+def topics(connection: Connection, destination: str) -> set[str]:
+    """Those with a message that is due."""
+    query = select(outbox.c.topic).where(outbox.c.destination == destination, _due(datetime.now(UTC)))
+    return set(connection.scalars(query.distinct()))
 
 
 def remove(connection: Connection, ids: Collection[int]) -> None:

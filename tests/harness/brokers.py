@@ -1,15 +1,22 @@
-"""Mosquitto, and an ordinary client that plays gateway and subscriber."""
+"""Mosquitto, a mock of stricter brokers, and an ordinary client that plays gateway and subscriber."""
 
 import getpass
 import json
 import os
+import select
 import shutil
+import signal
 import socket
+import socketserver
 import subprocess
 import threading
+import time
+from contextlib import suppress
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties, VariableByteIntegers
 
 from monitor.common.addresses import LOOPBACK, Address, free_port
 from tests.harness.waiting import PATIENCE, until
@@ -58,6 +65,10 @@ class Mosquitto:
             "autosave_interval 10",
         )
 
+    def change_access(self, access):
+        self._configuration.with_suffix(".acl").write_text(f"{access}\n")
+        self._process.send_signal(signal.SIGHUP)
+
     def forget(self):
         self._configuration.with_suffix(".db").unlink(missing_ok=True)
 
@@ -68,6 +79,106 @@ class Mosquitto:
     def kill(self):
         self._process.kill()
         self._process.wait()
+
+
+class StrictBroker(socketserver.ThreadingTCPServer):
+    """Speaks just enough MQTT 5 to announce limits, to note what it is sent, and to refuse some of it."""
+
+    daemon_threads = True
+
+    def __init__(self, **announced):
+        super().__init__((LOOPBACK, 0), _StrictSession)
+        self.address = Address(*self.server_address)
+        self.announced = Properties(PacketTypes.CONNACK)
+        for name, value in announced.items():
+            setattr(self.announced, name, value)
+        # Each gives a reason code, or `None` to hang up.
+        self.on_filter = lambda filter: 1
+        self.on_message = lambda topic, payload: 0
+        self.farewell = None  # a reason code to disconnect with, once the client has subscribed
+        self.connected, self.requests, self.unsubscribed, self.tried, self.taken = [], [], [], [], []
+        self.granted = set()
+        self.most_in_flight = self.n_pings = 0
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *exception):
+        self.shutdown()
+        self.server_close()
+
+
+class _StrictSession(socketserver.BaseRequestHandler):
+    def handle(self):
+        self.request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._confirmations = []
+        with suppress(OSError, IndexError):
+            while self._answer(*self._packet()):
+                pass
+
+    def _packet(self):
+        """Confirms only once the client pauses, which shows how many it keeps in flight."""
+        if self._confirmations and not select.select([self.request], [], [], 0.01)[0]:
+            self.server.most_in_flight = max(self.server.most_in_flight, len(self._confirmations))
+            while self._confirmations:
+                self._send(PacketTypes.PUBACK, self._confirmations.pop(0))
+        kind, length = self.request.recv(1)[0] >> 4, self.request.recv(1)
+        while length[-1] & 128:
+            length += bytes([self.request.recv(1)[0]])
+        size = VariableByteIntegers.decode(length)[0]
+        return kind, self.request.recv(size, socket.MSG_WAITALL) if size else b""
+
+    def _send(self, kind, body):
+        self.request.sendall(bytes([kind << 4]) + VariableByteIntegers.encode(len(body)) + body)
+
+    def _answer(self, kind, body):
+        broker = self.server
+        if kind == PacketTypes.CONNECT:
+            broker.connected.append(time.monotonic())
+            self._send(PacketTypes.CONNACK, bytes([len(broker.connected) > 1, 0]) + broker.announced.pack())
+        elif kind == PacketTypes.PINGREQ:
+            broker.n_pings += 1
+            self._send(PacketTypes.PINGRESP, b"")
+        elif kind == PacketTypes.UNSUBSCRIBE:
+            filters = _filters(body[3:], 0)
+            broker.unsubscribed.append(filters)
+            self._send(PacketTypes.UNSUBACK, body[:3] + bytes(len(filters)))
+        elif kind == PacketTypes.SUBSCRIBE:
+            filters = _filters(body[3:], 1)
+            broker.requests.append(filters)
+            codes = [broker.on_filter(filter) for filter in filters]
+            if None in codes:
+                return False
+            broker.granted.update(filter for filter, code in zip(filters, codes, strict=True) if code < 128)
+            self._send(PacketTypes.SUBACK, body[:3] + bytes(codes))
+            if broker.farewell:
+                self._send(PacketTypes.DISCONNECT, bytes([broker.farewell]))
+                return False
+        elif kind == PacketTypes.PUBLISH:
+            topic, rest = _text(body)
+            payload = rest[3:].decode()
+            broker.tried.append(payload)
+            if (code := broker.on_message(topic, payload)) is None:
+                return False
+            if not code:
+                broker.taken.append(payload)
+            self._confirmations.append(rest[:2] + bytes([code, 0]))
+        return kind != PacketTypes.DISCONNECT
+
+
+def _text(data):
+    end = 2 + int.from_bytes(data[:2])
+    return data[2:end].decode(), data[end:]
+
+
+def _filters(data, n_option_bytes):
+    filters = []
+    while data:
+        filter, rest = _text(data)
+        filters.append(filter)
+        data = rest[n_option_bytes:]
+    return filters
 
 
 class Peer:

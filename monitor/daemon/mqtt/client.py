@@ -1,12 +1,13 @@
 """Paho's client, made to say when it has ended, and to read and acknowledge many messages at a time.
 
 Paho makes six system calls for each message. Every one hands the interpreter to the thread that is storing
-readings, and then waits to get it back. Two of paho's private methods are used to avoid that, so
-pyproject.toml caps its version.
+readings, and then waits to get it back. Private parts of paho are used to avoid that, and to keep to
+a broker's limits, so pyproject.toml caps its version.
 """
 
 import io
 import struct
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -25,6 +26,7 @@ class Client(paho.Client):
         super().__init__(*args, **kwargs)
         self._ahead = io.BytesIO()
         self._n_ahead = 0
+        self._pong = threading.Event()
 
     def loop_forever(self, *args: Any, **kwargs: Any) -> MQTTErrorCode:
         """Paho still claims to be connected after an exception here."""
@@ -47,6 +49,21 @@ class Client(paho.Client):
         """Acknowledge messages of QoS 1 in one write."""
         if packets := b"".join(struct.pack("!BBH", paho.PUBACK, 2, mid) for mid in mids):
             self._packet_queue(paho.PUBACK, packets, 0, 1)
+
+    def keep_to(self, in_flight: int, keepalive: int) -> None:
+        """Paho's own setters refuse once it is connected, and only then are the limits known."""
+        self._max_inflight_messages = in_flight
+        self._keepalive = keepalive
+
+    def ping(self) -> threading.Event:
+        """The event is set when the broker answers, by when it has read all that was sent before."""
+        pong = self._pong = threading.Event()
+        self._packet_queue(paho.PINGREQ, struct.pack("!BB", paho.PINGREQ, 0), 0, 0)
+        return pong
+
+    def _handle_pingresp(self) -> MQTTErrorCode:
+        self._pong.set()
+        return super()._handle_pingresp()
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if not self._n_ahead:

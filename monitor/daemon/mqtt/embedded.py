@@ -4,6 +4,7 @@ import logging
 import shutil
 import subprocess
 import threading
+import time
 from collections import deque
 from importlib import metadata
 from pathlib import Path
@@ -17,6 +18,7 @@ from monitor.readings.payloads import LARGEST_MESSAGE
 log = logging.getLogger(__name__)
 
 _LONGEST_START = 60.0  # seconds
+_STABLE = 10.0  # seconds that it must run for a start to count as a success
 
 # Both listeners would take every interface by default. The first, for NATS clients, cannot be switched off.
 # What a killed daemon left unacknowledged comes again only after `ack_wait`, which is 30 s by default.
@@ -85,17 +87,19 @@ class EmbeddedBroker:
             except OSError as error:
                 self._last_lines.append(str(error))
                 return
+        began = time.monotonic()
         with self._process as process:
             for raw in process.stdout or ():
                 line = raw.decode(errors="replace").strip()
                 if "Server is ready" in line:
-                    backoff.reset()
                     self._ready.set()
                     self._settled.set()
                 elif "[INF]" not in line:
                     self._last_lines.append(line)
                     if "[ERR]" in line:
                         log.warning(f"embedded broker: {line.partition('[ERR] ')[2]}")
+        if time.monotonic() - began >= _STABLE:
+            backoff.reset()
 
 
 def _choose_port(port: int | None) -> int:

@@ -13,9 +13,11 @@ class Subscriptions:
     retired: Sequence[str] = ()  # unsubscribed at each connection, since a broker may restore an old session
 
 
-def plan_subscriptions(wanted: Iterable[str], earlier: Iterable[str]) -> Subscriptions:
+def plan_subscriptions(
+    wanted: Iterable[str], earlier: Iterable[str], wildcards: bool = True
+) -> Subscriptions:
     """An asset that is left out of one run keeps its own topics, so that its messages are not lost."""
-    current = disjoint_cover(wanted)
+    current = disjoint_cover(wanted) if wildcards else sorted(set(wanted))
     retired = [
         old
         for old in sorted(set(earlier) - set(current))
