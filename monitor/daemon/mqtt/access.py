@@ -4,9 +4,6 @@ import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from paho.mqtt.properties import Properties
-from paho.mqtt.reasoncodes import ReasonCode
-
 
 @dataclass(frozen=True)
 class Access:
@@ -66,16 +63,6 @@ def explain_refusal(reason: str, access: Access) -> str:
     if access.user:
         return f"{problem}. Check the user name and the password"
     return f"{problem}. It may want --broker-user and a password"
-
-
-def explain_disconnect(reason: ReasonCode, properties: Properties | None) -> str:
-    problem = f"the broker disconnected: {reason}"
-    for name in ("ReasonString", "ServerReference"):
-        if text := getattr(properties, name, None):
-            problem += f", {text[:200]!r}"
-    if reason == "Session taken over":
-        return f"{problem}. Another client has the same client id"
-    return problem
 
 
 def explain_silence(access: Access) -> str:

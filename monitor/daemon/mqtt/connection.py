@@ -23,10 +23,10 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.common.addresses import Address
-from monitor.daemon.mqtt.access import Access, explain_disconnect, explain_refusal, explain_silence
+from monitor.daemon.mqtt.access import Access, explain_refusal, explain_silence
 from monitor.daemon.mqtt.client import Client
 from monitor.daemon.mqtt.limits import FOR_EVER, BrokerLimits
-from monitor.daemon.mqtt.refusals import BrokerRefusal
+from monitor.daemon.mqtt.refusals import BrokerRefusal, explain_disconnect
 from monitor.ingestion.messages.routing import Incoming
 
 _KEEPALIVE = 30  # seconds

@@ -1,9 +1,10 @@
-"""Why a broker did not take a publication, and when its topic is tried again."""
+"""Why a broker did not take a publication or ended a connection, and when a topic is tried again."""
 
 import time
 from dataclasses import dataclass
 from typing import Literal
 
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 _FIRST_WAIT = 1.0  # seconds
@@ -65,3 +66,13 @@ class HeldTopic:
             if connection_age < least_age:
                 return False
         return time.monotonic() >= self._retry_at
+
+
+def explain_disconnect(reason: ReasonCode, properties: Properties | None) -> str:
+    problem = f"the broker disconnected: {reason}"
+    for name in ("ReasonString", "ServerReference"):
+        if text := getattr(properties, name, None):
+            problem += f", {text[:200]!r}"
+    if reason == "Session taken over":
+        return f"{problem}. Another client has the same client id"
+    return problem
