@@ -14,6 +14,10 @@ from contextlib import suppress
 
 _PR_SET_PDEATHSIG = 1
 _GRACE = 5.0  # seconds from asking a child to stop until it is killed
+if sys.platform == "win32":  # which has no sessions
+    _OWN_CONSOLE = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+else:
+    _OWN_CONSOLE = 0
 
 
 def die_with_parent() -> None:
@@ -30,6 +34,7 @@ def start_guarded(command: list[str]) -> subprocess.Popen[bytes]:
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         start_new_session=True,  # Ctrl-C must reach only the parent, which stops things in order
+        creationflags=_OWN_CONSOLE,
     )
 
 

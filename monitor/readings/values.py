@@ -5,7 +5,7 @@ import re
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import SupportsFloat
 
-from monitor.assets.values.dates import AmbiguousDate, parse_written
+from monitor.assets.values.dates import AmbiguousDate, parse_written, spelt_out
 from monitor.common.spelling import shown
 from monitor.errors import ReadingError
 
@@ -122,7 +122,10 @@ def _parse_time(given: object, date_order: str | None) -> datetime:
     if not isinstance(given, str) and _numpy_kind(given) == "M":
         given = str(given)
     if not isinstance(given, str) or _EPOCH_TEXT.fullmatch(given.strip()):
-        return _from_epoch(to_number("time", given))
+        count = to_number("time", given)
+        if (1.9e11 < count < 2.1e11 or count > 1.9e13) and (compact := spelt_out(f"{count:.0f}", None)):
+            return datetime.fromisoformat(compact)  # as milliseconds, 202603010800 would be in 1976
+        return _from_epoch(count)
     try:
         return datetime.fromisoformat(given.strip())
     except ValueError:

@@ -31,6 +31,7 @@ from monitor.ingestion.files.sections import Section
 from monitor.ingestion.files.source import Source
 from monitor.ingestion.files.steps import Steps
 from monitor.ingestion.files.titles import folded
+from monitor.readings.calibration import checked_condition
 from monitor.readings.checking import check_reading
 from monitor.readings.entries import Accepted, Entry, Rejected
 from monitor.readings.identity import identity
@@ -210,7 +211,12 @@ class DataTable:
 
     def _condition(self, column: Column, cell: str) -> str | float:
         if column.unit and column.convert_to:
-            return convert(to_number(column.name, self._number(cell)), column.unit, column.convert_to)
+            number = to_number(column.name, self._number(cell))
+            if channel := self.asset.channels.get(column.name):
+                checked_condition(
+                    channel, number, None, column.unit
+                )  # a sentinel shows only before conversion
+            return convert(number, column.unit, column.convert_to)
         return self._number(cell)
 
     def _time(self, clock: Clock, text: str, sensor: str, source: str, steps: Steps) -> datetime:
