@@ -45,11 +45,6 @@ def _encode(reading: Reading) -> str:
 
 
 def _decode(fields: str) -> Reading:
-    sensor, value, time, received, *rest = json.loads(fields)
-    return Reading(
-        sensor,
-        value,
-        time and datetime.fromisoformat(time),
-        *rest,
-        received=received and datetime.fromisoformat(received),
-    )
+    sensor, value, time, received, label, stage, relation, conditions = json.loads(fields)
+    time, received = (each and datetime.fromisoformat(each) for each in (time, received))
+    return Reading(sensor, value, time, label, stage, relation, conditions, received=received)
