@@ -48,7 +48,7 @@ def _under(asset: Asset, at: Mapping[str, object], now: datetime) -> Asset:
 
 
 def _judged(asset: Asset, readings: Sequence[Reading], now: datetime, seed: int | None) -> dict[str, Any]:
-    """The earlier half of the readings is fitted first. The gain in evidence is how well it foretold the rest."""
+    """The earlier half of the readings is fitted first. The evidence of the rest is how it foretold them."""
     if all(reading.time for reading in readings):
         readings = sorted(readings, key=lambda reading: (reading.time, reading.sensor))
     earlier, later, given = readings[: len(readings) // 2], readings[len(readings) // 2 :], list[Reading]()
@@ -94,7 +94,8 @@ def _differences(rivals: Sequence[Rival], found: Sequence[dict[str, Any]]) -> It
     for name, (asset, readings), figures in list(zip(names, rivals, found, strict=True))[1:]:
         if odd := (tally(own) - tally(readings)) + (tally(readings) - tally(own)):
             sensors = ", ".join(sorted({f"`{key[0]}`" for key in odd}))
-            yield f"{names[0]} and {name} {said}: {len(own)} and {len(readings)}, differing in those of {sensors}"
+            counts = f"{len(own)} and {len(readings)}"
+            yield f"{names[0]} and {name} {said}: {counts}, differing in those of {sensors}"
         elif figures["n_set_aside"] != found[0]["n_set_aside"]:
             yield (
                 f"{names[0]} and {name} {said}: they set aside {found[0]['n_set_aside']} and "

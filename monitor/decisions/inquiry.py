@@ -126,10 +126,10 @@ def announcing_runs(asset: Asset) -> Iterator[None]:
                 f"{asset.name}: the stored runs do not answer this, so `{runner.procedure.name}` will be run"
                 f"{each}. "
                 + (
-                    f"Each reading or level that is tried takes some tens of runs, and {chosen.max_runs} at most."
+                    f"Each value that is tried takes some tens of runs, and {chosen.max_runs} at most."
                     if chosen.uses_surrogates
-                    else "A prediction takes up to 400 runs, a level some hundreds, and a supposed reading or "
-                    'load some thousands; `method = "buak-ais"` takes far fewer.'
+                    else "A prediction takes up to 400 runs, a level hundreds, and a supposed reading or "
+                    'load thousands; `method = "buak-ais"` takes far fewer.'
                 )
                 + " They are not stored."
             )

@@ -80,7 +80,7 @@ def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ran
         ]
         for trial in search.doubts(index, likely[0] - 3.5 * sd, likely[-1] + 3.5 * sd)[:1]:
             inquiry.warn(
-                f"The levels of `{rule.name}` may be wrong. After a reading of {spread.restored(trial.x):.4g}: "
+                f"The levels of `{rule.name}` may be wrong. At {spread.restored(trial.x):.4g}: "
                 f"{trial.doubts[index]}"
             )
     return found

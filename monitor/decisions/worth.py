@@ -3,35 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
-from typing import cast
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
-from estimators.arrays import Floats, Integers
-from estimators.problem import POSTERIOR
 from estimators.worth import Worth, worth_of
-from monitor.assets.asset import LimitState, Output, Quantity
 from monitor.decisions.answer import Answer
 from monitor.decisions.circumstances import Circumstances, check_name, conditions_of
 from monitor.decisions.inquiry import Inquiry, doubt_of
-from monitor.decisions.next_reading import Spread, measured_by, spread_of, variable_as_quantity
+from monitor.decisions.observing import WELL_SAMPLED, Observed, with_reversal
 from monitor.errors import QuestionError
-from monitor.models.function import ModelFunction
 from monitor.readings.reading import Reading
 from monitor.updating.likelihood.sites import DAYS
-from monitor.updating.outputs import Point
-from monitor.updating.updater import Update
 
-_REVERSAL = "the decision is reversed"  # as a limit state; no name of a user's has spaces
-_EDGES = ndtr(np.linspace(-3.6, 3.6, 73))  # as quantiles
 _SIZES = (2500, 8000, 25_000)  # effective samples of each target, tried in turn
 _PRECISION = 0.06  # half the interval, over the value
 _NEGLIGIBLE = 0.002  # of what knowing everything would be worth
-_WELL_SAMPLED = 0.05  # chance of a reversal
 
 
 def worth(
@@ -60,7 +49,7 @@ def worth(
     is_run_directly = asset.is_slow and not asked.asset.estimator.uses_surrogates
     ratio, searching = action_cost / failure_cost, risk != asset.limit_states[limit_state]
     for attempt, size in enumerate(_SIZES):
-        effort = {"posterior_size": size, "failure_size": size, "mean_error": np.inf}
+        effort: dict[str, Any] = {"posterior_size": size, "failure_size": size, "mean_error": np.inf}
         is_costly = is_run_directly or asked.asset.estimator.uses_surrogates
         update, asked = asked.suppose(stage=under.stage, searching=searching, **{} if is_costly else effort)
         result, question = update.results[limit_state], update.agenda.current[limit_state].question
@@ -71,13 +60,13 @@ def worth(
         if question is None or result.status == "below_floor" or result.pf == 0:
             found = Worth(0.0, (0.0, min(result.interval[1], ratio)), np.zeros(0, bool), 0.0, False)
             break
-        observed = _Observed.of(asked, update, name, reading)
+        observed = Observed.of(asked, update, name, reading)
         found = worth_of(update.predictor.pool, question, result.pf, observed.chances, ratio)
         tolerance = _PRECISION * found.value + _NEGLIGIBLE * min(result.pf, ratio)
-        is_covered = found.chance > _WELL_SAMPLED or attempt > 0 or not found.reversing.any()
+        is_covered = found.chance > WELL_SAMPLED or attempt > 0 or not found.reversing.any()
         if (is_covered and (found.interval[1] - found.interval[0]) / 2 < tolerance) or is_run_directly:
             break
-        asked, searching = _with_reversal(asked, update, observed, found)
+        asked, searching = with_reversal(asked, update, observed, found)
     return Answer(
         value=failure_cost * found.value,
         interval=tuple(failure_cost * end for end in found.interval),
@@ -93,8 +82,8 @@ def _check_costs(failure_cost: float, action_cost: float) -> None:
             raise QuestionError(f"`{key}` must be a number above 0, not {cost!r}")
     if action_cost >= failure_cost:
         raise QuestionError(
-            f"`action_cost` ({action_cost:g}) must be below `failure_cost` ({failure_cost:g}), or nobody would "
-            "ever act, whatever they learned"
+            f"`action_cost` ({action_cost:g}) must be below `failure_cost` ({failure_cost:g}), or nobody "
+            "would ever act, whatever they learned"
         )
 
 
@@ -109,133 +98,3 @@ def _reading(inquiry: Inquiry, name: str, under: Circumstances) -> tuple[Reading
     own = {*sensor.conditions, *[DAYS] * sensor.needs_time}
     of_reading = replace(under, conditions={k: v for k, v in under.conditions.items() if k in own})
     return of_reading.reading(inquiry.asset, sensor, inquiry.present, inquiry.now), own
-
-
-@dataclass(frozen=True)
-class _Observed:
-    """What would be learned, for each of the pool's samples."""
-
-    quantity: Quantity
-    point: Point
-    spread: Spread
-    edges: Floats
-    chances: Floats  # one row a bin, and a last for the samples that give no number
-
-    @staticmethod
-    def of(inquiry: Inquiry, update: Update, name: str, reading: Reading | None) -> _Observed:
-        predictor, asset = update.predictor, update.predictor.method.asset
-        targets = [POSTERIOR, *(item.question for item in update.agenda.current.values() if item.question)]
-        weights = np.sum([predictor.pool.integral(target).weights for target in targets], axis=0)
-        rows, centres, scales = (
-            np.flatnonzero(weights > 1e-10),
-            np.full(len(weights), np.nan),
-            np.ones(len(weights)),
-        )
-        if reading:
-            quantity, point = measured_by(asset, asset.sensors[name], reading)
-            predictor.learn(quantity, [point])
-            some = spread_of(inquiry, update, reading, rows)
-            scales[rows] = some.scales
-        else:
-            quantity, point = variable_as_quantity(asset, name), ({}, 0)
-            some = Spread(predictor.evaluator.at(quantity, [point], predictor.values[:, rows])[0])
-        centres[rows] = some.centres
-        known = np.isfinite(centres) & (scales > 0)
-        spread = replace(
-            some, centres=np.where(known, centres, 0), scales=np.where(known, scales, 1) if reading else None
-        )
-        draws = spread.draws(np.random.default_rng(0))
-        edges = np.unique(np.quantile(draws, _EDGES, weights=weights * known + 1e-300, method="inverted_cdf"))
-        chances = np.diff(spread.below(edges), axis=0, prepend=0, append=1) * known
-        return _Observed(quantity, point, spread, edges, np.vstack([chances, ~known]))
-
-
-def _with_reversal(
-    inquiry: Inquiry, update: Update, observed: _Observed, found: Worth
-) -> tuple[Inquiry, bool]:
-    """With one more limit state, if that is new: a reading that reverses the decision, if it is rare.
-
-    The search, the audit and the samples then go where such readings come from. A slow model is no longer
-    run: its surrogates serve as they are.
-    """
-    asset = update.predictor.method.asset
-    if asset.estimator.uses_surrogates:
-        estimator = replace(
-            asset.estimator, method="auto", audit=False, max_samples=asset.estimator.max_weighted
-        )
-        inquiry = replace(inquiry, asset=replace(asset, estimator=estimator, runners=()))
-    if found.chance > _WELL_SAMPLED or not found.reversing[:-1].any():
-        return inquiry, False
-    predictor, quantity, (at, _) = update.predictor, observed.quantity, observed.point
-    rows, weights = predictor.chosen
-    plain = predictor.evaluator.at(quantity, [observed.point], predictor.values[:, rows])[0]
-    function = _Reversal.fitted(
-        quantity.source, observed, np.flatnonzero(found.reversing[:-1]), plain, rows, weights
-    )
-    reversal = LimitState(
-        name=_REVERSAL,
-        source=Output(
-            cast(ModelFunction, function), quantity.source.key if isinstance(quantity.source, Output) else ""
-        ),
-        at=at,
-        kind="probability",
-        stages=(asset.stages[inquiry.present.stage],) if asset.stages else None,
-        sees_renewals=quantity.sees_renewals,
-        sees_processes=quantity.sees_processes,
-    )
-    return inquiry.asking(limit_states={**inquiry.asset.limit_states, _REVERSAL: reversal}), True
-
-
-@dataclass(frozen=True, eq=False)
-class _Reversal:
-    """Is called as a model function is, and gives about the chance of a reading outside `low` to `high`."""
-
-    source: Output | str
-    is_logged: bool
-    line: tuple[float, float]  # from the quantity to the reading's centre, which earlier errors move
-    scale: float
-    low: float
-    high: float
-    name: str = _REVERSAL
-    place: str = ""
-
-    @staticmethod
-    def fitted(
-        source: Output | str,
-        observed: _Observed,
-        bins: Integers,
-        plain: Floats,
-        rows: Integers,
-        weights: Floats,
-    ) -> _Reversal:
-        spread, bounds = observed.spread.take(rows), np.array([-np.inf, *observed.edges, np.inf])
-        x = np.log(plain) if spread.is_logged else plain
-        weights = weights * np.isfinite(x)
-        x, weights = np.nan_to_num(x, posinf=0, neginf=0), weights / weights.sum()
-        dx, dy = x - weights @ x, spread.centres - (middle := weights @ spread.centres)
-        slope = weights @ (dx * dy) / (weights @ dx**2 + 1e-300)
-        noise = weights @ ((dy - slope * dx) ** 2 + (0 if spread.scales is None else spread.scales**2))
-        low = max((bounds[k + 1] for k in bins if bounds[k + 1] <= middle), default=-np.inf)
-        high = min((bounds[k] for k in bins if bounds[k + 1] > middle), default=np.inf)
-        scale = float(np.sqrt(noise + 0.1 * weights @ dy**2))
-        return _Reversal(source, spread.is_logged, (slope, middle - slope * (weights @ x)), scale, low, high)
-
-    @property
-    def arguments(self) -> Sequence[str]:
-        return (self.source,) if isinstance(self.source, str) else self.source.function.arguments
-
-    @property
-    def takes_stage(self) -> bool:
-        return isinstance(self.source, Output) and self.source.function.takes_stage
-
-    def fault_at(self, rows: Mapping[str, Floats]) -> str:
-        return ""
-
-    def __call__(
-        self, rows: Mapping[str, Floats], n: int, keys: Sequence[str], stage: str | None = None
-    ) -> dict[str, Floats]:
-        source = self.source
-        x = rows[source] if isinstance(source, str) else source.function(rows, n, keys, stage)[keys[0]]
-        centres = self.line[0] * (np.log(x) if self.is_logged else x) + self.line[1]
-        chances = ndtr((self.low - centres) / self.scale) + ndtr((centres - self.high) / self.scale)
-        return {keys[0]: np.clip(np.nan_to_num(chances), 1e-300, 1 - 1e-15)}

@@ -13,7 +13,7 @@ def is_frame(given: object) -> bool:
 
 
 def readings_in(asset: Asset, frame: Any) -> Iterator[tuple[str, dict[str, object]]]:
-    """Each with its place. It has `sensor` and `value` columns, or one for each sensor; a Series has a name."""
+    """Each with its place. The table has `sensor` and `value` columns, or one for each sensor."""
     if not hasattr(frame, "columns"):
         frame = frame.to_frame().T if "sensor" in frame.index else frame.to_frame()
     labels = frame.index.tolist()
@@ -29,7 +29,7 @@ def readings_in(asset: Asset, frame: Any) -> Iterator[tuple[str, dict[str, objec
     inputs = [] if is_long else [name for name in asset.inputs if name in frame.columns]
     if not is_long and not inputs:
         raise ReadingError(
-            f"the table needs the columns `sensor` and `value`, or one named as a sensor: {quoted(asset.inputs)}"
+            f"the table needs the columns `sensor` and `value`, or a sensor's: {quoted(asset.inputs)}"
         )
     for label, row, gaps in zip(
         labels, frame.to_dict("records"), frame.isna().to_dict("records"), strict=True

@@ -107,7 +107,7 @@ class GivenReadings:
     def _derive(
         self, times: list[float], now: datetime, complete: bool, notes: list[str]
     ) -> tuple[list[Reading], set[int]]:
-        """What samples at these times add, with windows that have ended since; and the places that they outdate."""
+        """What samples at these times add, with windows that have ended since; and the places outdated."""
         times = [*times, *(since for (since,) in self._db.execute("SELECT since FROM waiting"))]
         if not times:
             return [], set()

@@ -104,7 +104,7 @@ class Tracker:
     def what_if(
         self, readings: Given = (), *, at: Mapping[str, object] | None = None, stage: str | None = None
     ) -> Results:
-        """The results that `update` would give, with the limit states and outputs under the conditions `at`."""
+        """The results that `update` would give, with limit states and outputs under the conditions `at`."""
         if not isinstance(at, Mapping | None):
             raise QuestionError(f'`at` must be a dict such as {{"load": 120}}, not {at!r}')
         with self._inquiry({"stage": stage, **(at or {})}) as (inquiry, under):
@@ -129,7 +129,7 @@ class Tracker:
         between: Sequence[object] | None = None,
         **at: object,
     ) -> float:
-        """The value of the condition at which `beta` is just met. Raises if there is none, or more than one."""
+        """The value of the condition at which `beta` is just met. Raises if there is none, or several."""
         with self._inquiry(at) as (inquiry, under):
             return float(allowable(inquiry, limit_state, condition, beta, under, between)["value"])
 

@@ -1,4 +1,4 @@
-"""Which sensors, limit states and outputs see processes and renewals, and the combinations that are refused."""
+"""Which quantities see processes and renewals, and the combinations that are refused."""
 
 from dataclasses import replace
 from typing import TypeVar

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 def worth(failure_cost: float, action_cost: float, limit_state: str | None, **given: Any) -> None:
     """Rank the sensors by what one more reading is worth.
 
-    A NAME picks a sensor, or a variable to be known exactly. LIMIT_STATE may be left out if there is only one.
+    A NAME picks a sensor, or a variable to be known exactly. A lone LIMIT_STATE may be left out.
     """
     from monitor.decisions.worth import worth
 
@@ -174,9 +174,7 @@ def _print_rivals(found: Sequence[tables.Document], labels: Sequence[str]) -> No
     ]
     columns = ["asset", ">readings", ">log evidence", ">weight", ">foretold", ">held"]
     print_table([*columns, *(f">beta of {name}" for name in limit_states)], rows)
-    say(
-        "Higher is better, and a difference of 3 is strong. `foretold` is the log density of the later half of"
-    )
+    say("Higher is better; a gap of 3 is strong. `foretold` is the log density of the later half of")
     say("the readings, given the earlier. `held` is how many of those fell within their 95 % band.")
     for label, each in ranked:
         for check in each["checks"]:

@@ -55,7 +55,8 @@ def what_if(supposed: Sequence[tuple[str, str]], file: Path | None, stage: str |
     from monitor.alerts.thresholds import changed_alerts
     from monitor.decisions.supposing import what_if
 
-    with asked(**given | {"at": [*given["at"], *[("stage", stage)] * bool(stage)]}) as subject:
+    given["at"] += [("stage", stage)] * bool(stage)
+    with asked(**given) as subject:
         if subject.names:
             raise click.UsageError(
                 f"there is no file {subject.names[0]!r}; a reading is given as --reading SENSOR=VALUE"
@@ -67,19 +68,19 @@ def what_if(supposed: Sequence[tuple[str, str]], file: Path | None, stage: str |
         results = what_if(subject.inquiry, readings, subject.under)
         documents = [result.to_dict() for result in results.values()]
         if subject.shows(documents):
-            say(f"Supposed, and not stored: {_supposition(readings, dict(given['at']), stage)}.")
+            say(f"Supposed, and not stored: {_supposition(readings, dict(given['at']))}.")
             tables.print_results(documents, subject.asset.units, posterior=bool(readings))
             for alert in changed_alerts(subject.asset, results, (), subject.inquiry.now):
                 say(f"{alert.name} would be firing: {alert.message}", fg="red")
 
 
-def _supposition(readings: Sequence[Reading], at: dict[str, str], stage: str | None) -> str:
+def _supposition(readings: Sequence[Reading], at: dict[str, str]) -> str:
     said = (
         [f"{each.sensor} reads {each.value:g}" for each in readings]
         if len(readings) < 4
         else [f"{len(readings)} more readings"]
     )
-    said += [f"{name} = {value}" for name, value in at.items()] + [f"stage = {stage}"] * bool(stage)
+    said += [f"{name} = {value}" for name, value in at.items()]
     return ", ".join(said) or "nothing"
 
 

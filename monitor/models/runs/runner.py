@@ -186,7 +186,7 @@ class Runner:
             self._answered.add(batch.question)
             if not kept:
                 self._failures_in_a_row = 0
-                if self._slow or first_and_slow:
+                if self.is_slow or first_and_slow:
                     self._cache.add(inputs, replace(run, printed=""))
         elif reported and batch.question in self._answered:
             self._cache.add(inputs, run, lasting=False)
@@ -205,7 +205,7 @@ class Runner:
     def _report(self, inputs: Inputs, run: Run) -> None:
         self._failures += 1
         self._failures_in_a_row += 1
-        self._cache.add(inputs, run, lasting=self._slow or self._failures <= _MOST_STORED_QUICK)
+        self._cache.add(inputs, run, lasting=self.is_slow or self._failures <= _MOST_STORED_QUICK)
         if self._failures <= _MOST_LOGGED or run.seconds >= 1:
             log.warning(f"a run failed, and is not counted as safe: {run.explanation()}")
         elif self._failures.bit_count() == 1:

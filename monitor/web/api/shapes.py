@@ -26,19 +26,6 @@ class AlternativeShape(_Shape):
     status: Status
 
 
-class PredictionShape(MarginalShape):
-    q50: float | None
-    error: float | None
-    at: dict[str, float]
-    stage: str | None
-    message: str
-
-
-class OutputShape(PredictionShape):
-    unit: str | None
-    forecast: list[PredictionShape]
-
-
 class CheckShape(_Shape):
     """Something that speaks against the model or the readings."""
 
@@ -80,6 +67,19 @@ class CrossingShape(_Shape):
     stage: str | None
     at: dict[str, float]
     time: datetime | None
+
+
+class PredictionShape(MarginalShape):
+    q50: float | None
+    error: float | None
+    at: dict[str, float]
+    stage: str | None
+    message: str
+
+
+class OutputShape(PredictionShape):
+    unit: str | None
+    forecast: list[PredictionShape]
 
 
 class ResultShape(FiguresShape):

@@ -57,7 +57,7 @@ def test_two_modes_make_a_two_sided_range(wall):
 def test_a_narrow_band_of_dangerous_readings_is_found(tracker_of):
     tracker = tracker_of(PLAIN, plain("1 + 25 * np.abs(x - 0.6) - y"))
     (_, first), (second, _) = tracker.triggers("gauge")["alarm"]
-    assert 0.50 < first < 0.53 and 0.67 < second < 0.70
+    assert (first, second) == pytest.approx((0.5165, 0.6835), abs=0.003)
 
 
 @pytest.mark.parametrize(("margin", "quiet"), [("2 - y", []), ("5 - y", [(-inf, inf)])])

@@ -46,5 +46,8 @@ def test_two_modes(wall, ratio):
     check(
         wall.worth("tilt", "toppling", failure_cost=1, action_cost=ratio), grid.worth(grid.tilt, 0.4, ratio)
     )
-    exact = grid.worth(np.log(grid.crack), np.sqrt(np.log1p(0.09)), ratio / 10)
-    check(wall.worth("crack", "toppling", failure_cost=1, action_cost=ratio / 10), exact)
+
+
+def test_a_lognormal_error(wall):
+    exact = wall_grid().worth(np.log(wall_grid().crack), np.sqrt(np.log1p(0.09)), 4e-4)
+    check(wall.worth("crack", "toppling", failure_cost=1, action_cost=4e-4), exact)

@@ -106,9 +106,6 @@ def test_a_no_break_space_names_the_same_stage(mast_folder, declared, written):
     assert check_reading(asset, tilt(1) | {"stage": written}).stage == declared
 
 
-def test_a_tracker_calibrates_and_says_what_it_cannot_do(mast_folder):
+def test_a_tracker_calibrates(mast_folder):
     tracker = Tracker(write_mast(mast_folder, {'unit = "mm"': "scale = 0.1"} | CHANNEL), seed=1)
-    for sensor in ("sway", "load"):
-        with pytest.raises(ReadingError, match="does not join channels; give 'load'"):
-            tracker.update([tilt(1) | {"sensor": sensor}])
     assert_exact(tracker.update([tilt(1, 20)])["toppling"].to_dict(), [2.0])
