@@ -15,6 +15,7 @@ NAMES = [
     "random_problems",
     "hard_cases",
     "changes",
+    "questions",
     "trust",
     "accuracy",
     "cost",

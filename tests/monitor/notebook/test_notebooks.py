@@ -97,10 +97,10 @@ def test_a_tracker_goes_on_from_a_database_and_leaves_it_alone(beam, tmp_path, c
     check(tracker.update(at(1, "core", 170)), BEAM_POSTERIOR.given(core(), 170, 12), 3)
     assert (cli_json("history", "beam"), cli_json("readings", "beam")) == before
 
-    (beam / "asset.toml").write_text(QUICK.replace("sd = 12", "sd = 6"))
+    (beam / "asset.toml").write_text(QUICK.replace("sd = 12", "sd = 20"))
     check(
         Tracker.from_database(beam, db).update(),
-        BEAM_PRIOR.given(core(), 190, 6).given(sag(20, 100), 7.4, 0.5),
+        BEAM_PRIOR.given(core(), 190, 20).given(sag(20, 100), 7.4, 0.5),
         2,
     )
     (beam / "asset.toml").write_text(QUICK.replace('"beam"', '"bean"'))
