@@ -17,5 +17,13 @@ class QuestionError(RelwatchError, ValueError):
     """A question that makes no sense for the asset, or has no single answer."""
 
 
+class Refused(RelwatchError, ValueError):
+    """An operator's action that cannot be done, because of what one `field` says."""
+
+    def __init__(self, field: str, message: str) -> None:
+        super().__init__(message)
+        self.field = field
+
+
 class InvalidValue(ReadingError):
     """A well-formed reading whose value is a sentinel, or outside the valid range."""

@@ -23,7 +23,7 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
-REVISION = "0001"  # of the newest migration
+REVISION = "0002"  # of the newest migration
 
 
 class Time(TypeDecorator[datetime]):
@@ -283,6 +283,7 @@ open_alerts = Table(
     Column("document", JSON, nullable=False),
     Column("told", JSON, nullable=False),  # the destinations whose last notice said that it fires
     Column("told_at", Time),
+    Column("acknowledged", JSON(none_as_null=True)),  # `who`, `time` and `note`, while it fires
 )
 
 silences = Table(
@@ -341,4 +342,33 @@ outbox = Table(
     Column("created", Time, nullable=False),
     Column("not_before", Time),  # it waits for a later one that may replace it
     Index("outbox_by_destination", "destination", "id"),
+)
+
+# Who may use the pages and the API. One that is revoked stays on record.
+tokens = Table(
+    "tokens",
+    metadata,
+    _id(),
+    Column("name", AnyText, nullable=False),
+    Column("role", Text, nullable=False),
+    Column("digest", Text, nullable=False),  # the token itself is kept nowhere
+    Column("created", Time, nullable=False),
+    Column("revoked", Time),
+    Index("tokens_by_digest", "digest", unique=True),
+)
+
+# The log of who did what. Its rows are never changed or deleted.
+actions = Table(
+    "actions",
+    metadata,
+    _id(),
+    Column("asset", AnyText, nullable=False),  # empty for what bears on all
+    Column("time", Time, nullable=False),
+    Column("who", AnyText, nullable=False),
+    Column("via", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("what", AnyText, nullable=False),
+    Column("why", AnyText, nullable=False),
+    Column("details", JSON, nullable=False),
+    Index("actions_by_asset", "asset", "id"),
 )

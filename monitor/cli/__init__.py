@@ -23,7 +23,7 @@ from monitor.cli import (
 )
 from monitor.cli.questions import choices, limits, predictions
 from monitor.cli.terminal import plain, start_logging
-from monitor.errors import AssetError, QuestionError, ReadingError, RelwatchError
+from monitor.errors import AssetError, QuestionError, ReadingError, Refused, RelwatchError
 from monitor.version import __version__
 from storage.errors import StorageError, UnusableDatabase
 
@@ -39,7 +39,7 @@ class _Commands(click.Group):
             raise  # click ends quietly, as `relwatch history | head` should
         except (RelwatchError, StorageError, OSError) as error:
             failure = click.ClickException(plain(str(error), keep_lines=True))
-            if isinstance(error, AssetError | QuestionError | ReadingError | UnusableDatabase):
+            if isinstance(error, AssetError | QuestionError | ReadingError | Refused | UnusableDatabase):
                 failure.exit_code = 2  # type: ignore[misc]
             raise failure from None
 

@@ -5,31 +5,22 @@ from __future__ import annotations
 import logging
 import uuid
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 import click
 
-from monitor.assets.values.durations import parse_duration
 from monitor.cli import options
 from monitor.cli.terminal import print_json, print_table, say
 from monitor.common.spelling import suggestion
 from monitor.readings.values import time_text
 
 if TYPE_CHECKING:
-    from sqlalchemy import Connection
+    pass
 
 log = logging.getLogger(__name__)
-
-_LONGEST_SILENCE = timedelta(days=366)
-
-
-def _parse_length(text: str) -> timedelta:
-    if not 0 < (seconds := parse_duration(text)) <= _LONGEST_SILENCE.total_seconds():
-        raise ValueError(f"a silence lasts longer than 0, and at most {_LONGEST_SILENCE.days} days")
-    return timedelta(seconds=seconds)
 
 
 def _parse_public_url(text: str) -> str:
@@ -50,13 +41,13 @@ public_url = options.option(
 @click.command()
 @click.argument("name")
 @click.argument("alert", required=False)
-@click.option("--for", "length", type=_parse_length, metavar="DURATION", help='How long, such as "2h".')
+@click.option("--for", "length", metavar="DURATION", help='How long, such as "2h".')
 @click.option("--reason", default="", metavar="TEXT", help="Why, for the record.")
 @click.option("--end", is_flag=True, help="End the silence now.")
 @options.db
 @options.json
 def silence(
-    name: str, alert: str | None, length: timedelta | None, reason: str, end: bool, db: str, as_json: bool
+    name: str, alert: str | None, length: str | None, reason: str, end: bool, db: str, as_json: bool
 ) -> None:
     """Mute one ALERT of an asset, or all, for a time. With NAME alone, list its silences."""
     if length and end:
@@ -66,19 +57,20 @@ def silence(
     if alert and not (length or end):
         raise click.UsageError("every silence ends: say when, as in --for 2h")
 
+    from monitor.cli.acting import acting
+    from monitor.recording import actions
     from storage.database import Database
     from storage.queries import assets, silences
 
-    now = datetime.now(UTC)
-    with Database(db, create=False) as database, database.writing() as connection:
+    with Database(db, create=False) as database, acting(database, name) as act:
+        connection, now = act.connection, act.now
         if name not in (names := assets.names(connection)):
             message = f"{database.name} has no asset {name!r}; {suggestion(name, names)}"
             raise click.BadParameter(message, param_hint="NAME")
         if length:
-            _check_alert(connection, name, alert)
-            silences.add(connection, name, alert, now + length, reason, now)
-        elif end and not silences.end(connection, name, alert, now):
-            raise click.UsageError(f"{name} has no silence on {alert or 'all its alerts'}")
+            actions.silence(act, alert, length, reason)
+        elif end:
+            actions.end_silence(act, alert)
         listed = [
             {"asset": name, "alert": row["name"], "until": time_text(row["until"]), "reason": row["reason"]}
             for row in silences.in_force(connection, name, now)
@@ -90,17 +82,6 @@ def silence(
         print_table(["silenced", "until", "reason"], rows)
     else:
         log.info(f"{name} has no silences")
-
-
-def _check_alert(connection: Connection, asset: str, alert: str | None) -> None:
-    from storage.queries import alerts, assets
-
-    known = (assets.description(connection, asset) or {}).get("alert_names", [])
-    known += alerts.firing(connection, asset)
-    if alert is not None and alert not in known:
-        raise click.BadParameter(
-            f"{asset} has no alert {alert!r}; {suggestion(alert, known)}", param_hint="ALERT"
-        )
 
 
 @click.command("test-alert")

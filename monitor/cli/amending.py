@@ -63,8 +63,9 @@ def retract(
 
     Earlier results stay on record. NAME may also be an asset file or its folder.
     """
-    from monitor.ingestion.store import retracting
+    from monitor.cli.acting import acting
     from monitor.ingestion.store.listings import list_retractions
+    from monitor.recording import actions
     from storage.database import Database
 
     if sum([reading is not None, sensor is not None, undo is not None, listing]) != 1:
@@ -72,8 +73,8 @@ def retract(
     scopes = [given_id is not None, time is not None, since is not None or until is not None, everything]
     if sum(scopes) != (sensor is not None):
         raise click.UsageError("--sensor goes with one of --id, --time, --from and --to, or --all")
-    if bool(reason and reason.strip()) == bool(undo or listing):
-        raise click.UsageError("--reason is needed to retract, and has no meaning with --undo or --list")
+    if not undo and bool(reason and reason.strip()) == listing:
+        raise click.UsageError("--reason is needed to retract, and has no meaning with --list")
 
     with Database(db, create=False) as database:
         name, path = _find_asset(database, name)
@@ -81,18 +82,18 @@ def retract(
             with database.reading() as connection:
                 (print_json if as_json else tables.print_retractions)(list_retractions(connection, name))
             return
-        now, why = datetime.now(UTC), reason or ""
-        with database.writing() as connection:
+        with acting(database, name) as act:
+            connection, why = act.connection, reason or ""
             if sensor is not None and given_id is not None:
                 reading = _with_id(connection, name, sensor, given_id)
             if undo:
-                done = retracting.Retracted(undo, retracting.undo(connection, name, undo, now))
+                done = actions.restore(act, undo, why)
             elif reading:
-                done = retracting.retract_reading(connection, name, reading, why, now)
+                done = actions.retract_reading(act, reading, why)
             else:
                 ends = (since, until) if time is None else (time, time)
                 first, last = (_time(connection, name, end) for end in ends)
-                done = retracting.retract_period(connection, name, sensor or "", first, last, why, now)
+                done = actions.retract_period(act, sensor or "", first, last, why)
                 if time is not None and not done.count:
                     raise click.BadParameter(f"{sensor} has no reading to retract then", param_hint="--time")
         if as_json:

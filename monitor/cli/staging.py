@@ -13,15 +13,16 @@ from monitor.cli.terminal import print_json, say
 from monitor.common.spelling import suggestion
 
 if TYPE_CHECKING:
-    from storage.database import Database
+    pass
 
 
 @click.command()
 @click.argument("name")
 @click.argument("new_stage", metavar="[STAGE]", required=False)
+@click.option("--reason", default="", metavar="TEXT", help="Why, for the record.")
 @options.db
 @options.json
-def stage(name: str, new_stage: str | None, db: str, as_json: bool) -> None:
+def stage(name: str, new_stage: str | None, reason: str, db: str, as_json: bool) -> None:
     """Show an asset's construction stages, or set the current one.
 
     A daemon on the same database then updates and publishes. Readings that come later move the stage on
@@ -29,6 +30,8 @@ def stage(name: str, new_stage: str | None, db: str, as_json: bool) -> None:
     """
     from dataclasses import replace
 
+    from monitor.cli.acting import acting
+    from monitor.recording import actions
     from monitor.recording.staging import current_stage
     from storage.database import Database
     from storage.queries import stages
@@ -44,7 +47,8 @@ def stage(name: str, new_stage: str | None, db: str, as_json: bool) -> None:
     if new_stage is not None or _exists(db):
         with Database(db, create=new_stage is not None) as database:
             if new_stage is not None:
-                _set(database, name, names, new_stage)
+                with acting(database, name) as act:
+                    actions.set_stage(act, names, new_stage, reason)
             with database.reading() as connection:
                 current = current_stage(connection, name, replace(stages.get(connection, name), names=names))
     if as_json:
@@ -54,14 +58,6 @@ def stage(name: str, new_stage: str | None, db: str, as_json: bool) -> None:
     else:
         for each in names:
             say(f"{'*' if each == current else ' '} {each}", bold=each == current)
-
-
-def _set(database: Database, asset: str, names: Sequence[str], new_stage: str) -> None:
-    from storage.queries import stages
-
-    with database.writing() as connection:
-        stages.declare(connection, asset, names)
-        stages.set_stage(connection, asset, new_stage)
 
 
 def _find_stages(name: str, db: str) -> tuple[str, Sequence[str]]:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, delete, insert, select
 from storage.schema import open_alerts
 
 _OF_ASSET = (
-    select(*open_alerts.c["name", "state", "since", "document", "told", "told_at"])
+    select(*open_alerts.c["name", "state", "since", "document", "told", "told_at", "acknowledged"])
     .where(open_alerts.c.asset == bindparam("asset"))
     .order_by(open_alerts.c.since, open_alerts.c.name)
 )
@@ -23,6 +23,7 @@ class OpenAlert:
     document: dict[str, Any]
     told: list[str]
     told_at: datetime | None
+    acknowledged: dict[str, str] | None = None  # `who`, `time` and `note`
 
 
 def get(connection: Connection, asset: str) -> dict[str, OpenAlert]:

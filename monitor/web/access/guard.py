@@ -64,6 +64,7 @@ class Guard:
         if int(request.headers.get("content-length", 0)) > limit:
             raise _too_large(limit)
         request.state.trusted = trusted = not token or _has_credentials(request, token)
+        request.state.who, request.state.role = "operator" if token else "local", "operator"
         if not token or path == "/healthz":
             return None
         if path == login.PATH and request.method == "POST":

@@ -1,0 +1,40 @@
+"""The log of who did what, when and why. It can only be added to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from sqlalchemy import Connection, RowMapping, insert, select
+
+from storage.queries.paging import listed
+from storage.schema import actions
+
+ALL_ASSETS = ""
+
+
+@dataclass(frozen=True)
+class Actor:
+    who: str  # a token's name, or the user of the operating system
+    via: Literal["page", "api", "command", "daemon"]
+
+
+@dataclass(frozen=True)
+class Act:
+    """Who does something to an asset, and when. Its entry goes into the transaction of what is done."""
+
+    connection: Connection
+    asset: str
+    actor: Actor
+    now: datetime
+
+    def log(self, action: str, what: str, why: str = "", **details: Any) -> None:
+        """`action` is one word, and `what` says it in full."""
+        row = {"asset": self.asset, "time": self.now, **vars(self.actor), "action": action, "what": what}
+        self.connection.execute(insert(actions), row | {"why": why, "details": details})
+
+
+def listing(connection: Connection, asset: str, last: int | None = None) -> Iterator[RowMapping]:
+    """Oldest first, with the entries that bear on all assets."""
+    query = select(actions).where(actions.c.asset.in_([asset, ALL_ASSETS]))
+    return listed(connection, query, [actions.c.id], last)
