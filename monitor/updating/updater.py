@@ -293,6 +293,7 @@ class Updater:
         # Surrogates are shared, so those behind one fit's samples may have learned from another's since.
         have_learned = len(stored) + len(ways) > 2 or bool(self._asset.outputs) or self._always_searches
         stale = self._asset.estimator.uses_surrogates and have_learned
+        unsummarised = replace(fitting.settings, mean_error=math.inf, summary_size=0)  # all but the first
         for way in ways:
             parent, reselected = self._nearest(stored, way.selection)
             readings = fitting.counted(way.selection, way.selection.of(seen, self.counts))
@@ -306,6 +307,7 @@ class Updater:
                 questions,
                 in_doubt=in_doubt or self._always_searches,
                 stale=stale,
+                settings=unsummarised if fits else None,
             )
             fits.append(fit)
             explained.append((way.reason, answers))

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from scipy.special import softmax
 
@@ -65,7 +66,7 @@ def test_compare_gives_the_evidence_and_warns_of_other_readings(cli, cli_json, t
     write(
         tmp_path / "rival", QUICK.replace('"beam"', '"rival"').replace("mean = 200", "mean = 230"), BEAM_MODEL
     )
-    priors = [BEAM_PRIOR, Gaussian(BEAM_PRIOR.mean + [30, 0, 0], BEAM_PRIOR.covariance)]
+    priors = [BEAM_PRIOR, Gaussian(BEAM_PRIOR.mean + np.array([30, 0, 0]), BEAM_PRIOR.covariance)]
     score = BEAM_PRIOR.of(sag(20, 100), 0.5).logpdf(7.4)
     exact = [prior.of(core(), 12).logpdf(190) + score for prior in priors]
     cli("import", "beam", "in.csv")

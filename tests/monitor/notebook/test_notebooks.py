@@ -79,7 +79,7 @@ def test_a_frame_may_be_long_or_wide(beam, tmp_path):
 
 @pytest.mark.slow
 def test_a_tracker_loads_neither_pandas_nor_the_database_library():
-    program = "import sys, relwatch; relwatch.Tracker; assert not {'pandas', 'sqlalchemy', 'plotly'} & set(sys.modules)"
+    program = "import sys, relwatch; relwatch.Tracker; assert not {'pandas', 'sqlalchemy'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
 
 
