@@ -31,7 +31,7 @@ CREATE TABLE waiting (since REAL);
 
 
 @dataclass(frozen=True)
-class Change:
+class Recount:
     """Of the readings that count."""
 
     kept: int  # of the earlier ones, from the first on
@@ -69,7 +69,7 @@ class GivenReadings:
     @contextmanager
     def taking(
         self, readings: Sequence[Reading], now: datetime, *, for_good: bool = True
-    ) -> Iterator[Change]:
+    ) -> Iterator[Recount]:
         """They stay only `for_good`, and if the block does not raise."""
         try:
             yield self._take(readings, now, complete=not for_good)
@@ -78,7 +78,7 @@ class GivenReadings:
         finally:
             self._db.rollback()
 
-    def _take(self, readings: Sequence[Reading], now: datetime, complete: bool) -> Change:
+    def _take(self, readings: Sequence[Reading], now: datetime, complete: bool) -> Recount:
         kept, notes, new = len(self), list[str](), []
         for reading in readings:
             row = self._db.execute(
@@ -102,7 +102,7 @@ class GivenReadings:
                 ]
                 self._db.execute("DELETE FROM counted WHERE place > ?", (kept,))
         self._count(added)
-        return Change(kept, [reading for reading, _ in added], notes)
+        return Recount(kept, [reading for reading, _ in added], notes)
 
     def _derive(
         self, times: list[float], now: datetime, complete: bool, notes: list[str]

@@ -25,7 +25,7 @@ from monitor.decisions.triggers import Ranges, triggers
 from monitor.decisions.worth import worth
 from monitor.errors import QuestionError, ReadingError
 from monitor.notebook.frames import is_frame, readings_in
-from monitor.notebook.given_readings import Change, GivenReadings
+from monitor.notebook.given_readings import Recount, GivenReadings
 from monitor.notebook.trail import Trail
 from monitor.readings.checking import check_reading
 from monitor.readings.reading import Reading
@@ -170,7 +170,7 @@ class Tracker:
         return moved
 
     def _resumed(
-        self, change: Change, now: datetime, stage: str | None
+        self, change: Recount, now: datetime, stage: str | None
     ) -> tuple[Updater, list[Reading], str | None]:
         """An updater that has had no reading since outdated, those to give it, and the stage."""
         if change.kept == self._updater.n_readings:
