@@ -11,6 +11,9 @@ _LETTER = "[A-Za-zµΩ]"
 _REWRITES = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
+        (rf"(?<={_LETTER})\.(?=$|[/ ])", ""),  # in., ft./s
+        (rf"(?<={_LETTER})[ *]?√({_LETTER}+)", r"*\1^0.5"),  # MPa√m
+        (r"\bo([CF])\b", r"°\1"),
         (r"(?i)(?:°|\bdeg(?:rees?|\.)?) ?(?:c|celsius)\b|\bcel(?:sius)?\b", "degC"),
         (r"(?i)(?:°|\bdeg(?:rees?|\.)?) ?(?:f|fahrenheit)\b|\bfahrenheit\b", "degF"),
         (r"(?i)% ?r\.?h\b\.?", "percent_humidity"),
@@ -33,8 +36,8 @@ _SECOND_MEANINGS = {
     "F": "degF",
     "g": "standard_gravity",
     "mg": "millistandard_gravity",
-    "mil": "thou",
-    "mils": "thou",
+    "ug": "microstandard_gravity",
+    "µg": "microstandard_gravity",
 }
 _NAME = re.compile(r"°?[^\W\d⁰¹²³⁴⁵⁶⁷⁸⁹][^\W⁰¹²³⁴⁵⁶⁷⁸⁹]*")
 
@@ -48,7 +51,8 @@ def respelt(unit: str) -> str:
 
 
 def with_second_meanings(text: str) -> str:
-    """For where a coulomb, a farad, a gram or an angle does not fit."""
+    """For where a coulomb, a farad, a gram, or the millisecond in ms-1 does not fit."""
+    text = re.sub(r"\b(m?m)s(?=\^-|⁻)", r"\1*s", text)
     return _NAME.sub(lambda name: _SECOND_MEANINGS.get(name[0], name[0]), text)
 
 

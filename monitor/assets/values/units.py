@@ -19,9 +19,11 @@ if TYPE_CHECKING:
 
 _LONGEST = 200  # characters
 # Pint evaluates a unit as arithmetic, and would never finish 9**9**9. Only a name may have a power.
-_SMALL_POWER = re.compile(r"(?<=[A-Za-zµΩ])(\s*(\*\*|\^)\s*-?\d(?!\d)|⁻?[¹²³⁴])")
+_POWER = r"-?\d(\.\d{1,4})?(?!\d)"
+_SMALL_POWER = re.compile(rf"(?<=[A-Za-zµΩ])(\s*(\*\*|\^)\s*({_POWER}|\({_POWER}(/[1-9])?\))|⁻?[¹²³⁴])")
 _ANY_POWER = re.compile(r"\*\s*\*|\^|[⁰¹²³⁴⁵⁶⁷⁸⁹]|squared|cubed")
 _STRAY_SIGN = re.compile(r"[^\w */()%‰°]")  # pint passes over most, and over all that follows a #
+MILS = frozenset({"mil", "mils"})  # to pint an angle, and to people a thousandth of an inch or a millimetre
 _TONS = frozenset({"ton", "tons", "mt"})  # to pint, a short ton and a thousandth of a tonne
 
 
@@ -68,7 +70,8 @@ def _conversion(unit: str, target: str) -> Callable[[float], float]:
         texts = [with_second_meanings(text) for text in texts]
         source, wanted = _parse(texts[0], unit), _parse(texts[1], target)
     if source.dimensionality != wanted.dimensionality:
-        raise ReadingError(_not_convertible(unit, target))
+        hint = ": write thou for a thousandth of an inch" if MILS.intersection(texts) else ""
+        raise ReadingError(_not_convertible(unit, target) + hint)
     if any(_TONS.intersection(names_in(text)) for text in texts):
         raise DoubtfulUnit(f"{_not_convertible(unit, target)}: write tonne, short_ton or long_ton")
 
@@ -88,7 +91,9 @@ def _conversion(unit: str, target: str) -> Callable[[float], float]:
     at_0 = by_pint(0.0)
     slope = (at_1024 - at_0) / 1024
     if have.radians != want.radians:  # pint takes a turn for 2π, and so for 6.28 counts or cycles of a hertz
-        slope = float(f"{slope / math.tau ** (have.radians - want.radians):.15g}")
+        slope /= math.tau ** (have.radians - want.radians)
+        if math.isclose(slope, rounded := float(f"{slope:.9g}"), rel_tol=1e-14):
+            slope = rounded  # so that whole counts stay whole
     return _StraightLine(slope, at_0)
 
 
