@@ -9,6 +9,7 @@ from monitor.assets.alerting.targets import TARGETS, target_beta
 from monitor.assets.alerting.watchdog import RESERVED
 from monitor.assets.asset import AlertRule, Destination, LimitState
 from monitor.assets.document.table import Table
+from monitor.assets.sections.declarations import check_length
 
 _THRESHOLDS = ("beta_below", "pf_above", "target")
 
@@ -38,6 +39,7 @@ def _read_rule(
 ) -> AlertRule:
     alert.allow_only("name", "limit_state", *_THRESHOLDS, "forecast", "on", "hysteresis", *POLICY_KEYS)
     name = alert.text("name")
+    check_length(name, alert)
     if name.startswith(RESERVED):
         raise alert.error(f"names that begin with `{RESERVED}` belong to the watchdog", "name")
     if "\0" in name:

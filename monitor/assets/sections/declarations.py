@@ -70,10 +70,14 @@ def read_declarations(document: Table) -> Declarations:
     return Declarations((*variables, *processes), constants.entries, conditions, stages, start, zone)
 
 
-def check_topic_level(name: str, table: Table, key: str | None = None) -> None:
-    """Assets, sensors and limit states each lend their name to one level of an MQTT topic."""
+def check_length(name: str, table: Table) -> None:
     if len(name) > LONGEST_NAME:
         raise table.error(f"{shown(name)} is too long; a name may have {LONGEST_NAME} characters at most")
+
+
+def check_topic_level(name: str, table: Table, key: str | None = None) -> None:
+    """Assets, sensors and limit states each lend their name to one level of an MQTT topic."""
+    check_length(name, table)
     if not name or not name.isprintable() or any(character in name for character in " +#/"):
         raise table.error(
             f"`{name}` cannot be part of an MQTT topic; use a name without spaces, +, # or /", key

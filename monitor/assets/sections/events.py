@@ -10,7 +10,7 @@ from monitor.assets.document.table import Table
 from monitor.assets.sections.declarations import read_time
 from monitor.assets.sections.signals import CALIBRATION_KEYS, read_signal
 from monitor.assets.sections.variable_names import VariableNames
-from monitor.assets.sections.variables import read_marginal
+from monitor.assets.sections.variables import check_size, read_marginal
 from monitor.common.members import declared_name
 from monitor.common.spelling import suggestion
 
@@ -28,6 +28,7 @@ def with_events(asset: Asset, document: Table, variables: VariableNames) -> Asse
         renewed = {name: f"{name} after event {number}" for name in priors}
         in_force |= {name: prior for name, prior in priors.items() if prior}
         marginals |= {new: in_force[old] for old, new in renewed.items()}
+        check_size(table, len(marginals), "renew")
         for (one, other), rho in asset.prior.correlations.items():
             if one in renewed and other in renewed:
                 correlations[renewed[one], renewed[other]] = rho

@@ -10,9 +10,15 @@ from monitor.assets.sections.error_models import read_error_model
 from monitor.assets.sections.signals import SIGNAL_KEYS, read_signal, read_unit, read_window
 from monitor.common.members import declared_name
 
+_MOST_INPUTS = 10_000  # as many as a table may have columns
+
 
 def read_sensors(document: Table, model: ModelFile, prior: Prior) -> dict[str, Sensor]:
     sensors = document.table("sensors")
+    if (count := len(sensors.entries) + len(document.table("channels").entries)) > _MOST_INPUTS:
+        raise sensors.error(
+            f"an asset may have {_MOST_INPUTS} sensors and channels at most; this has {count}"
+        )
     for name in sensors:
         check_topic_level(name, sensors)
         if name in READING_KEYS:

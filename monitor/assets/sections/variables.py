@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _SCIPY_ONLY_PARAMETERS = {"a", "b", "loc", "scale"}  # of `gamma`, `beta` and `uniform`, whose names we share
 _COMMON_KEYS = ("dist", "count", "unit", "field")
 _MOST_MEMBERS = 1000  # of all arrays together: the default budget of samples then takes 1.6 GB
-_MOST_VARIABLES = 2000  # with the members of arrays, the terms of fields, and processes
+_MOST_VARIABLES = 2000  # with the members of arrays, the terms of fields, processes and renewals
 _COEFFICIENT = FAMILIES["normal"].marginal({"mean": 0.0, "sd": 1.0})
 
 
@@ -37,7 +37,7 @@ def read_prior(document: Table, processes: Mapping[str, Process]) -> tuple[Prior
     members: dict[str, tuple[str, ...]] = {}
     fields, units = {}, {}
     in_arrays = 0
-    _check_size(document, len(variables.entries) + len(processes))
+    check_size(document, len(variables.entries) + len(processes))
     for name in variables:
         variable = variables.table(name)
         marginal, unit = read_marginal(variable), read_unit(variable)
@@ -52,7 +52,7 @@ def read_prior(document: Table, processes: Mapping[str, Process]) -> tuple[Prior
             marginals[each] = marginal
             if unit:
                 units[each] = unit
-        _check_size(document, len(marginals) + len(processes))
+        check_size(document, len(marginals) + len(processes))
     for name, process in processes.items():
         marginals[name] = FAMILIES["normal"].marginal({"mean": 0.0, "sd": process.scale})
         if unit := read_unit(document.table("processes").table(name)):
@@ -67,12 +67,13 @@ def read_prior(document: Table, processes: Mapping[str, Process]) -> tuple[Prior
         raise document.error(str(error), "correlations") from None
 
 
-def _check_size(document: Table, count: int) -> None:
+def check_size(document: Table, count: int, key: str = "variables") -> None:
     if count > _MOST_VARIABLES:
         raise document.error(
             f"an asset may have {_MOST_VARIABLES} variables at most, counting the members of arrays, "
-            f"the terms of fields and processes; this has {count} or more. Let one stand for several",
-            "variables",
+            f"the terms of fields, processes and renewals; this has {count} or more. "
+            "Let one stand for several",
+            key,
         )
 
 
