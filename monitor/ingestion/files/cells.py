@@ -15,6 +15,7 @@ _RISKY = re.compile(r"'*[\s=+\-@＝＋－＠]")  # a spreadsheet may take what b
 
 Split = tuple[int, list[str], str | None]  # a row's line number, its cells, and what is wrong with it
 
+COMMENTS = ("#", "//")
 DAMAGED = "the file is damaged here, as by a power cut, so rows may be lost"
 
 
@@ -62,7 +63,7 @@ def split_rows(
     lines = iter(lines)
     further = () if one_line_each else lines
     for line in lines:
-        if "\0" in line:
+        if "\0" in line[:-1] or line == "\0":  # a single one at the end is an export's padding
             lost, _, line = line.rpartition("\0")
             yield line_number, [lost + "\0"], DAMAGED
         if '"' not in line:

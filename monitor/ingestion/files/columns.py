@@ -10,7 +10,7 @@ from monitor.errors import ReadingError
 from monitor.ingestion.files.clocks import Clock, find_clocks
 from monitor.ingestion.files.headers import Header, no_such_column
 from monitor.ingestion.files.stated_units import expected_unit
-from monitor.ingestion.files.titles import Title, folded
+from monitor.ingestion.files.titles import Title, by_name, folded
 from monitor.readings.checking import KEYS
 
 
@@ -50,10 +50,11 @@ def lay_out(asset: Asset, settings: FileSettings, header: Header) -> Layout:
     ignored |= {n - 1 for name in settings.ignore if isinstance(n := _number_or_title(titles, name), int)}
     timed = [locate(column) for column in settings.time.columns] if settings.time else []
     taken = {*places.values(), *ignored, *timed}
-    known = [*asset.inputs, *asset.conditions, *sorted(KEYS - {"time"})]
+    known = dict.fromkeys([*asset.inputs, *asset.conditions, *sorted(KEYS - {"time"})])
+    answering = by_name(titles)
     for name in known:
-        rivals = [other for other in known if other != name]
-        found = [i for i in _answering(titles, name) if i not in taken and titles[i].text not in rivals]
+        free = [i for i in _closest(titles, answering.get(folded(name), []), name) if i not in taken]
+        found = [i for i in free if titles[i].text == name or titles[i].text not in known]
         if name not in places and found:
             places[name] = _only(found, name)
     taken |= set(places.values())
@@ -96,8 +97,12 @@ def lay_out(asset: Asset, settings: FileSettings, header: Header) -> Layout:
 
 
 def _answering(titles: list[Title], name: str) -> list[int]:
-    whole = [index for index, title in enumerate(titles) if folded(title.text) == folded(name)]
-    return whole or [index for index, title in enumerate(titles) if title.answers_to(name)]
+    return _closest(titles, [index for index, title in enumerate(titles) if title.answers_to(name)], name)
+
+
+def _closest(titles: list[Title], answering: list[int], name: str) -> list[int]:
+    """Those whose whole text is the name, if there are any."""
+    return [index for index in answering if folded(titles[index].text) == folded(name)] or answering
 
 
 def _locate(titles: list[Title], column: ColumnName) -> int:

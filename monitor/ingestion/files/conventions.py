@@ -14,6 +14,10 @@ _GROUPED = {
     ".": re.compile(r"[-+−]?[1-9]\d{0,2}([,'’ \xa0\u202f]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+−]?[1-9]\d{0,2}([.'’ \xa0\u202f]\d{3})+(,\d*)?"),
 }
+_DAY, _HOUR = r"(?!000)([0-2]\d\d|3[0-5]\d|36[0-6])", r"([01]\d|2[0-4])"
+_WITH_DAY_OF_YEAR = re.compile(
+    rf"(19|20)\d\d{_DAY}{_HOUR}|[1-3]\d{_DAY}{_HOUR}[0-5]\d"
+)  # or seconds before 1983
 _ORDER_MATTERS = re.compile(r"(?:[A-Za-z]+,? )?\d\d?[-/ ]\d\d?[-/ ]\d+")
 
 
@@ -36,7 +40,7 @@ class Conventions:
     def see_time(self, cell: str) -> None:
         cell = cell.removesuffix(".0")  # as a column of floating-point numbers is written
         if is_bare_time(cell):
-            fits = is_compact(cell)
+            fits = is_compact(cell) or _WITH_DAY_OF_YEAR.fullmatch(cell) is not None
             self.compact_lead += 1 if fits else -1
             self.compact = self.compact or (cell if fits else None)
         elif (match := _ORDER_MATTERS.match(cell)) and (days := possible_days(match[0])):
@@ -60,6 +64,11 @@ class Conventions:
         """Whether bare digits are dates, and not counts since 1970. Raises `ReadingError` if in doubt."""
         if self.compact is None or self.compact_lead < 0:
             return False
+        if _WITH_DAY_OF_YEAR.fullmatch(self.compact):
+            raise ReadingError(
+                f"its times seem to hold a day of the year, as in {shown(self.compact)}; write dates. "
+                "If they are seconds since 1970, give `columns.time` a `unit` and an `origin` under [[files]]"
+            )
         if not (order or (self.compact_lead and spelt_out(self.compact, None))):
             raise ReadingError(
                 f"its times are ambiguous: {shown(self.compact)} could be a date and a time of day, or a "
@@ -91,7 +100,7 @@ class Conventions:
 
 
 def is_bare_time(cell: str) -> bool:
-    return len(cell) in (10, 12, 14) and cell.isdigit()
+    return len(cell) in (9, 10, 12, 14) and cell.isdigit()
 
 
 def with_decimal_point(cell: str, mark: str, stated: bool) -> str:

@@ -12,7 +12,7 @@ from monitor.assets.asset import Asset
 from monitor.assets.sections.files import FileSettings
 from monitor.errors import ReadingError
 from monitor.ingestion.files.binaries import refuse_binary
-from monitor.ingestion.files.cells import DAMAGED, Split, split_line, split_rows, to_cell
+from monitor.ingestion.files.cells import COMMENTS, DAMAGED, Split, split_line, split_rows, to_cell
 from monitor.ingestion.files.columns import Layout, lay_out
 from monitor.ingestion.files.headers import (
     LINES_SEARCHED,
@@ -30,8 +30,6 @@ from monitor.ingestion.files.source import Source
 from monitor.ingestion.files.titles import read_title
 from monitor.ingestion.files.workbooks import is_workbook, sheet_names, sheet_rows
 from monitor.readings.payloads import parse_json
-
-_COMMENTS = ("#", "//")
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ def open_rows(asset: Asset, settings: FileSettings, source: Source, span: Span |
         return [line.lstrip("\0") for line in islice(source.lines(0, part.end), n_lines)]
 
     head = top(LINES_SEARCHED[0])
-    first = next((line.strip() for line in head if line.strip() and not line.startswith(_COMMENTS)), "")
+    first = next((line.strip() for line in head if line.strip() and not line.startswith(COMMENTS)), "")
     if "\0" in first:
         raise ReadingError("is binary, or not text in a known encoding; export it as CSV in UTF-8")
     if first.startswith("{") or (first.startswith("[") and first[1:].lstrip()[:1] in ("{", "[", "")):
@@ -168,7 +166,7 @@ def _json_lines(asset: Asset, settings: FileSettings, source: Source, span: Span
             if "\0" in line:
                 lost, _, line = line.rpartition("\0")
                 yield number, [lost + "\0"], DAMAGED
-            if not line.strip() or line.startswith(_COMMENTS):
+            if not line.strip() or line.startswith(COMMENTS):
                 continue
             try:
                 document = parse_json(line.encode())

@@ -19,11 +19,14 @@ _UNIT_LINE = re.compile(
     r"(?P<unit>[^\s\d:=][^\s:=]*(?: [^\s\d:=]+)?)",
     re.IGNORECASE,
 )
-_UNIT_MENTION = re.compile(r"(?:\bin |[(\[]|[:=] ?)(?=([^\s()\[\],;.]+))", re.IGNORECASE)
+_UNIT_MENTION = re.compile(
+    r"(?:\bin |\b(?:changed|switched|set) to |[(\[]|[:=] ?| / |(?=°))(?=([^\s()\[\],;.]+))", re.IGNORECASE
+)
 _ZONE_LINE = re.compile(r"(?:time[ _-]?zone|tz|utc[ _-]?offset|zeitzone)[ :=,;]+(.+)", re.IGNORECASE)
 _ZONE_MENTION = re.compile(
-    r"\b(?:(?:UTC|GMT)(?: ?[-+]\d+)?|[CEW]ES?T|MES?Z|[BIJ]ST|(?:AE|NZ|[ECMP])[SD]T)\b|(?i:time[ _-]?zone)"
+    r"\b(?:(?:UTC|GMT)(?::? ?[-+]\d+)?|[CEW]ES?T|MES?Z|[BIJ]ST|(?:AE|NZ|[ECMP])[SD]T)\b|(?i:time[ _-]?zone)"
     r"|\b(?:Africa|America|Asia|Australia|Europe|Pacific)/"
+    r"|(?i:\b(?:eastern|central|mountain|pacific|european|standard|daylight|summer|winter) time\b)"
 )
 
 
@@ -50,6 +53,10 @@ def restates(asset: Asset, settings: FileSettings, header: Header, cells: list[s
         if is_unit(stated, current) or any(changes_values(word, current) for word in mentioned):
             return True
     return False
+
+
+def states_zone(cells: list[str]) -> bool:
+    return _ZONE_LINE.fullmatch(_text(cells)) is not None
 
 
 def _text(cells: list[str]) -> str:
@@ -110,15 +117,20 @@ def _with_zone(asset: Asset, settings: FileSettings, header: Header) -> Header:
         if line and (zone := _zone(line[1])) and header.zone in (None, zone):
             header = replace(header, zone=zone)
             continue
-        agreeing = {"UTC", "GMT"} if (header.zone or asset.timezone) == UTC else set()
-        if line or set(_ZONE_MENTION.findall(text)) - agreeing:
-            doubt = f"the line {shown(text)} may state a time zone, and is not obeyed: "
-            doubt += "set `timezone` under [[files]]"
+        if doubt := zone_doubt([text], header.zone or asset.timezone):
             header = replace(header, doubts=(*header.doubts, doubt))
     return header
 
 
+def zone_doubt(cells: list[str], zone: tzinfo, what: str = "the line") -> str:
+    """Empty unless the cells may name another zone than `zone`."""
+    text, agreeing = _text(cells), {"UTC", "GMT"} if zone == UTC else set()
+    if not (states_zone(cells) or set(_ZONE_MENTION.findall(text)) - agreeing):
+        return ""
+    return f"{what} {shown(text)} may state a time zone, and is not obeyed: set `timezone` under [[files]]"
+
+
 def _zone(text: str) -> tzinfo | None:
     with suppress(ReadingError):
-        return zone_named(text)
+        return None if re.fullmatch(r"[-+]\d{3}", text) else zone_named(text)  # +120 may be minutes
     return None

@@ -5,15 +5,22 @@ from dataclasses import dataclass, field, replace
 
 from monitor.assets.asset import Asset
 from monitor.assets.sections.files import FileSettings
+from monitor.assets.values.dates import looks_like_time
 from monitor.common.spelling import shown
 from monitor.errors import ReadingError
-from monitor.ingestion.files.cells import Split, is_datum, is_number, split_line
+from monitor.ingestion.files.cells import COMMENTS, Split, is_datum, is_number, split_line
 from monitor.ingestion.files.columns import Layout, lay_out
 from monitor.ingestion.files.headers import SEPARATORS, mapped_columns, titles_in
 from monitor.ingestion.files.loggers import TOA5_ROWS, announces_logger, toa5_titles
-from monitor.ingestion.files.preambles import restates, with_preamble
-from monitor.ingestion.files.stated_units import holds_units, names_a_sensor
-from monitor.ingestion.files.titles import folded, read_title
+from monitor.ingestion.files.preambles import restates, states_zone, with_preamble, zone_doubt
+from monitor.ingestion.files.stated_units import (
+    changes_values,
+    holds_units,
+    measured_columns,
+    names_a_sensor,
+    stands_for_no_value,
+)
+from monitor.ingestion.files.titles import folded, read_title, zone_of
 from monitor.readings.checking import KEYS
 
 Row = tuple[int, list[str], Layout | str]  # line, cells, and what they mean or else what is wrong with them
@@ -26,6 +33,8 @@ class Section:
     header: list[list[str]] = field(default_factory=list)  # the rows of the one in force, unless the first
     line: int = 0  # where that begins
     below_titles: bool | None = None  # the last row held titles, so units may come next
+    wordy: int = 0  # a line of words alone, which is a header if readings follow it
+    zone_doubt: str = ""  # about the first line among the rows that may state a zone
 
 
 class Body:
@@ -49,7 +58,10 @@ class Body:
             probe = cells[self._probe] if self._probe < len(cells) else ""
             is_plain = not self._is_stale and is_number(probe) and self._telling.isdisjoint(cells)
             if not is_plain and self._takes_as_header(line, cells):
+                self._section.wordy = 0  # it was a title above this header
                 continue
+            if self._section.wordy and is_number(probe) and self._is_dated(cells):
+                raise _refusal(self._section.wordy, "with other titles")
             self._section.below_titles = False
             width = self._layout.width
             if len(cells) != width:
@@ -67,6 +79,11 @@ class Body:
         self._layout, self._probe = layout, layout.values[0].index
         self._telling = {next(filter(None, cells), "TOA5") for cells in layout.header.rows} | {"TOA5"}
         self._read = [i for clock in layout.clocks for i in clock.indices] + [c.index for c in layout.values]
+
+    def _is_dated(self, cells: list[str]) -> bool:
+        """Wherever the table has times, as a row of a summary below it is not."""
+        times = (cell for clock in self._layout.clocks for cell in cells[clock.indices[-1] :][:1])
+        return all(is_datum(cell) or looks_like_time(cell) for cell in times)
 
     def _takes_as_header(self, line: int, cells: list[str]) -> bool:
         """If not, the layout is the one for this row. Raises `ReadingError` for a header it cannot follow."""
@@ -96,11 +113,18 @@ class Body:
         resplit = (split_line(cells[0], separator) for separator in SEPARATORS)
         if len(cells) == 1 and any(len(each) > 1 and self._has_titles(each) for each in resplit):
             raise _refusal(line, "with another separator")
-        if self._states_otherwise(cells):
+        asset, settings, header = self._asset, self._settings, self._layout.header
+        if cells in header.above or any(map(is_datum, cells)) or names_a_sensor(asset, settings, cells):
+            return False
+        if restates(asset, settings, header, cells):
             raise ReadingError(
                 f"line {line}: {shown(' '.join(filter(None, cells)))} states another unit or time zone for "
                 "the rows below; split the file there, or give `unit` or `timezone` under [[files]]"
             )
+        if self._layout.clocks and not section.zone_doubt and not states_zone(cells):
+            section.zone_doubt = zone_doubt(cells, self._layout.clocks[0].zone)
+        if self._may_be_titles(cells):
+            section.wordy = line
         return False
 
     def _begin(self, line: int, rows: list[list[str]]) -> bool:
@@ -120,11 +144,15 @@ class Body:
         same = filter(None, (found.get(folded(titles[index].name)) for index in self._read))
         return any(is_full or title.unit for title in same)
 
-    def _states_otherwise(self, cells: list[str]) -> bool:
-        asset, settings, header = self._asset, self._settings, self._layout.header
-        if cells in header.above or any(map(is_datum, cells)) or names_a_sensor(asset, settings, cells):
-            return False
-        return restates(asset, settings, header, cells)
+    def _may_be_titles(self, cells: list[str]) -> bool:
+        """Whether each column that is read has a word of its own, as no row of flags or of prose has."""
+        words = {cells[index] for index in self._read if index < len(cells)}
+        return (
+            len(words) == len(self._read) > 1
+            and len(_trimmed(cells)) >= self._layout.width
+            and not (self._settings.where or self._section.below_titles or cells[0].startswith(COMMENTS))
+            and not any(stands_for_no_value(word) or looks_like_time(word) for word in words)
+        )
 
     def _lay_out(self) -> None:
         first, rows, line = self._first, self._section.header, self._section.line
@@ -143,8 +171,23 @@ class Body:
             raise ReadingError(f"line {line}: another header begins, and {error}") from None
         if lost := _names(first) - _names(layout):
             raise _refusal(line, f"with no column for {', '.join(sorted(lost))}")
+        if unstated := self._unstated(layout):
+            raise _refusal(line, f"without the unit or zone of {unstated}")
         self._use(layout)
         self._is_stale = False
+
+    def _unstated(self, layout: Layout) -> str | None:
+        """A column whose first title changes its readings, while this one says nothing."""
+        first, asset, settings = self._first, self._asset, self._settings
+        wanted = measured_columns(asset, settings, first.header.titles)
+        units = {column.name: column.unit for column in (*layout.values, *layout.conditions)}
+        for old in (*first.values, *first.conditions):
+            if old.unit and not units.get(old.name) and changes_values(old.unit, wanted.get(old.index, [])):
+                return old.name
+        for before, now in zip(first.clocks, layout.clocks, strict=False):
+            if before.zone != now.zone and not any(zone_of(layout.header.titles[i]) for i in now.indices):
+                return "time"
+        return None
 
 
 def _names(layout: Layout) -> set[str]:

@@ -18,7 +18,7 @@ from monitor.errors import ReadingError
 
 LONGEST_LINE = 2**20  # characters
 _BLOCK = 2**16
-_NULS = re.compile("\0+")
+_NULS = re.compile("\0{3,}")
 _KEPT = 1000  # characters at each end of a line that is too long
 
 
@@ -74,13 +74,13 @@ class Source:
         return b"".join(self._blocks(start, end))
 
     def lines(self, start: int, end: int) -> Iterator[str]:
-        """The lines between two byte offsets, without their ends. A NUL stands for each damaged stretch."""
+        """The lines between two byte offsets, without their ends. A run of NULs is cut to two."""
         characters = codecs.getincrementaldecoder(self.encoding)(self._errors)
         decoder = io.IncrementalNewlineDecoder(characters, translate=True)
         rest = ""
         for block in self._blocks(start, end):
             text = rest + decoder.decode(block)
-            whole = (_NULS.sub("\0", text) if "\0" in text else text).split("\n")
+            whole = (_NULS.sub("\0\0", text) if "\0" in text else text).split("\n")
             if len(whole[0]) > LONGEST_LINE:
                 if not self._is_growing:
                     raise ReadingError(f"a line is longer than the limit of {LONGEST_LINE:,} characters")

@@ -6,12 +6,17 @@ from contextlib import suppress
 
 from monitor.assets.asset import Asset
 from monitor.assets.sections.files import FileSettings
-from monitor.assets.values.units import convert
+from monitor.assets.values.units import MILS, convert
 from monitor.errors import ReadingError
 from monitor.ingestion.files.cells import is_datum
-from monitor.ingestion.files.titles import ZONE, Title, folded, spelt_for_pint
+from monitor.ingestion.files.titles import ZONE, Title, by_name, folded, spelt_for_pint
 
 _NO_VALUE = re.compile(r"[-+]?(nan|n/?a|null|none|inf|err(or)?|missing|#.*|\W*)", re.IGNORECASE)
+_SCALED_UNIT = re.compile(r"1e-0?[369]|(0[.,]\d+|1/10+|10+) ?[^\W\de]\D*", re.IGNORECASE)  # as 0.01 mm
+
+
+def stands_for_no_value(cell: str) -> bool:
+    return _NO_VALUE.fullmatch(cell) is not None
 
 
 def expected_unit(asset: Asset, name: str) -> str | None:
@@ -22,14 +27,15 @@ def expected_unit(asset: Asset, name: str) -> str | None:
 
 def measured_columns(asset: Asset, settings: FileSettings, titles: list[Title]) -> dict[int, list[str]]:
     """By index, the columns that hold values or conditions, each with the units wanted for it."""
-    found = {}
-    for name in dict.fromkeys([*asset.inputs, *asset.conditions, "value"]):
+    found, answering = {}, by_name(titles)
+    known = dict.fromkeys(asset.inputs)
+    for name in dict.fromkeys([*known, *asset.conditions, "value"]):
         mapped = settings.columns.get(name)
         column = mapped.column if mapped else name
-        inputs = [each for each in asset.inputs if name in (each, "value")]
+        inputs = known if name == "value" else known.keys() & {name}
         wanted = [expected_unit(asset, each) for each in inputs] + [mapped.convert_to if mapped else None]
-        for index, title in enumerate(titles):
-            if column == index + 1 or (isinstance(column, str) and title.answers_to(column)):
+        for index in answering.get(folded(column), []) if isinstance(column, str) else [column - 1]:
+            if index < len(titles):
                 found[index] = list(dict.fromkeys(filter(None, wanted)))
     return found
 
@@ -50,6 +56,7 @@ def converts(unit: str, wanted: list[str]) -> bool:
 
 def changes_values(unit: str, wanted: list[str]) -> bool:
     """Whether numbers would be misread if they were in `unit`, and taken to be in one of `wanted`."""
+    unit = "thou" if unit.lower() in MILS else unit
     return any((one := _of_one(unit, each)) is not None and not math.isclose(one, 1) for each in wanted)
 
 
@@ -61,9 +68,8 @@ def differs(unit: str, current: list[str]) -> bool:
 
 
 def _is_known(unit: str) -> bool:
-    return converts(
-        unit, [f"({spelt_for_pint(unit)})"]
-    )  # in brackets, since equal spellings are not looked up
+    bracketed = f"({spelt_for_pint(unit)})"  # since equal spellings are not looked up
+    return converts(unit, [bracketed])
 
 
 def _of_one(unit: str, target: str) -> float | None:
@@ -75,7 +81,9 @@ def _of_one(unit: str, target: str) -> float | None:
 
 def holds_units(asset: Asset, settings: FileSettings, titles: list[Title], cells: list[str]) -> bool:
     """Whether the row below a header is one of units, be they understood or not."""
-    if any(map(is_datum, cells)) or names_a_sensor(asset, settings, cells):
+    if any(is_datum(c) and not _SCALED_UNIT.fullmatch(c) for c in cells) or names_a_sensor(
+        asset, settings, cells
+    ):
         return False
     measured = measured_columns(asset, settings, titles)
     if any(
@@ -86,8 +94,10 @@ def holds_units(asset: Asset, settings: FileSettings, titles: list[Title], cells
         return True
     # Where rows have times, one without any is no reading that has gone wrong.
     timed = settings.time is not None or any(title.is_time for title in titles)
+    if not timed and any(map(is_datum, cells)):
+        return False
     for index, cell in enumerate(cells):
-        if index in measured and (cell in ("%", "‰", "°") or not _NO_VALUE.fullmatch(cell)):
+        if index in measured and (cell in ("%", "‰", "°", '"') or not _NO_VALUE.fullmatch(cell)):
             unit = spelt_for_pint(cell)
             if timed or cell[0] in "[(" or converts(unit, measured[index]) or _is_known(unit):
                 return True

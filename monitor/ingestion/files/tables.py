@@ -141,7 +141,7 @@ class DataTable:
                 if layout.wide:
                     self.blanks.see(layout, cells)
                 if self.n_rows < _ROWS_DOUBTED:
-                    doubts.update(doubts_of_row(self.settings, layout, cells))
+                    doubts.update(doubts_of_row(self.asset, self.settings, layout, cells))
                 if self.rows.is_unended:
                     above, last = last, cells[layout.width - 1]
                     reads_last_cell = any(
@@ -162,7 +162,8 @@ class DataTable:
             self.after.n_rows += 1
         self.may_end_early = reads_last_cell and len(last.lstrip("-")) < len(above.lstrip("-"))
         of_titles = doubts_of_titles(self.asset, self.settings, self.layout) if self.layout else ()
-        self.doubts = [*of_titles, *doubts.values()][:_MOST_DOUBTS]
+        of_zone = "" if self.settings.timezone else self.after.section.zone_doubt
+        self.doubts = [*of_titles, *doubts.values(), *filter(None, [of_zone])][:_MOST_DOUBTS]
 
     def _entries(self, layout: Layout, cells: list[str], source: str, row: int, steps: Steps) -> list[Entry]:
         labels = {
@@ -185,11 +186,11 @@ class DataTable:
                 fields.setdefault("unit", column.unit)
             whole = False
             try:
-                for condition in layout.conditions:
-                    if cells[condition.index] and _simultaneous(condition, column, cells):
-                        fields[condition.name] = self._condition(condition, cells[condition.index])
                 if column.clock and (text := column.clock.text(cells)):
                     fields["time"] = self._time(column.clock, text, fields.get("sensor", ""), source, steps)
+                for condition in layout.conditions:
+                    if (cell := cells[condition.index]) and _simultaneous(condition, column, cells):
+                        fields[condition.name] = self._condition(condition, cell, fields.get("time"))
                 whole = True
                 reading = check_reading(self.asset, fields)
             except ReadingError as error:
@@ -209,13 +210,11 @@ class DataTable:
         stated = self.settings.decimal is not None
         return with_decimal_point(cell, self.decimal, stated) if stated or self.decimal == "," else cell
 
-    def _condition(self, column: Column, cell: str) -> str | float:
+    def _condition(self, column: Column, cell: str, time: datetime | None) -> str | float:
         if column.unit and column.convert_to:
             number = to_number(column.name, self._number(cell))
-            if channel := self.asset.channels.get(column.name):
-                checked_condition(
-                    channel, number, None, column.unit
-                )  # a sentinel shows only before conversion
+            if channel := self.asset.channels.get(column.name):  # a sentinel shows only before conversion
+                checked_condition(channel, number, time, column.unit)
             return convert(number, column.unit, column.convert_to)
         return self._number(cell)
 

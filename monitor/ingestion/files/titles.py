@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import tzinfo
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from monitor.assets.values.zones import parse_zone
 from monitor.common.spelling import shown
@@ -31,7 +31,7 @@ class Title:
     unit: str = ""
     origin: str | None = None  # for a column that counts seconds: catman's T0
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return folded(self.text), folded(self.name), folded(self.text.removesuffix("()"))
 
@@ -43,9 +43,19 @@ class Title:
         return folded(name) in self.names
 
 
+def by_name(titles: list[Title]) -> dict[str, list[int]]:
+    """The indices of the titles that answer to each folded name."""
+    found: dict[str, list[int]] = {}
+    for index, title in enumerate(titles):
+        for name in set(title.names):
+            found.setdefault(name, []).append(index)
+    return found
+
+
 def read_title(text: str, unit: str | None = None) -> Title:
     """`unit` is given where the file has a row of units."""
     name = text = unguarded(text)
+    unit = unit if spelt_for_pint(unit or "") else None  # a dash there leaves the title's in force
     if len(text) <= _LONGEST:
         name = _CATMAN_CHANNEL.sub("", _HOBO_SERIALS.sub("", text)).removesuffix("()").strip()
         if (_HOBO_SERIALS.search(text) or text.endswith("()")) and ", " in name:
@@ -60,13 +70,14 @@ def zone_of(title: Title) -> tzinfo | None:
     """Of a column of times."""
     at_end = _ZONE_AT_END.search(title.text)
     try:
-        return zone_named(title.unit) or (zone_named(at_end[1].upper()) if at_end else None)
+        return zone_named(title.unit) or (zone_named(at_end[1]) if at_end else None)
     except ReadingError as error:
         raise ReadingError(f"column {shown(title.text)}: {error}: set `timezone` under [[files]]") from None
 
 
 def zone_named(text: str) -> tzinfo | None:
     """`None` if it does not look like a zone."""
+    text = text.upper() if text[:3].upper() in ("UTC", "GMT") else text
     match = ZONE.fullmatch(text)
     if match is None:
         return None
