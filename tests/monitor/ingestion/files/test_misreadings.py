@@ -30,7 +30,6 @@ TOA5 = toa5('"RN","mm"') + f'"{EIGHT}",0,2\n'
     "content",
     [
         FIRST + f"time,tilt (in)\n{NINE},1\n",
-        FIRST + f"Site,North\ntime,tilt (in)\n{NINE},1\n",
         FIRST + f"Tilt [in],note,Time\n1,a,{NINE}\n",
         FIRST + f"Time,tilt (mm),2nd\ntime,tilt (in),2nd\n{NINE},1,0\n",
         FIRST + f"time,tilt\n,in\n{NINE},1\n",
@@ -173,6 +172,12 @@ def test_a_bad_row_is_not_taken_for_a_header(outcomes, row):
 
 def test_a_summary_below_the_rows_is_not_taken_for_another_table(outcomes):
     assert outcomes(FIRST + "Statistic,Result\nMean,2\n")[0] == (EIGHT, 2)
+
+
+def test_a_title_above_another_header_is_only_rejected(outcomes):
+    _, title, last = outcomes(FIRST + f"Site,North\ntime,tilt (in)\n{NINE},1\n")
+    assert "'Site'" in title
+    assert last == (NINE, pytest.approx(25.4))
 
 
 def test_nine_digits_are_otherwise_seconds_since_1970(outcomes):
