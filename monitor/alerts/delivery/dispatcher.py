@@ -88,7 +88,7 @@ class Dispatcher:
             with self._database.reading() as connection:
                 standing = troubles.listing(connection, asset.name)
             for trouble in standing:
-                if trouble.kind == "undelivered" and trouble.subject not in asset.destinations:
+                if trouble.kind == "undelivered" and trouble.subject not in (*asset.destinations, MQTT):
                     with self._database.writing() as connection:
                         troubles.clear(connection, asset.name, trouble.kind, trouble.subject)
             self._tidied[asset.name] = asset

@@ -278,6 +278,18 @@ def test_a_lost_secret_is_recorded_until_the_destination_is_removed(office):
 
 
 @pytest.mark.slow
+def test_what_the_broker_refuses_stays_on_record(office):
+    trouble = troubles.Trouble("undelivered", "mqtt", "not authorized")
+    with office.database.writing() as connection:
+        troubles.note(connection, "mast", trouble)
+    with http_receiver(200) as hook, office.running(hook.url):
+        for name in "ab":
+            office.post(name)
+            office.emptied()
+    with office.database.reading() as connection:
+        assert troubles.listing(connection, "mast") == [trouble]
+
+
 def test_a_full_disk_repeats_no_notice(office, monkeypatch):
     def full():
         failures.append(time.monotonic())
