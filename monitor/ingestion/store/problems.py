@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import pairwise
 from typing import Any, Literal
 
 from sqlalchemy import Connection, RowMapping
 
+from monitor.ingestion.store.habits import habit_of
 from monitor.ingestion.store.refusals import standing_refusal
 from monitor.readings.clocks import EARLIEST, LATEST, LEEWAY, reset_spans
 from monitor.readings.surprises import SET_ASIDE, is_surprising
@@ -25,8 +25,7 @@ MODEL_RAISES = (
 _RECENT = 20  # a sensor's readings, among which a surprise is still news
 _MISSED = 2  # times `expected_every` before a sensor is silent
 _ROUNDS = 5  # messages that show two sensors to come together, or no longer
-_HABIT = 20  # arrivals, among so many of the latest readings:
-_HABIT_READINGS = 200
+_HABIT = 20  # arrivals
 _UNUSUAL = 5  # times the longest gap between those
 _LEAST_SILENCE = timedelta(hours=1)
 _RAISING = timedelta(hours=1)  # for which a reading that made the model raise is news
@@ -56,7 +55,7 @@ def data_problems(connection: Connection, asset: str, now: datetime) -> list[Dat
             "surprising": _surprise(series.latest_used(_RECENT)),
         }
         problems += [DataProblem(kind, name, f"{name} {text}") for kind, text in texts.items() if text]
-    return [*problems, *_left_out(connection, asset, inputs, now), *_unheard(connection, asset, inputs, now)]
+    return [*problems, *_left_out(connection, asset, inputs, now), *_unheard(connection, asset, every, now)]
 
 
 def start_in(inputs: Mapping[str, Any]) -> datetime | None:
@@ -66,12 +65,12 @@ def start_in(inputs: Mapping[str, Any]) -> datetime | None:
 
 
 def _unheard(
-    connection: Connection, asset: str, inputs: Mapping[str, Any], now: datetime
+    connection: Connection, asset: str, every: Mapping[str, Series], now: datetime
 ) -> Iterator[DataProblem]:
     """`rejected` is whatever keeps readings from counting. The sensor of `undelivered` is a destination."""
     noted = troubles.listing(connection, asset)
     causes = [
-        standing_refusal(connection, asset, inputs, now),
+        standing_refusal(connection, asset, every, now),
         *(each.text for each in noted if each.kind == "ignored"),
     ]
     if row := readings.last_excluded(connection, asset, MODEL_RAISES):
@@ -105,13 +104,13 @@ def _silence(
 
 def _unusual_silence(series: Series, now: datetime) -> str | None:
     """For a sensor that has shown a habit, of arriving steadily, although none is declared."""
-    arrived = sorted({row["received"] for row in series.latest(_HABIT_READINGS, now + LEEWAY)})
-    if len(arrived) < _HABIT:
+    habit = habit_of(series, now)
+    if habit is None or len(habit.gaps) + 1 < _HABIT:
         return None
-    longest = max(later - earlier for earlier, later in pairwise(arrived))
-    if now - arrived[-1] <= max(_UNUSUAL * longest, _LEAST_SILENCE):
+    longest = max(habit.gaps[-1], habit.step)
+    if not habit.is_broken(now, max(_UNUSUAL * longest, _LEAST_SILENCE)):
         return None
-    when = time_text(arrived[-1].replace(microsecond=0))
+    when = time_text(habit.last.replace(microsecond=0))
     return f"has been silent since {when}; before that it sent at least every {longest.total_seconds():.0f} s"
 
 

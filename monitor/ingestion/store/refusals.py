@@ -2,13 +2,15 @@
 
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 
 from sqlalchemy import Connection, RowMapping
 
+from monitor.ingestion.store.strays import STRAY_REASONS, standing_stray
 from monitor.readings.values import time_text
 from storage.queries import arrivals
+from storage.queries.series import Series
 
 _LOOKED_AT = 100  # of the newest rejections
 _RECENT = 20  # accepted readings of a sensor
@@ -17,11 +19,11 @@ _UNTRACED = timedelta(hours=1)  # for which one that names no sensor stands, onc
 
 
 def standing_refusal(
-    connection: Connection, asset: str, inputs: Collection[str], now: datetime
+    connection: Connection, asset: str, inputs: Mapping[str, Series], now: datetime
 ) -> str | None:
     """Says what is being rejected, unless the same sensor or topic has been heard from since."""
     by_origin: dict[tuple[str | None, str], list[RowMapping]] = {}
-    for row in arrivals.newest_rejections(connection, asset, _LOOKED_AT):
+    for row in arrivals.newest_rejections(connection, asset, _LOOKED_AT, but=STRAY_REASONS):
         sensor = _sensor_of(row, inputs)
         by_origin.setdefault((sensor, "" if sensor else row["source"]), []).append(row)
     latest = arrivals.latest(connection, asset) if by_origin else []
@@ -38,15 +40,20 @@ def standing_refusal(
         # One upload's rows share their arrival, so its own sound rows answer for a stray one.
         is_answered = bool(heard) and (max(heard) > newest or (max(heard) == newest and count < _MANY))
         if is_frequent or not is_answered:
-            what = f"readings of {sensor} are" if sensor else f"what comes from {source[:200]} is"
-            when = time_text(newest.replace(microsecond=0))
-            return f"{what} being rejected, most recently at {when}: {rows[0]['reason'][:300]}"
-    return None
+            return _text(sensor, source, newest, rows[0]["reason"])
+    run = standing_stray(connection, asset, inputs, now)
+    return _text(None, run.source, run.last, run.reason) if run else None
+
+
+def _text(sensor: str | None, source: str, newest: datetime, reason: str) -> str:
+    what = f"readings of {sensor} are" if sensor else f"what comes from {source[:200]} is"
+    when = time_text(newest.replace(microsecond=0))
+    return f"{what} being rejected, most recently at {when}: {reason[:300]}"
 
 
 def _sensor_of(row: RowMapping, inputs: Collection[str]) -> str | None:
     """As the reason or the kept message names it."""
-    text = row["payload"][:2000].decode(errors="replace")
+    text = (row["payload"] or b"").decode(errors="replace")
     named = [
         row["reason"].partition(": ")[0],
         *re.findall(r"(?:of|sensor|channel) '([^']+)'", row["reason"][:500]),
