@@ -51,6 +51,8 @@ class StoredAlerts:
         now: datetime,
         freshness: Freshness = Freshness.LIVE,
         cause: Cause | None = None,
+        *,
+        are_peaks: bool = False,
     ) -> list[Alert]:
         """Returns the alerts that fired or resolved. The caller holds the asset's lock."""
         connection, asset, created = self._connection, self._asset, datetime.now(UTC)
@@ -61,7 +63,7 @@ class StoredAlerts:
         if freshness is Freshness.BACKLOG or (freshness is Freshness.LATE and asset.destinations):
             outbox.postpone(connection, asset.name, created + SETTLING, created - _LONGEST_HOLD)
         for destination, alert in self._notices(states, now):
-            self._post(destination, alert, freshness, created)
+            self._post(destination, alert, freshness, created, are_peaks)
         open_alerts.change(connection, asset.name, self._stored, states.open)
         self._stored = states.open
         return changes
@@ -73,7 +75,9 @@ class StoredAlerts:
         muted = silences.in_force(self._connection, self._asset.name, max(now, datetime.now(UTC)))
         return list(states.notices(now, {silence["name"] for silence in muted}))
 
-    def _post(self, destination: str, alert: Alert, freshness: Freshness, created: datetime) -> None:
+    def _post(
+        self, destination: str, alert: Alert, freshness: Freshness, created: datetime, is_peak: bool
+    ) -> None:
         document = alert.to_dict()
         if destination == MQTT:
             message, held = alert_message(document), freshness is Freshness.BACKLOG
@@ -85,9 +89,13 @@ class StoredAlerts:
             )
         else:
             return
-        change = f"change {alert.name}"
+        change, peak = f"change {alert.name}", f"peak {alert.name}"
+        if not held and destination != MQTT:  # or the old news would be the last word
+            outbox.release(self._connection, alert.asset, destination, peak)
         if alert.repeat:  # they share a slot, so that they do not pile up before a destination that is down
             message, held = replace(message, slot=f"repeat {alert.name}"), False
+        elif held and is_peak and freshness is Freshness.LATE:  # its end, which follows, must not replace it
+            message = replace(message, slot=peak)
         elif held or freshness is Freshness.REPLAY or outbox.is_held(self._connection, message, change):
             message = replace(message, slot=change)
         outbox.add(self._connection, message, created, created + SETTLING if held else None)

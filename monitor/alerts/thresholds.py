@@ -40,9 +40,9 @@ def peak_findings(asset: Asset, results: Mapping[str, Result]) -> list[Finding]:
             then = replace(results[rule.limit_state], **peak, forecast=[], crossings=[], shares={}, peak=None)
             finding = _judge(rule, asset.limit_states[rule.limit_state], then)
             at = ", ".join(f"{name} = {value:g}" for name, value in then.at.items())
-            findings += (
-                [replace(finding, message=f"{finding.message}, at a peak of {at}")] if finding.holds else []
-            )
+            where = f", at a peak of {at}" if at else ""
+            where += f", in the stage {then.stage}" if then.stage else ""
+            findings += [replace(finding, message=finding.message + where)] if finding.holds else []
     return findings
 
 

@@ -263,7 +263,7 @@ class Recorder:
             return cause((alert.result or {})["limit_state"], before, new, scores)
 
         peaks = peak_findings(asset, update.results)
-        alerts = stored_alerts.record(peaks, now, freshness, explain) if peaks else []
+        alerts = stored_alerts.record(peaks, now, freshness, explain, are_peaks=True) if peaks else []
         alerts += stored_alerts.record(findings, now, freshness, explain)
         if self._in_backlog and freshness is not Freshness.BACKLOG:
             outbox.release(connection, asset.name, MQTT)

@@ -174,15 +174,9 @@ class Updater:
         reference = self._nearest(stored, trusted(old.checks))[0]
         stored.sort(key=lambda fit: fit is not reference)  # the soundest to go on from
         if watches_peaks(asset) and readings[n_old:]:
-            before = {name: value for name, (value, _) in old.present.latest.items()}
-            add_peaks(
-                agenda,
-                asset,
-                readings[n_old:],
-                before,
-                partial(fitting.likely_values, reference),
-                fitting.counter,
-            )
+            before = old.present.after(asset, readings[:n_old], now, stage)
+            likely = partial(fitting.likely_values, reference)
+            add_peaks(agenda, asset, readings[n_old:], before, present, now, likely, fitting.counter)
         fitting.prepare(reference, seen, agenda.questions)
         judgement = judged(fitting, replace(reference, present=old.present), readings, old.checks)
         checks = checked(asset, old.checks, readings, seen, judgement, now)

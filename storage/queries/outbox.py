@@ -43,8 +43,10 @@ def postpone(connection: Connection, asset: str, until: datetime, created_after:
     connection.execute(which.values(not_before=until))
 
 
-def release(connection: Connection, asset: str, destination: str) -> None:
+def release(connection: Connection, asset: str, destination: str, slot: str | None = None) -> None:
     which = update(outbox).where(outbox.c.asset == asset, outbox.c.destination == destination, _HELD)
+    if slot is not None:
+        which = which.where(outbox.c.slot == slot)
     connection.execute(which.values(not_before=None))
 
 

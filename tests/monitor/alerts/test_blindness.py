@@ -10,8 +10,10 @@ from fastapi.testclient import TestClient
 from monitor.assets.loading import load_asset
 from monitor.daemon.alert_timer import AlertTimer
 from monitor.errors import AssetError
+from monitor.ingestion.messages.decoding import decode
 from monitor.ingestion.messages.own_format import read_message
 from monitor.ingestion.store.storing import store_entries
+from monitor.ingestion.watching import FolderWatcher
 from monitor.recording.recorder import Recorder
 from monitor.web.app import create_app
 from monitor.web.context import Context
@@ -71,6 +73,13 @@ class Crane:
         self.recorder.catch_up(self.now)
         return self.wait(0).wait(11)
 
+    def publish(self, topic, payload):
+        self.now += timedelta(seconds=1)
+        with self.database.writing() as connection:
+            store_entries(connection, self.asset, decode(self.asset, topic, payload, self.now), self.now)
+        self.recorder.catch_up(self.now)
+        return self.wait(0).wait(11)
+
     def wait(self, seconds):
         self.now += timedelta(seconds=seconds)
         self.timer.visit(self.asset, self.now)
@@ -122,7 +131,21 @@ def test_a_peak_inside_one_upload_fires_and_resolves_once(crane, cli):
     assert len(crane.changes) == 2
 
 
-def test_so_does_one_that_comes_late(crane):
+def test_people_hear_of_a_peak_among_old_readings_and_then_of_its_end(database, tmp_path):
+    crane = Crane(database, tmp_path, more=destination("ops"))
+    times = [(crane.now - timedelta(hours=hours)).isoformat() for hours in (4, 3, 2)]
+    crane.upload(*(crane.reading(load, time=time) for load, time in zip((100, 190, 100), times, strict=True)))
+
+    def due(seconds):
+        rows = crane.ask(outbox.all_due, "ops", datetime.now(UTC) + timedelta(seconds=seconds))
+        return [json.loads(payload)["state"] for *_, payload in rows]
+
+    assert (due(0), due(31)) == ([], ["firing", "resolved"])
+    crane.upload(crane.reading(190)).upload(crane.reading(100))
+    assert due(0) == due(31) == ["firing", "firing", "resolved"]
+
+
+def test_a_late_reading_can_be_a_peak(crane):
     crane.upload(crane.reading(190, time=(crane.now - timedelta(minutes=9)).isoformat()))
     assert crane.changes == ["overload firing", "overload resolved"]
 
@@ -137,6 +160,57 @@ def test_rejected_readings_are_never_green(crane, cli, mishap):
     assert (crane.wait(0).wait(11).changes, crane.verdict) == (["relwatch:rejected firing"], "Out of date")
     assert crane.upload(crane.reading(100)).changes[1:] == ["relwatch:rejected resolved"]
     assert crane.verdict == "Meets threshold"
+
+
+@pytest.mark.both_databases
+def test_an_empty_message_is_a_rejection_like_any_other(crane):
+    assert crane.publish("relwatch/crane/readings", b"").changes == ["relwatch:rejected firing"]
+
+
+def test_readings_under_an_id_that_is_taken_are_not_green(crane):
+    crane.upload(crane.reading(100, id="1")).upload(crane.reading(190, id="1"))
+    assert (crane.changes, crane.verdict) == (["relwatch:rejected firing"], "Out of date")
+
+
+def test_a_watched_folder_that_is_back_is_no_problem(database, tmp_path):
+    crane = Crane(database, tmp_path, more='[[files]]\nmatch = "*.csv"\nwatch = "in"\n')
+    watcher = FolderWatcher(database, [crane.asset])
+    watcher.poll()
+    assert crane.upload(crane.reading(100)).changes == ["relwatch:rejected firing"]
+    crane.asset.path.with_name("in").mkdir()
+    watcher.poll()
+    assert crane.wait(0).changes[1:] == ["relwatch:rejected resolved"]
+
+
+@pytest.mark.slow
+@pytest.mark.both_databases
+@pytest.mark.parametrize("topic", ["site/crane", "gateway/status"])
+def test_other_traffic_is_a_problem_only_in_place_of_readings(database, tmp_path, topic):
+    crane = Crane(database, tmp_path, more='[[streams]]\ntopic = "site/crane"\nformat = "json"\n')
+    for _ in range(4):
+        crane.publish(topic, b'{"battery": 3}').publish("site/crane", b'{"sag": 100, "load": 100}')
+    assert crane.publish(topic, b'{"battery": 3}').changes == [  # only until it was known to be beside them
+        "relwatch:rejected firing",
+        "relwatch:rejected resolved",
+    ]
+    for _ in range(2):
+        for _ in range(6):
+            crane.publish("site/crane", b'{"Sag": 190, "load": 190}')
+        assert crane.verdict == "Out of date"
+        assert crane.publish("site/crane", b'{"sag": 100, "load": 100}').verdict == "Meets threshold"
+
+
+@pytest.mark.parametrize("only", ["", 'stages = ["lift"]\n'])
+def test_a_stage_passed_within_one_upload_fires(tmp_path, only):
+    text = 'stages = ["rig", "lift", "rest"]\n' + ASSET.replace('at = { load = "latest" }\n', only)
+    model = MODEL.replace("g(capacity, load)", "g(capacity, stage)").replace(
+        "capacity - load", "capacity - (190 if stage == 'lift' else 100)"
+    )
+    tracker = Tracker(write(tmp_path / "crane", text, model), seed=1)
+    readings = [{"sensor": "sag", "value": 9, "load": 9, "stage": stage} for stage in ("rig", "lift", "rest")]
+    peak = tracker.update(readings)["g"].peak
+    assert (peak["stage"], peak["beta"]) == ("lift", pytest.approx(0.5, abs=0.1))
+    assert tracker.update(readings[1])["g"].peak is None
 
 
 @pytest.mark.both_databases
@@ -193,6 +267,24 @@ def test_a_sensor_that_breaks_its_habit_is_silent(crane):
     crane.recorder.catch_up(crane.now)
     assert crane.wait(7200).wait(61).changes == []
     assert crane.wait(3600).wait(61).changes == ["relwatch:silent:sag firing"]
+
+
+def test_a_sensor_that_rests_every_night_is_silent_only_if_it_does_not_return(crane):
+    for pause in (0, 16):
+        crane.now += timedelta(hours=pause)
+        for _ in range(24):
+            crane.now += timedelta(minutes=20)
+            crane.store(*(crane.reading(100) for _ in range(10)))
+    crane.recorder.catch_up(crane.now)
+    assert "silent" not in str(crane.wait(17 * 3600).wait(61).changes)
+    assert "silent" in str(crane.wait(8 * 3600).wait(61).changes)
+
+
+def test_daily_readings_that_came_in_a_rush_are_no_habit_of_seconds(crane):
+    for days in range(25, 0, -1):
+        crane.store(crane.reading(100, time=(crane.now - timedelta(days=days)).isoformat()))
+    crane.recorder.catch_up(crane.now)
+    assert crane.wait(86400).wait(61).changes == []
 
 
 @pytest.mark.both_databases
