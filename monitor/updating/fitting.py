@@ -93,7 +93,7 @@ class Fitting:
         assert fit.fitted is not None
         asset, weights = self.method.asset, fit.fitted.pool.integral(POSTERIOR).weights
         is_slow = asset.runners or asset.estimator.uses_surrogates or not weights.any()
-        rows = weights.argmax(keepdims=True) if is_slow else resample(weights, _LIKELY_SAMPLES, self.rng)
+        rows = weights.argmax(0, keepdims=True) if is_slow else resample(weights, _LIKELY_SAMPLES, self.rng)
         return self.coordinates.at(fit.fitted.pool.u).values[:, rows]
 
     def prepare(

@@ -45,11 +45,14 @@ def _encode(reading: Reading) -> str:
 
 
 def _decode(fields: str) -> Reading:
-    sensor, value, time, received, *rest = json.loads(fields)
+    sensor, value, time, received, id, stage, relation, conditions = json.loads(fields)
     return Reading(
         sensor,
         value,
         time and datetime.fromisoformat(time),
-        *rest,
+        id,
+        stage,
+        relation,
+        conditions,
         received=received and datetime.fromisoformat(received),
     )

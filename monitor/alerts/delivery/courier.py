@@ -128,7 +128,7 @@ class Courier:
             else:
                 notice.settled.add(key)
                 self._overtake(failed, notice, key)
-                if not failed and self._setbacks.pop(key, None):
+                if not failed and self._setbacks.pop(key, None) is not None:
                     log.info(f"{self._asset}: alerts reach {self._name} again")
             self._store([*failed, notice], everyone)
             failed = [each for each in failed if key not in each.settled]
