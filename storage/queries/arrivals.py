@@ -24,7 +24,9 @@ def newest_rejections(
     is_of_file = rejections.c.identity.is_not(None) & (func.length(rejections.c.payload) == 0)
     own = (rejections.c.asset == asset) & ~is_of_file & ~_begins_with(but)
     ids = select(rejections.c.id).where(own).order_by(rejections.c.id.desc()).limit(most)
-    query = select(*rejections.c["reason", "source", "received"], payload).where(rejections.c.id.in_(ids))
+    query = select(*rejections.c["reason", "source", "received", "identity"], payload).where(
+        rejections.c.id.in_(ids)
+    )
     return connection.execute(query.order_by(rejections.c.id.desc())).mappings().all()
 
 

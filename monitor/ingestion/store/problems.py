@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Any, Literal
 
 from sqlalchemy import Connection, RowMapping
@@ -12,7 +13,7 @@ from monitor.ingestion.store.refusals import standing_refusal
 from monitor.readings.clocks import EARLIEST, LATEST, LEEWAY, reset_spans
 from monitor.readings.surprises import SET_ASIDE, is_surprising
 from monitor.readings.values import time_text
-from storage.queries import arrivals, assets, readings, troubles
+from storage.queries import arrivals, assets, readings, retractions, troubles
 from storage.queries.series import Series
 from storage.schema import Standing
 
@@ -29,6 +30,8 @@ _HABIT = 20  # arrivals
 _UNUSUAL = 5  # times the longest gap between those
 _LEAST_SILENCE = timedelta(hours=1)
 _RAISING = timedelta(hours=1)  # for which a reading that made the model raise is news
+_BEHIND = 3  # arrivals that show a clock to have been set back
+_JITTER = timedelta(seconds=10)
 _MOST_CAUSES = 3
 
 
@@ -48,14 +51,19 @@ def data_problems(connection: Connection, asset: str, now: datetime) -> list[Dat
     problems = []
     for name, settings in inputs.items():
         series = every[name]
+        used = series.latest_used(_RECENT)
         texts: dict[Kind, str | None] = {
             "silent": _silence(series, latest[name], settings, now) or _left_behind(name, every, latest),
             "stuck": _stuck(series, settings["stuck_after"]),
-            "clock": _clock(series, start_in(inputs), now),
-            "surprising": _surprise(series.latest_used(_RECENT)),
+            "clock": _clock(series, start_in(inputs), now) or _set_back(used, latest[name]),
+            "surprising": _surprise(used),
         }
         problems += [DataProblem(kind, name, f"{name} {text}") for kind, text in texts.items() if text]
-    return [*problems, *_left_out(connection, asset, inputs, now), *_unheard(connection, asset, every, now)]
+    return [
+        *problems,
+        *_left_out(connection, asset, inputs, now),
+        *_unheard(connection, asset, every, latest, now),
+    ]
 
 
 def start_in(inputs: Mapping[str, Any]) -> datetime | None:
@@ -65,12 +73,17 @@ def start_in(inputs: Mapping[str, Any]) -> datetime | None:
 
 
 def _unheard(
-    connection: Connection, asset: str, every: Mapping[str, Series], now: datetime
+    connection: Connection,
+    asset: str,
+    every: Mapping[str, Series],
+    latest: Mapping[str, Sequence[RowMapping]],
+    now: datetime,
 ) -> Iterator[DataProblem]:
     """`rejected` is whatever keeps readings from counting. The sensor of `undelivered` is a destination."""
     noted = troubles.listing(connection, asset)
     causes = [
         standing_refusal(connection, asset, every, now),
+        _all_retracted(connection, asset, [rows[0] for rows in latest.values() if rows]),
         *(each.text for each in noted if each.kind == "ignored"),
     ]
     if row := readings.last_excluded(connection, asset, MODEL_RAISES):
@@ -85,6 +98,17 @@ def _unheard(
             yield DataProblem(
                 "undelivered", each.subject, f"notices to {each.subject} do not arrive: {each.text}"
             )
+
+
+def _all_retracted(connection: Connection, asset: str, last: Sequence[RowMapping]) -> str | None:
+    """`last` has each input's latest reading. To do without some of the sensors is the operator's choice."""
+    if not last or not all(row["retraction"] for row in last):
+        return None
+    made = {each["id"]: each["created"] for each in retractions.periods_in_force(connection, asset)}
+    for row in last:
+        if row["received"] > made.get(row["retraction"], LATEST):
+            return f"readings are retracted as they arrive, by retraction {row['retraction']}"
+    return None
 
 
 def _silence(
@@ -152,6 +176,21 @@ def _clock(series: Series, start: datetime | None, now: datetime) -> str | None:
     counts["in the future"] = series.count(now + LEEWAY, LATEST)
     found = " and ".join(f"{count} readings {when}" for when, count in counts.items() if count)
     return f"has {found}. They count; check its clock, and retract them if it is wrong" if found else None
+
+
+def _set_back(used: Sequence[RowMapping], latest: Sequence[RowMapping]) -> str | None:
+    """For readings that come at the pace of their times, unlike a backlog, but behind an earlier one."""
+    times = {row["received"]: row["time"] for row in reversed(used) if row["time"] and not row["n_samples"]}
+    last = sorted(times.items())[-_BEHIND:]
+    if len(last) < _BEHIND or not latest or not (ahead := latest[0])["time"] or ahead["retraction"]:
+        return None
+    if ahead["received"] >= last[0][0] or ahead["time"] > ahead["received"] + _JITTER:
+        return None
+    for (came, time), (next_came, next_time) in pairwise(last):
+        if abs((next_time - time) - (next_came - came)) > (next_came - came) / 5:
+            return None
+    when = time_text(ahead["time"].replace(microsecond=0))
+    return f"has gone back in time since its reading of {when}, which stays its latest; check its clock"
 
 
 def _surprise(rows: Sequence[RowMapping]) -> str | None:

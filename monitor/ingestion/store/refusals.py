@@ -15,6 +15,7 @@ from storage.queries.series import Series
 _LOOKED_AT = 100  # of the newest rejections
 _RECENT = 20  # accepted readings of a sensor
 _MANY = 3  # rejections among those
+_TOLD = timedelta(minutes=1)  # for which a stray one in a message stands, so that the watchdog fires
 _UNTRACED = timedelta(hours=1)  # for which one that names no sensor stands, once readings have come since
 
 
@@ -38,7 +39,9 @@ def standing_refusal(
         count = sum(not heard or row["received"] >= min(heard) for row in rows)
         is_frequent = count >= _MANY and now - newest < _UNTRACED and len(heard) >= _RECENT
         # One upload's rows share their arrival, so its own sound rows answer for a stray one.
-        is_answered = bool(heard) and (max(heard) > newest or (max(heard) == newest and count < _MANY))
+        is_of_file = rows[0]["identity"] is not None
+        is_told = count < _MANY and (is_of_file or now - newest > _TOLD)
+        is_answered = bool(heard) and (max(heard) > newest or (max(heard) == newest and is_told))
         if is_frequent or not is_answered:
             return _text(sensor, source, newest, rows[0]["reason"])
     run = standing_stray(connection, asset, inputs, now)

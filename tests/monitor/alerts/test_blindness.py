@@ -117,6 +117,19 @@ def test_a_reading_dated_ahead_hides_no_overload_even_after_a_refit(crane, cli, 
     assert crane.beta == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.parametrize(("pace", "is_flagged"), [(12, True), (600, False)])
+def test_a_clock_that_is_set_back_is_flagged_and_a_backlog_is_not(crane, pace, is_flagged):
+    first = crane.now - timedelta(minutes=59)
+    for step in range(3):
+        crane.upload(crane.reading(100, time=(first + timedelta(seconds=step * pace)).isoformat()))
+    assert (crane.verdict != "Meets threshold") is is_flagged
+
+
+def test_a_retraction_that_takes_all_new_readings_is_not_green(crane, cli):
+    cli("retract", "crane", "--sensor", "sag", "--from", crane.now.isoformat(), "--reason", "a test lift")
+    assert crane.upload(crane.reading(190)).changes == ["relwatch:rejected firing"]
+
+
 def test_an_overload_dated_1970_counts_as_it_arrives(crane):
     assert crane.upload(crane.reading(190, time="1970-01-01T00:10:00Z")).changes == ["overload firing"]
 
@@ -165,6 +178,11 @@ def test_rejected_readings_are_never_green(crane, cli, mishap):
 @pytest.mark.both_databases
 def test_an_empty_message_is_a_rejection_like_any_other(crane):
     assert crane.publish("relwatch/crane/readings", b"").changes == ["relwatch:rejected firing"]
+
+
+def test_one_rejection_in_a_sound_upload_is_told_and_passes(crane):
+    crane.upload(crane.reading(190) | {"value": 2000}, crane.reading(100))
+    assert crane.wait(60).changes == ["relwatch:rejected firing", "relwatch:rejected resolved"]
 
 
 def test_readings_under_an_id_that_is_taken_are_not_green(crane):
@@ -269,6 +287,7 @@ def test_a_sensor_that_breaks_its_habit_is_silent(crane):
     assert crane.wait(3600).wait(61).changes == ["relwatch:silent:sag firing"]
 
 
+@pytest.mark.slow
 def test_a_sensor_that_rests_every_night_is_silent_only_if_it_does_not_return(crane):
     for pause in (0, 16):
         crane.now += timedelta(hours=pause)
