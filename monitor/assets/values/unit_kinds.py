@@ -61,8 +61,8 @@ def kind_of(text: str, registry: pint.UnitRegistry[Any]) -> UnitKind:
     unit = registry.parse_units(text)
     exponents, by_dimension = defaultdict[str, float](float), defaultdict[str, float](float)
     for name, exponent in registry.Quantity(1, unit).unit_items():
-        exponents[registry.parse_unit_name(name)[0][1]] += float(exponent)
-        by_dimension[str(registry.get_dimensionality(name))] += float(exponent)
+        exponents[registry.parse_unit_name(name)[0][1]] += float(exponent.real)
+        by_dimension[str(registry.get_dimensionality(name))] += float(exponent.real)
     written = (registry.parse_units(name).dimensionality for name in names_in(text) if name in registry)
     dimensions = {str(each) for each in written if each}
     ratio_of = {each for each in dimensions if not by_dimension[each] or not unit.dimensionality}
@@ -72,7 +72,7 @@ def kind_of(text: str, registry: pint.UnitRegistry[Any]) -> UnitKind:
     if exponents["percent_humidity"]:
         ratio_of.add("humidity")
     root_unit = registry.get_root_units(unit, check_nonmult=False)[1]
-    roots = {name: float(exponent) for name, exponent in registry.Quantity(1, root_unit).unit_items()}
+    roots = {name: float(exponent.real) for name, exponent in registry.Quantity(1, root_unit).unit_items()}
     turns = sum(exponents[name] for name in _TURNS)
     return UnitKind(
         angle=roots.get("radian", 0.0) - turns,
