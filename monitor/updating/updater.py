@@ -211,15 +211,9 @@ class Updater:
         reference = self._nearest(stored, trusted(old.checks))[0]
         stored.sort(key=lambda fit: fit is not reference)  # the soundest to go on from
         if watches_peaks(asset) and readings[n_old:]:
-            before = {name: value for name, (value, _) in old.present.latest.items()}
-            add_peaks(
-                agenda,
-                asset,
-                readings[n_old:],
-                before,
-                partial(fitting.likely_values, reference),
-                fitting.counter,
-            )
+            before = old.present.after(asset, readings[:n_old], now, stage)
+            likely = partial(fitting.likely_values, reference)
+            add_peaks(agenda, asset, readings[n_old:], before, present, now, likely, fitting.counter)
         fitting.prepare(reference, seen, agenda.questions)
         judgement = judged(fitting, replace(reference, present=old.present), readings, old.checks)
         checks = checked(asset, old.checks, readings, seen, judgement, now)
@@ -293,6 +287,7 @@ class Updater:
         # Surrogates are shared, so those behind one fit's samples may have learned from another's since.
         have_learned = len(stored) + len(ways) > 2 or bool(self._asset.outputs) or self._always_searches
         stale = self._asset.estimator.uses_surrogates and have_learned
+        unsummarised = replace(fitting.settings, mean_error=math.inf, summary_size=0)  # all but the first
         for way in ways:
             parent, reselected = self._nearest(stored, way.selection)
             readings = fitting.counted(way.selection, way.selection.of(seen, self.counts))
@@ -306,6 +301,7 @@ class Updater:
                 questions,
                 in_doubt=in_doubt or self._always_searches,
                 stale=stale,
+                settings=unsummarised if fits else None,
             )
             fits.append(fit)
             explained.append((way.reason, answers))
