@@ -11,7 +11,7 @@ other, and weighted against those alone.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
@@ -30,6 +30,8 @@ _ROOMY_SIZE = 5000
 _ROOMY_BATCHES = 16
 _MOST_BATCHES = 48
 _EXPENDABLE = 0.1  # of any target's weight
+_JUDGES = 2000  # rows for each target, by which a large pool's batches are judged
+_MOSTLY = 0.999
 _BLIND_SPOT = 2.0  # samples' worth of weight, in which a target may differ from its control variate unseen
 
 
@@ -165,18 +167,44 @@ class Pool:
         """
         if self.is_closed or (len(self) <= min(_ROOMY_SIZE, most) and len(self.batches) <= _ROOMY_BATCHES):
             return self
-        coverages = np.stack([batch.log_coverage(self.u) for batch in self.batches])
         weights = np.stack([self.integral(target).weights for target in targets], axis=1)
-        uses = np.exp(coverages - self.log_coverage) @ weights
-        kept = self._worth_keeping(uses, most)
-        rows = np.repeat(kept, self._sizes)
+        judges = np.arange(len(self))
+        if len(self) > 2 * _JUDGES * weights.shape[1]:  # each row costs a pass through every batch's density
+            totals = np.floor(np.cumsum(weights, axis=0) * _JUDGES + 0.5)
+            weights = np.diff(totals, axis=0, prepend=0) / _JUDGES
+            judges = np.flatnonzero(weights.any(axis=1))
+        shares = np.exp(self._log_coverages(self.batches, judges) - self.log_coverage[judges])
+        kept = self._worth_keeping(shares @ weights[judges], most)
+        if kept.all():
+            return self
+        rows = np.flatnonzero(np.repeat(kept, self._sizes))
+        stay, go = (
+            [batch for batch, keep in zip(self.batches, kept, strict=True) if keep == side]
+            for side in (True, False)
+        )
+        coverage, afresh = self.log_coverage[rows], np.ones(len(rows), dtype=bool)
+        if len(go) < len(stay):  # then it is quicker to subtract, where that loses no digits
+            lost = np.exp(self._log_coverages(go, rows) - coverage).sum(axis=0)
+            coverage, afresh = coverage + np.log1p(-np.minimum(lost, _MOSTLY)), lost > _MOSTLY
+        coverage[afresh] = log_sum_exp(self._log_coverages(stay, rows[afresh]))
         return replace(
             self,
             u=self.u[rows],
             evaluations=self.evaluations.take(rows),
-            batches=tuple(batch for batch, keep in zip(self.batches, kept, strict=True) if keep),
-            log_coverage=log_sum_exp(coverages[kept][:, rows]),
+            batches=tuple(stay),
+            log_coverage=coverage,
         )
+
+    def _log_coverages(self, batches: Sequence[Batch], rows: Integers) -> Floats:
+        """One row a batch, at some of the pool's rows."""
+        found = np.empty((len(batches), len(rows)))
+        for half in range(2):
+            if len(own := np.flatnonzero(rows % 2 == half)):
+                u = self.u[rows[own]]
+                found[:, own] = [
+                    batch.densities[half].log_density(u) + np.log(batch.size) for batch in batches
+                ]
+        return found
 
     def _integrate(self, target: str) -> Integral:
         weights, log_value = normalise(self.log_weights(target))
