@@ -33,9 +33,7 @@ def allowable(
         raise QuestionError(f"`beta` must be a number below {highest:.2f}, that of the floor; not {beta!r}")
     for other in set(present.awaited(limit_state.at)) - {condition}:
         raise QuestionError(f"no reading has brought `{other}` yet: give it a value")
-    stage = under.stage_number(asset, present)
-    if asset.stages and not limit_state.applies_in(asset.stages[stage]):
-        raise QuestionError(f"`{name}` does not apply in stage `{asset.stages[stage]}`")
+    stage = under.stage_of(limit_state, asset, present)
 
     scan = ConditionScan(
         inquiry.asking(limit_states={**asset.limit_states, name: limit_state}),

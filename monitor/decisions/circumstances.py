@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 from typing import TypeVar
 
-from monitor.assets.asset import Asset, Now, Quantity, Sensor
+from monitor.assets.asset import Asset, LimitState, Now, Quantity, Sensor
 from monitor.assets.sections.at import NEEDS_START, parse_days
 from monitor.common.spelling import quoted, shown, suggestion
 from monitor.errors import QuestionError, ReadingError
@@ -53,6 +53,16 @@ class Circumstances:
 
     def stage_number(self, asset: Asset, present: Present) -> int:
         return present.stage if self.stage is None else asset.stages.index(self.stage)
+
+    def stage_of(self, limit_state: LimitState, asset: Asset, present: Present) -> int:
+        """As `stage_number`. Where the limit state does not apply, any answer would be a false all-clear."""
+        stage = self.stage_number(asset, present)
+        if asset.stages and not limit_state.applies_in(asset.stages[stage]):
+            raise QuestionError(
+                f"`{limit_state.name}` does not apply in stage `{asset.stages[stage]}`: "
+                f"set `stage` to one of {quoted(limit_state.stages or ())}"
+            )
+        return stage
 
     def applied(self, quantity: AnyQuantity, present: Present) -> AnyQuantity:
         """Under those of the conditions that bear on it."""

@@ -18,10 +18,22 @@ from monitor.updating.alternatives import worse_of
 from monitor.updating.likelihood.sites import DAYS, days_since_start
 
 _OCTAVES = 14  # either way from the condition's usual size
+_WITHOUT_SIZE = 26  # more of them, where all that is known of it is 0
 _SAMPLES = 1000
 _SEEN = 1.5  # β, below which the posterior's own samples show it
 _INNER_TRIALS = 2
 _LAST_DAY_OF_PROCESSES = 36_500.0  # from now
+
+
+def _known_values(inquiry: Inquiry, limit_state: LimitState, condition: str) -> Iterator[float]:
+    """The limit state's own, the latest reading's, and last today's."""
+    asset, present = inquiry.asset, inquiry.present
+    if condition in limit_state.at and condition not in present.awaited(limit_state.at):
+        yield present.resolve(asset, limit_state.at, inquiry.now)[condition]
+    if condition in present.latest:
+        yield present.latest[condition][0]
+    if condition == DAYS and asset.start:
+        yield days_since_start(asset, present.moment(inquiry.now))
 
 
 class ConditionScan:
@@ -33,18 +45,7 @@ class ConditionScan:
         self._name, self._condition, self._beta = name, condition, beta
         asset, present = inquiry.asset, inquiry.present
         self._limit_state = limit_state = asset.limit_states[name]
-        known = (
-            []
-            if condition in present.awaited(limit_state.at)
-            else [present.resolve(asset, limit_state.at, inquiry.now).get(condition)]
-        )
-        known += [present.latest[condition][0]] if condition in present.latest else []
-        known += (
-            [days_since_start(asset, present.moment(inquiry.now))]
-            if condition == DAYS and asset.start
-            else []
-        )
-        self._known = [value for value in known if value is not None]
+        self._known = list(_known_values(inquiry, limit_state, condition))
         self._usual = next(filter(None, self._known), 0.0)
         self._stage = under.stage_number(asset, present)
         narrow = inquiry.narrowed({name: 0}, self._stage)
@@ -68,7 +69,8 @@ class ConditionScan:
         far = self._size * 2.0 ** (_OCTAVES if self._is_free else 3)
         if self._usual and min(self._known) >= 0:
             return [(0.0, far), (-far, 0.0)][: 1 + self._is_free]
-        return [(-far, far)] if self._usual or not self._is_free else [(-far * 1024, far * 1024)]
+        far *= 2.0**_WITHOUT_SIZE if self._is_free and not self._usual else 1
+        return [(-far, far)]
 
     def safe_stretches(self, low: float, high: float) -> list[tuple[float, float]]:
         self.search = search = self._new_search()
@@ -95,7 +97,8 @@ class ConditionScan:
         if not stretches:
             return f"there is no allowable value: `{self._name}` falls short of {target} everywhere {tried}."
         if stretches == [(-math.inf, math.inf)]:
-            return f"there is no limit: `{self._name}` is above {target} everywhere {tried}."
+            above = f"`{self._name}` is above {target} everywhere {tried}"
+            return f"no limit was found: {above}. `between` looks elsewhere."
         spans = [
             " ".join(
                 [f"from {self.spelt(low)}"] * math.isfinite(low)
@@ -111,11 +114,11 @@ class ConditionScan:
         return f"{self._condition} = {x:.5g}" + (f" ({time:%Y-%m-%d})" if time else "")
 
     def _new_search(self) -> LevelSearch:
-        return LevelSearch(
-            self._trial,
-            lambda x: 1e-4 * abs(x) + 1e-7 * self._size,
-            self._ready.asset.estimator.uses_surrogates,
-        )
+        return LevelSearch(self._trial, self._resolution, self._ready.asset.estimator.uses_surrogates)
+
+    def _resolution(self, x: float) -> float:
+        """A level above the sea is large, and its size says nothing of the changes that matter."""
+        return min(1e-4 * abs(x), 1e-3 * abs(x - self._usual)) + 1e-7 * self._size
 
     def _at(self, inquiry: Inquiry, x: float) -> Inquiry:
         own = inquiry.asset.limit_states[self._name]
@@ -195,7 +198,9 @@ class ConditionScan:
     def _grid(self, low: float, high: float) -> list[float]:
         """Even in the logarithm, of the value and of its distance from the usual one."""
         each = 1 if self._limit_state.sees_processes else 3  # to an octave
-        steps = self._size * 2.0 ** (np.arange(-_OCTAVES * each, (_OCTAVES + 10) * each + 1) / each)
+        steps = self._size * 2.0 ** (
+            np.arange(-_OCTAVES * each, (_OCTAVES + _WITHOUT_SIZE) * each + 1) / each
+        )
         near = steps[(steps < self._size) & (steps > self._size / 2048)]
         xs = np.concatenate(
             [

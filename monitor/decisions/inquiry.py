@@ -17,6 +17,7 @@ from monitor.readings.reading import Reading
 from monitor.updating.alternatives import Point
 from monitor.updating.methods import settings_of
 from monitor.updating.questions.present import Present
+from monitor.updating.result import Result
 from monitor.updating.updater import Update, Updater, one_thread
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,12 @@ class Inquiry:
     def warn(self, message: str) -> None:
         if message and message not in self.warnings:
             self.warnings.append(message)
+
+    def heed(self, result: Result) -> None:
+        """What speaks against a result speaks against whatever is worked out from its samples."""
+        self.warn(result.message if result.status == "unreliable" else "")
+        for check in result.checks:
+            self.warn(check["message"] if result.alternative or check["kind"] != "outlier" else "")
 
     def suppose(
         self,

@@ -16,9 +16,8 @@ from monitor.readings.reading import Reading
 from monitor.updating.likelihood.evidence import increments_of
 from monitor.updating.likelihood.revision import Revision
 from monitor.updating.likelihood.sites import DAYS, by_gauge, days_since_start, observations_by_sensor
-from monitor.updating.outputs import Point
+from monitor.updating.outputs import OutputPredictor, Point
 from monitor.updating.questions.evaluation import LimitStateEvaluator
-from monitor.updating.updater import Update
 
 _DEFINED = 0.99
 
@@ -105,10 +104,9 @@ def variable_as_quantity(asset: Asset, name: str) -> Quantity:
     )
 
 
-def spread_of(inquiry: Inquiry, update: Update, reading: Reading, rows: Integers) -> Spread:
-    """For some rows of the pool of `update`, which led to `inquiry`. A `custom` error is left out."""
-    predictor, fit = update.predictor, inquiry.updater.fit
-    asset, values = predictor.method.asset, predictor.values[:, rows]
+def spread_of(inquiry: Inquiry, predictor: OutputPredictor, reading: Reading, rows: Integers) -> Spread:
+    """For some rows of the pool of the update that led to `inquiry`. A `custom` error is left out."""
+    fit, asset, values = inquiry.updater.fit, predictor.method.asset, predictor.values[:, rows]
     sensor = asset.sensors[reading.sensor]
     error, is_logged = sensor.error, sensor.error.kind == "lognormal"
     if sensor.sees_processes or error.kind == "custom":

@@ -15,6 +15,7 @@ from estimators.worth import Worth
 from monitor.assets.asset import LimitState, Output, Quantity
 from monitor.decisions.inquiry import Inquiry
 from monitor.decisions.next_reading import Spread, measured_by, spread_of, variable_as_quantity
+from monitor.decisions.two_days import seen_apart
 from monitor.models.function import ModelFunction
 from monitor.readings.reading import Reading
 from monitor.updating.outputs import Point
@@ -37,22 +38,25 @@ class Observed:
     chances: Floats  # one row a bin, and a last for the samples that give no number
 
     @staticmethod
-    def of(inquiry: Inquiry, update: Update, name: str, reading: Reading | None) -> Observed:
-        predictor, asset = update.predictor, update.predictor.method.asset
+    def of(inquiry: Inquiry, update: Update, name: str, reading: Reading | None, question: str) -> Observed:
+        """Of a reading, or else of a variable, to inform the risk that `question` asks about."""
+        asset = update.predictor.method.asset
+        quantity, point = (
+            measured_by(asset, asset.sensors[name], reading)
+            if reading
+            else (variable_as_quantity(asset, name), ({}, 0))
+        )
+        risk_day = update.agenda.questions[question].day
+        predictor = seen_apart(inquiry, update.predictor, quantity, point, risk_day)
         targets = [POSTERIOR, *(item.question for item in update.agenda.current.values() if item.question)]
         weights = np.sum([predictor.pool.integral(target).weights for target in targets], axis=0)
-        rows, centres, scales = (
-            np.flatnonzero(weights > 1e-10),
-            np.full(len(weights), np.nan),
-            np.ones(len(weights)),
-        )
+        rows = np.flatnonzero(weights > 1e-10)
+        centres, scales = np.full(len(weights), np.nan), np.ones(len(weights))
         if reading:
-            quantity, point = measured_by(asset, asset.sensors[name], reading)
             predictor.learn(quantity, [point])
-            some = spread_of(inquiry, update, reading, rows)
+            some = spread_of(inquiry, predictor, reading, rows)
             scales[rows] = some.scales
         else:
-            quantity, point = variable_as_quantity(asset, name), ({}, 0)
             some = Spread(predictor.evaluator.at(quantity, [point], predictor.values[:, rows])[0])
         centres[rows] = some.centres
         known = np.isfinite(centres) & (scales > 0)

@@ -29,7 +29,7 @@ def predict(inquiry: Inquiry, name: str, under: Circumstances) -> Answer:
     under.refuse_idle(conditions_of(quantity), f"`{name}`")
     for condition in present.awaited(quantity.at):
         raise QuestionError(f"no reading has brought `{condition}` yet: give it a value")
-    update, _ = _sharp(inquiry, _SIZE)
+    update, _ = _sharp(inquiry, _SIZE, under)
     point = present.resolve(asset, quantity.at, inquiry.now), under.stage_number(asset, present)
     [figures] = update.predictor.figures(update.predictor.method.asset.outputs.get(name) or quantity, [point])
     return _answer(inquiry, name, figures, quantity.unit, *point)
@@ -54,30 +54,40 @@ def _of_sensor(inquiry: Inquiry, name: str, under: Circumstances) -> Answer:
     reading = under.reading(asset, sensor, inquiry.present, inquiry.now)
     under.refuse_idle({*sensor.conditions, *sensor.at, DAYS}, f"`{name}`")
     under.applied(measured_by(asset, sensor, reading)[0], inquiry.present)  # which refuses a process's past
-    update, sharp = _sharp(inquiry, _SIZE)
+    update, sharp = _sharp(inquiry, _SIZE, under)
     own = update.predictor.method.asset
     quantity, point = measured_by(own, own.sensors[name], reading)
     [figures] = update.predictor.figures(quantity, [point])
     figures["sd_without_error"] = figures["sd"]
+    if sensor.error.correlated and reading.time and reading.time < (inquiry.present.time or reading.time):
+        inquiry.warn(
+            f"The correlated error of `{name}` is followed only from its latest reading on. "
+            "Before that it is taken as independent."
+        )
     if sensor.error.kind == "custom":
         inquiry.warn(f"The error of `{name}` is `custom`, and is left out of the prediction.")
     elif not math.isnan(figures["mean"]):
         rows, weights = update.predictor.chosen
-        spread, weights = defined(spread_of(sharp, update, reading, rows), weights, name)
+        spread, weights = defined(spread_of(sharp, update.predictor, reading, rows), weights, name)
         figures["mean"], figures["sd"] = spread.moments(weights)
         figures |= {f"q{each:02}": spread.restored(spread.quantile(weights, each / 100)) for each in PERCENTS}
     return _answer(inquiry, name, figures, sensor.unit, *point)
 
 
-def _sharp(inquiry: Inquiry, size: int) -> tuple[Update, Inquiry]:
-    """Whatever speaks against the results speaks against the posterior behind them."""
-    update, sharp = inquiry.suppose(summary_size=size)
+def _sharp(inquiry: Inquiry, size: int, under: Circumstances | None = None) -> tuple[Update, Inquiry]:
+    """With `size` effective samples. A stage ahead is begun only where that is evidence."""
+    asset, present = inquiry.asset, inquiry.present
+    is_evidence = any(each.survived is not None for each in asset.limit_states.values())
+    is_ahead = under is not None and under.stage_number(asset, present) > present.stage
+    stage = under.stage if under and is_ahead and is_evidence else None
+    cheap = {name: each for name, each in asset.limit_states.items() if each.kind != "first_passage"}
+    has_costly = len(cheap) < len(asset.limit_states)
+    update, ready = inquiry.suppose(stage=stage, summary_size=0 if has_costly else size)
     for name in update.agenda.current:
-        result = update.results[name]
-        inquiry.warn(result.message if result.status == "unreliable" else "")
-        for check in result.checks:
-            inquiry.warn(check["message"] if result.alternative or check["kind"] != "outlier" else "")
-    return update, sharp
+        inquiry.heed(update.results[name])
+    if has_costly:
+        return ready.asking(limit_states=cheap, alerts=()).suppose(summary_size=size)
+    return update, ready
 
 
 def _answer(

@@ -1,5 +1,6 @@
 """Trigger levels: the next readings of a sensor that would leave each alert quiet."""
 
+import logging
 import math
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,6 +13,7 @@ from scipy.special import ndtr
 from estimators.arrays import Floats
 from estimators.weights import thin
 from monitor.alerts.thresholds import worst_point
+from monitor.assets.asset import Asset, Latest
 from monitor.decisions.circumstances import Circumstances, check_name
 from monitor.decisions.inquiry import Inquiry, doubt_of
 from monitor.decisions.levels import LevelSearch, Trial, beta_of
@@ -19,18 +21,23 @@ from monitor.decisions.next_reading import Spread, defined, measured_by, spread_
 from monitor.errors import QuestionError
 from monitor.readings.reading import Reading
 from monitor.readings.surprises import WILD
+from monitor.updating.likelihood.sites import DAYS
 from monitor.updating.updater import Update
+
+log = logging.getLogger(__name__)
 
 Ranges = list[tuple[float, float]]
 
 _LIKELY = (-2.5, -1.2, 0.0, 1.2, 2.5)  # normal scores of the readings tried first
 _BEYOND = (1.5, 3.3, 6.0)  # and how much further out
+_REMOTE = (20.0, 100.0)  # tried while an alert is still quiet
 _FARTHEST = 1000.0
 _PLAINLY_LOUD = -1.0  # in β
 _JUMP = 0.02  # sds of the reading, to which a jump in β is located
 _BESIDE = 0.05  # of a surprise
 _LEAP = 0.5  # in β
 _SAMPLES = 1500
+_LONG = 2.0  # seconds, for one trial
 
 
 def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ranges]:
@@ -39,6 +46,7 @@ def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ran
     if not asset.alerts:
         raise QuestionError(f"{asset.path} has no [[alerts]] on a limit state, so nothing can be triggered")
     reading = under.reading(asset, asset.sensors[name], inquiry.present, inquiry.now)
+    under.refuse_idle(heeded_conditions(asset, name), f"a level of `{name}`")
     update, ready = _on_the_eve(inquiry, reading)
     spread, weights = _expected(ready, update, reading, update.predictor.pool.centred.weights)
     likely = [spread.quantile(weights, ndtr(z)) for z in _LIKELY]
@@ -49,7 +57,10 @@ def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ran
 
     def evaluate(x: float, is_fine: bool) -> Trial:
         tried = ready.trial([replace(reading, value=spread.restored(x))], is_fine=is_fine)
-        results, surprises[x] = tried.results, tried.surprises[0] or 0.0
+        results, seconds = tried.results, next(iter(tried.results.values())).seconds
+        if not surprises and seconds > _LONG:
+            log.warning(f"{asset.name}: some 30 readings of `{name}` will be tried, at {seconds:.2g} s each")
+        surprises[x] = tried.surprises[0] or 0.0
         worst = [
             worst_point(rule, ready.asset.limit_states[rule.limit_state], results[rule.limit_state])
             for rule in asset.alerts
@@ -65,9 +76,8 @@ def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ran
     for end, inner in ((likely[0], likely[1]), (likely[-1], likely[-2])):
         _go_outwards(search, end, (end - inner) / (_LIKELY[-1] - _LIKELY[-2]), spread.is_logged)
     for x in _typical_of_failure(ready, update, reading):
-        if min(abs(x - other) for other in search.trials) > 0.4 * sd and min(search.trials) < x < max(
-            search.trials
-        ):
+        is_inside = min(search.trials) < x < max(search.trials)
+        if is_inside and min(abs(x - other) for other in search.trials) > 0.4 * sd:
             search.try_at(x)
 
     _bracket_the_wild(search, surprises)
@@ -84,6 +94,17 @@ def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ran
                 f"{trial.doubts[index]}"
             )
     return found
+
+
+def heeded_conditions(asset: Asset, sensor: str) -> set[str]:
+    """Those that a reading of it needs, and those that it would bring to a limit state."""
+    followed = (
+        name
+        for each in asset.limit_states.values()
+        for name, setting in (*each.at.items(), *(each.survived or {}).items())
+        if isinstance(setting, Latest)
+    )
+    return {*asset.sensors[sensor].conditions, *asset.sensors[sensor].at, *followed, DAYS}
 
 
 def _on_the_eve(inquiry: Inquiry, reading: Reading) -> tuple[Update, Inquiry]:
@@ -115,21 +136,31 @@ def _expected(ready: Inquiry, update: Update, reading: Reading, weights: Floats)
     rows, weights = thin(weights, _SAMPLES, np.random.default_rng(0))
     if not len(rows):
         raise QuestionError("no input was found that could have given the readings")
-    return defined(spread_of(ready, update, reading, rows), weights, reading.sensor)
+    return defined(spread_of(ready, update.predictor, reading, rows), weights, reading.sensor)
 
 
 def _go_outwards(search: LevelSearch, end: float, sd: float, is_logged: bool) -> None:
     """`sd` has the sign of the direction. Where every alert is plainly loud, it is taken to stay so."""
     inner, trial = sorted(search.ordered, key=lambda each: abs(each.x - end))[1::-1]
+
+    def place(further: float) -> float:
+        return float(np.clip(end + further * sd, -300, 300)) if is_logged else end + further * sd
+
     for further in _BEYOND:
         if all(
             own < min(_PLAINLY_LOUD, before + 0.2)
             for own, before in zip(trial.excesses, inner.excesses, strict=True)
         ):
             return
-        inner, trial = trial, search.try_at(end + further * sd)
-    limit = end + _FARTHEST * sd
-    search.extend(float(np.clip(limit, -300, 300)) if is_logged else limit)
+        inner, trial = trial, search.try_at(place(further))
+    search.extend(place(_FARTHEST))
+    # Below the floor β shows no trend to follow, and a sudden mode gives none.
+    for further in _REMOTE:
+        last = search.ordered[-1 if sd > 0 else 0]
+        if max(last.excesses) < 0:
+            return
+        if (place(further) - last.x) * sd > 0:
+            search.try_at(place(further))
 
 
 def _bracket_the_wild(search: LevelSearch, surprises: Mapping[float, float]) -> None:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from estimators.worth import Worth, worth_of
+from monitor.assets.asset import Latest
 from monitor.decisions.answer import Answer
 from monitor.decisions.circumstances import Circumstances, check_name, conditions_of
-from monitor.decisions.inquiry import Inquiry, doubt_of
+from monitor.decisions.inquiry import Inquiry
 from monitor.decisions.observing import WELL_SAMPLED, Observed, with_reversal
 from monitor.errors import QuestionError
 from monitor.readings.reading import Reading
@@ -44,7 +45,9 @@ def worth(
     for condition in present.awaited(risk.at):
         raise QuestionError(f"no reading has brought `{condition}` yet, which `{limit_state}` needs")
     asked = inquiry.asking(limit_states={**asset.limit_states, limit_state: risk})
-    asked = asked.narrowed({limit_state: 0}, under.stage_number(asset, present))
+    asked = asked.narrowed({limit_state: 0}, under.stage_of(risk, asset, present))
+    if reading:
+        _mention_proof_loads(inquiry, reading)
 
     is_run_directly = asset.is_slow and not asked.asset.estimator.uses_surrogates
     ratio, searching = action_cost / failure_cost, risk != asset.limit_states[limit_state]
@@ -54,13 +57,13 @@ def worth(
         update, asked = asked.suppose(stage=under.stage, searching=searching, **{} if is_costly else effort)
         result, question = update.results[limit_state], update.agenda.current[limit_state].question
         if not attempt:
-            inquiry.warn(doubt_of(vars(result)) if result.status == "unreliable" else "")
+            inquiry.heed(result)
         if math.isnan(result.pf):
             raise QuestionError(f"the failure probability is not known. {result.message}")
         if question is None or result.status == "below_floor" or result.pf == 0:
             found = Worth(0.0, (0.0, min(result.interval[1], ratio)), np.zeros(0, bool), 0.0, False)
             break
-        observed = Observed.of(asked, update, name, reading)
+        observed = Observed.of(asked, update, name, reading, question)
         found = worth_of(update.predictor.pool, question, result.pf, observed.chances, ratio)
         tolerance = _PRECISION * found.value + _NEGLIGIBLE * min(result.pf, ratio)
         is_covered = found.chance > WELL_SAMPLED or attempt > 0 or not found.reversing.any()
@@ -73,6 +76,8 @@ def worth(
         chance=found.chance,
         acts_now=found.acts_now,
         pf=result.pf,
+        at=result.at,
+        stage=result.stage,
     )
 
 
@@ -85,6 +90,17 @@ def _check_costs(failure_cost: float, action_cost: float) -> None:
             f"`action_cost` ({action_cost:g}) must be below `failure_cost` ({failure_cost:g}), or nobody "
             "would ever act, whatever they learned"
         )
+
+
+def _mention_proof_loads(inquiry: Inquiry, reading: Reading) -> None:
+    for each in inquiry.asset.limit_states.values():
+        for name, value in reading.conditions.items():
+            is_followed = isinstance((each.survived or {}).get(name), Latest)
+            if is_followed and value != inquiry.present.latest.get(name, [None])[0]:
+                inquiry.warn(
+                    f"This is the worth of the reading alone. It leaves out what `{each.name}` would prove "
+                    f"by surviving {name} = {value:g}, and the risk that it would not."
+                )
 
 
 def _reading(inquiry: Inquiry, name: str, under: Circumstances) -> tuple[Reading | None, set[str]]:

@@ -70,7 +70,7 @@ class GivenReadings:
     def taking(
         self, readings: Sequence[Reading], now: datetime, *, for_good: bool = True
     ) -> Iterator[Change]:
-        """They stay only `for_good`, and if the block does not raise."""
+        """They stay only `for_good`, and if the block does not raise. Supposed samples end their windows."""
         try:
             yield self._take(readings, now, complete=not for_good)
             if for_good:
@@ -92,7 +92,7 @@ class GivenReadings:
         added = [(reading, False) for reading in new if self._sampled_at(reading) is None]
         times = [time for reading in new if (time := self._sampled_at(reading)) is not None]
         if self._reach or times:
-            derived, outdated = self._derive(times, now, complete, notes)
+            derived, outdated = self._derive(times, now, complete and bool(times), notes)
             added += [(replace(reading, received=now), True) for reading in derived]
             if outdated:
                 kept = min(outdated) - 1

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,31 +34,32 @@ def worth(failure_cost: float, action_cost: float, limit_state: str | None, **gi
 
     A NAME picks a sensor, or a variable to be known exactly. A lone LIMIT_STATE may be left out.
     """
+    from monitor.decisions.circumstances import check_name
     from monitor.decisions.worth import worth
 
     with asked(**given) as subject:
-        asset, under = subject.asset, subject.under
+        asset = subject.asset
+        for name in subject.names:
+            check_name(
+                "limit state, sensor or variable",
+                name,
+                [*asset.limit_states, *asset.sensors, *asset.places[0]],
+            )
         risk = subject.one_of("limit state", asset.limit_states, limit_state)
-        # One --at serves all the sensors, so none is faulted for the conditions of another.
-        shared = {name for sensor in asset.sensors.values() for name in (*sensor.conditions, "days")}
 
         def answer(name: str) -> dict[str, Any]:
             own = asset.sensors.get(name)
-            others = (
-                shared - {*own.conditions, *["days"] * own.needs_time} if own and not subject.names else set()
-            )
-            conditions = {key: value for key, value in under.conditions.items() if key not in others}
-            found = worth(
-                subject.inquiry, name, risk, failure_cost, action_cost, replace(under, conditions=conditions)
-            )
+            under = subject.under_for([*own.conditions, *["days"] * own.needs_time] if own else ())
+            found = worth(subject.inquiry, name, risk, failure_cost, action_cost, under)
             return {"limit_state": risk, **found}
 
         found = sorted(
             subject.each(asset.sensors or asset.places[0], answer), key=lambda each: -each["value"]
         )
         if subject.shows(found):
-            now = "act" if found[0]["acts_now"] else "not act"
-            say(f"With pf = {found[0]['pf']:.2g} for {risk}, it is cheapest to {now} as things stand.")
+            now = "to act" if found[0]["acts_now"] else "not to act"
+            asked_about = f"{risk} at {where}" if (where := tables.place(found[0])) else risk
+            say(f"With pf = {found[0]['pf']:.2g} for {asked_about}, it is cheapest {now} as things stand.")
             rows = [
                 [
                     f"a reading of {each['name']}"

@@ -17,13 +17,14 @@ def triggers(**given: Any) -> None:
 
     --at says under which conditions the reading is taken, and when. Without a SENSOR it takes each in turn.
     """
-    from monitor.decisions.triggers import triggers
+    from monitor.decisions.triggers import heeded_conditions, triggers
 
     with asked(**given) as subject:
         sensors = subject.asset.sensors
 
         def levels(name: str) -> dict[str, Any]:
-            return {"quiet": triggers(subject.inquiry, name, subject.under), "unit": sensors[name].unit}
+            under = subject.under_for(heeded_conditions(subject.asset, name))
+            return {"quiet": triggers(subject.inquiry, name, under), "unit": sensors[name].unit}
 
         found = subject.each(sensors, levels)
         if subject.shows(found):

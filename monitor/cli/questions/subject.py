@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import reduce
 from pathlib import Path
@@ -65,6 +65,13 @@ class Subject:
     @property
     def asset(self) -> Asset:
         return self.inquiry.asset
+
+    def under_for(self, heeded: Collection[str]) -> Circumstances:
+        """Where no name is given one --at serves all, so none is faulted for a condition of some sensor."""
+        sensors = () if self.names else self.asset.sensors.values()
+        others = {name for each in sensors for name in (*each.conditions, *["days"] * each.needs_time)}
+        conditions = {k: v for k, v in self.under.conditions.items() if k in heeded or k not in others}
+        return replace(self.under, conditions=conditions)
 
     def one_of(self, what: str, known: Collection[str], named: str | None) -> str:
         """As an option names it, or an argument, or else the only one there is."""

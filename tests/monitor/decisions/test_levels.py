@@ -65,6 +65,22 @@ def test_a_range_may_be_empty_or_everything(tracker_of, margin, quiet):
     assert tracker_of(PLAIN, plain(margin)).triggers("gauge") == {"alarm": quiet}
 
 
+def test_a_level_is_found_far_beyond_where_beta_leaves_the_floor(tracker_of):
+    [(low, high)] = tracker_of(PLAIN, plain("11.5 - x - 0.2 * y")).triggers("gauge")["alarm"]
+    assert (low, high) == (-inf, pytest.approx(10.9, abs=0.01))
+
+
+def test_a_load_that_moves_no_trigger_level_is_refused(tracker_of):
+    with pytest.raises(QuestionError, match="`ballast` would have no effect"):
+        tracker_of(PLAIN, plain("15 - ballast - x - y")).triggers("gauge", ballast=14)
+
+
+@pytest.mark.parametrize(("usual", "limit", "sd"), [(1523, 1523.1, 0.01), (0, 8e9, 1e9)])
+def test_an_allowable_value_is_found_whatever_its_size(tracker_of, usual, limit, sd):
+    tracker = tracker_of(PLAIN.replace("= 10", f"= {usual}"), plain(f"{limit} - ballast - {sd} * y"))
+    assert (limit - tracker.allowable("g", "ballast", beta=3)) / sd == near(3)
+
+
 @pytest.mark.slow
 def test_a_wild_reading_cannot_quiet_an_alert(tracker_of):
     [(low, high)] = tracker_of(PLAIN, plain("2 + x - y")).triggers("gauge")["alarm"]
