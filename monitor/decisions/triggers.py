@@ -2,9 +2,9 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -30,7 +30,7 @@ Ranges = list[tuple[float, float]]
 
 _LIKELY = (-2.5, -1.2, 0.0, 1.2, 2.5)  # normal scores of the readings tried first
 _BEYOND = (1.5, 3.3, 6.0)  # and how much further out
-_REMOTE = (20.0, 100.0)  # tried while an alert is still quiet
+_REMOTE = (20.0, 100.0)  # likewise, for an alert that none of those fires
 _FARTHEST = 1000.0
 _PLAINLY_LOUD = -1.0  # in β
 _JUMP = 0.02  # sds of the reading, to which a jump in β is located
@@ -38,6 +38,19 @@ _BESIDE = 0.05  # of a surprise
 _LEAP = 0.5  # in β
 _SAMPLES = 1500
 _LONG = 2.0  # seconds, for one trial
+
+
+@dataclass(frozen=True)
+class _Side:
+    """Of the likely readings."""
+
+    end: float
+    sd: float  # with the sign of the way out
+    is_logged: bool
+
+    def beyond(self, sds: float) -> float:
+        x = self.end + sds * self.sd
+        return float(np.clip(x, -300, 300)) if self.is_logged else x
 
 
 def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ranges]:
@@ -73,13 +86,17 @@ def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ran
     search = LevelSearch(evaluate, lambda _: _JUMP * sd, ready.asset.estimator.uses_surrogates)
     for x in likely:
         search.try_at(x)
-    for end, inner in ((likely[0], likely[1]), (likely[-1], likely[-2])):
-        _go_outwards(search, end, (end - inner) / (_LIKELY[-1] - _LIKELY[-2]), spread.is_logged)
+    sides = [
+        _Side(end, (end - inner) / (_LIKELY[-1] - _LIKELY[-2]), spread.is_logged)
+        for end, inner in ((likely[0], likely[1]), (likely[-1], likely[-2]))
+    ]
+    for side in sides:
+        _go_outwards(search, side)
     for x in _typical_of_failure(ready, update, reading):
         is_inside = min(search.trials) < x < max(search.trials)
         if is_inside and min(abs(x - other) for other in search.trials) > 0.4 * sd:
             search.try_at(x)
-
+    _look_far(search, sides)
     _bracket_the_wild(search, surprises)
 
     found = {}
@@ -139,28 +156,27 @@ def _expected(ready: Inquiry, update: Update, reading: Reading, weights: Floats)
     return defined(spread_of(ready, update.predictor, reading, rows), weights, reading.sensor)
 
 
-def _go_outwards(search: LevelSearch, end: float, sd: float, is_logged: bool) -> None:
-    """`sd` has the sign of the direction. Where every alert is plainly loud, it is taken to stay so."""
-    inner, trial = sorted(search.ordered, key=lambda each: abs(each.x - end))[1::-1]
-
-    def place(further: float) -> float:
-        return float(np.clip(end + further * sd, -300, 300)) if is_logged else end + further * sd
-
+def _go_outwards(search: LevelSearch, side: _Side) -> None:
+    """Where every alert is plainly loud, it is taken to stay so."""
+    inner, trial = sorted(search.ordered, key=lambda each: abs(each.x - side.end))[1::-1]
     for further in _BEYOND:
         if all(
             own < min(_PLAINLY_LOUD, before + 0.2)
             for own, before in zip(trial.excesses, inner.excesses, strict=True)
         ):
             return
-        inner, trial = trial, search.try_at(place(further))
-    search.extend(place(_FARTHEST))
-    # Below the floor β shows no trend to follow, and a sudden mode gives none.
+        inner, trial = trial, search.try_at(side.beyond(further))
+    search.extend(side.beyond(_FARTHEST))
+
+
+def _look_far(search: LevelSearch, sides: Sequence[_Side]) -> None:
+    """Before an alert is called quiet whatever the reading. Below the floor, β shows no trend to follow."""
     for further in _REMOTE:
-        last = search.ordered[-1 if sd > 0 else 0]
-        if max(last.excesses) < 0:
+        if (np.min([trial.excesses for trial in search.ordered], axis=0) < 0).all():
             return
-        if (place(further) - last.x) * sd > 0:
-            search.try_at(place(further))
+        for x in (side.beyond(further) for side in sides):
+            if not min(search.trials) <= x <= max(search.trials):
+                search.try_at(x)
 
 
 def _bracket_the_wild(search: LevelSearch, surprises: Mapping[float, float]) -> None:

@@ -66,12 +66,30 @@ def what_if(supposed: Sequence[tuple[str, str]], file: Path | None, stage: str |
             *(_reading(subject, *pair) for pair in supposed),
         ]
         results = what_if(subject.inquiry, readings, subject.under)
+        _mention_moved(subject, [name for name, _ in supposed])
         documents = [result.to_dict() for result in results.values()]
         if subject.shows(documents):
             say(f"Supposed, and not stored: {_supposition(readings, dict(given['at']))}.")
             tables.print_results(documents, subject.asset.units, posterior=bool(readings))
             for alert in changed_alerts(subject.asset, results, (), subject.inquiry.now):
                 say(f"{alert.name} would be firing: {alert.message}", fg="red")
+
+
+def _mention_moved(subject: Subject, sensors: Sequence[str]) -> None:
+    """A reading's light test load, in place of the design load, would pass for good news."""
+    asset, given = subject.asset, subject.under.conditions
+    needed = {
+        name
+        for sensor in map(asset.sensors.__getitem__, sensors)
+        for name in (*sensor.conditions, *["days"] * sensor.needs_time)
+    }
+    for limit_state in asset.limit_states.values():
+        for name, own in limit_state.at.items():
+            if name in needed and isinstance(own, int | float) and given.get(name, own) != own:
+                log.warning(
+                    f"--at also moves `{limit_state.name}` from {name} = {own:g} to {given[name]:g}, "
+                    "which a real reading would not. To keep it, give the reading with --readings FILE."
+                )
 
 
 def _supposition(readings: Sequence[Reading], at: dict[str, str]) -> str:

@@ -43,6 +43,17 @@ def test_questions_on_a_database_change_nothing_and_use_what_waits(cli, cli_json
     assert [cli_json(listing, "beam") for listing in ("history", "readings", "alerts")] == before
 
 
+def test_what_if_says_when_a_test_load_replaces_the_design_load(cli):
+    shown = cli("what-if", "beam", "--reading", "sag=8", "--at", "load=30", "--seed", 1)
+    assert "also moves `bending` from load = 50 to 30" in shown.stderr
+
+
+@pytest.mark.slow
+def test_one_load_serves_the_triggers_of_all_sensors(cli_json):
+    found = cli_json("triggers", "beam", "in.csv", "--at", "load=30", "--seed", 1)
+    assert [each["name"] for each in found] == ["core", "sag"]
+
+
 def test_triggers_and_allowable(cli, cli_json):
     [found] = cli_json("triggers", "beam", "in.csv", "core", "--seed", 1)
     [(low, high)] = found["quiet"]["weak"]
@@ -65,7 +76,7 @@ def test_compare_gives_the_evidence_and_warns_of_other_readings(cli, cli_json, t
     write(
         tmp_path / "rival", QUICK.replace('"beam"', '"rival"').replace("mean = 200", "mean = 230"), BEAM_MODEL
     )
-    priors = [BEAM_PRIOR, Gaussian(BEAM_PRIOR.mean + [30, 0, 0], BEAM_PRIOR.covariance)]
+    priors = [BEAM_PRIOR, Gaussian(BEAM_PRIOR.mean + 30 * core()[0], BEAM_PRIOR.covariance)]
     score = BEAM_PRIOR.of(sag(20, 100), 0.5).logpdf(7.4)
     exact = [prior.of(core(), 12).logpdf(190) + score for prior in priors]
     cli("import", "beam", "in.csv")

@@ -65,6 +65,7 @@ def test_a_range_may_be_empty_or_everything(tracker_of, margin, quiet):
     assert tracker_of(PLAIN, plain(margin)).triggers("gauge") == {"alarm": quiet}
 
 
+@pytest.mark.slow
 def test_a_level_is_found_far_beyond_where_beta_leaves_the_floor(tracker_of):
     [(low, high)] = tracker_of(PLAIN, plain("11.5 - x - 0.2 * y")).triggers("gauge")["alarm"]
     assert (low, high) == (-inf, pytest.approx(10.9, abs=0.01))

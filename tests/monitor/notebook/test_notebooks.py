@@ -60,6 +60,7 @@ def test_a_window_waits_for_its_end_but_not_in_a_what_if(tmp_path):
         BEAM_PRIOR,
         0,
     )
+    check(tracker.what_if(), BEAM_PRIOR, 0)
     check(tracker.what_if(at(40, "sag", 12)), BEAM_PRIOR.given(sag(30, 1 / 48), 10, 0.5), 1)
     check(tracker.update(now=START + timedelta(minutes=61)), BEAM_PRIOR.given(sag(30, 1 / 48), 8, 0.5), 1)
 
@@ -79,7 +80,8 @@ def test_a_frame_may_be_long_or_wide(beam, tmp_path):
 
 @pytest.mark.slow
 def test_a_tracker_loads_neither_pandas_nor_the_database_library():
-    program = "import sys, relwatch; relwatch.Tracker; assert not {'pandas', 'sqlalchemy', 'plotly'} & set(sys.modules)"
+    heavy = {"pandas", "sqlalchemy", "plotly"}
+    program = f"import sys, relwatch; relwatch.Tracker; assert not {heavy} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
 
 
