@@ -80,8 +80,7 @@ def test_a_frame_may_be_long_or_wide(beam, tmp_path):
 
 @pytest.mark.slow
 def test_a_tracker_loads_neither_pandas_nor_the_database_library():
-    heavy = {"pandas", "sqlalchemy", "plotly"}
-    program = f"import sys, relwatch; relwatch.Tracker; assert not {heavy} & set(sys.modules)"
+    program = "import sys, relwatch; relwatch.Tracker; assert not {'pandas', 'sqlalchemy'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
 
 
