@@ -25,7 +25,7 @@ from monitor.decisions.triggers import Ranges, triggers
 from monitor.decisions.worth import worth
 from monitor.errors import QuestionError, ReadingError
 from monitor.notebook.frames import is_frame, readings_in
-from monitor.notebook.given_readings import Recount, GivenReadings
+from monitor.notebook.given_readings import GivenReadings, Recount
 from monitor.notebook.trail import Trail
 from monitor.readings.checking import check_reading
 from monitor.readings.reading import Reading
