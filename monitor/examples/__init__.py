@@ -10,6 +10,8 @@ EXAMPLES: dict[str, str] = {
     "panel": "A fatigue crack in an aluminium panel, with an alert that fires as it grows",
     "truss": "A 23-bar truss: sections are measured first, loads later",
     "bridge": "A cable-stayed bridge under construction, surveyed after each of 18 stages",
+    "embankment": "An embankment raised in lifts on soft clay: its settlement, and the date of the next lift",
+    "dam": "A dam whose displacement is regressed on water level, season and time",
     "portal": "A steel portal frame analysed by PyNite: the pattern for wrapping a solver",
     "calculix": "A concrete beam analysed by CalculiX: the pattern for driving a program through its files",
     "chloride": "Chloride ingress into carbonated concrete, from one core",

@@ -9,16 +9,25 @@ from monitor.updating.alternatives import worse_of
 Document = Mapping[str, Any]  # as from `Result.to_dict`
 
 _MOST_POINTS = 400
-_KEPT = ("limit_state", "time", "n_readings", "stage", "pf", "beta", "status", "alternative")
-_KEPT_OF_OUTPUTS = ("at", "stage", "q05", "q50", "q95")
+_KEPT = (
+    "limit_state",
+    "time",
+    "n_readings",
+    "stage",
+    "at",
+    "pf",
+    "beta",
+    "interval",
+    "status",
+    "alternative",
+)
+_KEPT_OF_OUTPUTS = ("at", "stage", "unit", "q05", "q50", "q95")
 
 
 @dataclass
 class Trail:
     latest: Sequence[Document] = ()
-    points: list[list[Document]] = field(
-        default_factory=list
-    )  # for each update that is kept, its results in brief
+    points: list[list[Document]] = field(default_factory=list)  # each kept update's results, in brief
 
     def add(self, results: Sequence[Document]) -> None:
         """When there are too many, the worse of each pair in the older half stays."""

@@ -6,11 +6,13 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from monitor.charts.beta_charts import forecast_chart, history_chart
+from monitor.charts.plotting import Figure, mark_times
+from monitor.charts.words import Point
 from monitor.ingestion.store.listings import list_rejections
 from monitor.readings.residuals import ResidualSummary
 from monitor.readings.surprises import SURPRISING
-from monitor.web.dashboard.beta_charts import forecast_chart, history_chart
-from monitor.web.dashboard.plotting import Figure, mark_times
+from monitor.web.dashboard.outputs import output_charts, outputs_of, start_of
 from monitor.web.dashboard.sensor_chart import residual_chart, sensor_chart
 from monitor.web.dashboard.summary import AssetSummary
 from monitor.web.dashboard.variables import drivers, variable_rows
@@ -27,6 +29,8 @@ def details(connection: Connection, summary: AssetSummary, most: int | None) -> 
         "asset": summary,
         "variables": variable_rows(summary.description, [state.result for state in summary.limit_states]),
         "drivers": {state.name: drivers(state.result["shares"]) for state in summary.limit_states},
+        "outputs": outputs_of(summary),
+        "start": start_of(summary),
         "sensors": list(_sensors(connection, summary)),
         "alerts": overview.recent_alerts(connection, summary.name, most),
         "rejections": list(list_rejections(connection, summary.name, most))[::-1],
@@ -66,13 +70,18 @@ def charts(connection: Connection, summary: AssetSummary) -> dict[str, Figure]:
 
 def _charts(connection: Connection, summary: AssetSummary) -> Iterator[tuple[str, Figure]]:
     alerts = overview.recent_alerts(connection, summary.name, _MOST_ALERT_MARKS)
+    results: list[Point] = []
+    plotted = {}
     for state in summary.limit_states:
         rows = thinning.worst_results(connection, summary.name, state.name, _BUCKETS)
-        yield f"history:{state.name}", history_chart(state, rows, alerts)
+        results = results or [row["document"] for row in rows]
+        yield f"history:{state.name}", history_chart(state.thresholds, rows, alerts)
         if state.result["forecast"]:
-            yield f"forecast:{state.name}", forecast_chart(state)
+            yield f"forecast:{state.name}", forecast_chart(state.thresholds, state.result, start_of(summary))
     for name, sensor in summary.description.get("sensors", {}).items():
         rows, count = thinning.telling_readings(connection, summary.name, name, _BUCKETS, SURPRISING)
+        plotted[name] = rows
         if rows:
             yield f"sensor:{name}", sensor_chart(rows, count, sensor["unit"], summary.description["stages"])
             yield f"residuals:{name}", residual_chart(rows, summary.description["stages"])
+    yield from output_charts(summary, results, plotted)

@@ -9,8 +9,8 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from monitor.charts import words
 from monitor.version import __version__
-from monitor.web.dashboard import words
 
 _PACKAGE = "monitor.web.dashboard"
 STATIC_FILES = {

@@ -5,9 +5,9 @@ from typing import Any
 
 from sqlalchemy import RowMapping
 
+from monitor.charts import plotting, words
+from monitor.charts.plotting import BAND, INK, RED, SOFT, Figure, label, markers
 from monitor.readings.surprises import SET_ASIDE, is_surprising
-from monitor.web.dashboard import plotting, words
-from monitor.web.dashboard.plotting import BAND, INK, RED, SOFT, Figure, label, markers
 from storage.schema import Standing
 
 _MOST_BARS = 60  # with more readings, the expected ranges are joined into a band

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from monitor.alerts.alert import THRESHOLD
+from monitor.charts import words
 from monitor.ingestion.store.problems import data_problems
-from monitor.web.dashboard import words
 from monitor.web.dashboard.verdicts import LimitStateView, Verdict, judge
 from storage.queries import alerts, assets, overview, results, stages
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from monitor.charts.words import Point
 from monitor.common.members import Figures, grouped
-from monitor.web.dashboard.words import Point
 
 _QUANTILES = ("q05", "q95")
 _MOST_DRIVERS = 8

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
+from monitor.charts.beta_charts import Thresholds, thresholds_of
+from monitor.charts.words import Point, applies
 from monitor.updating.alternatives import worse_of
-from monitor.web.dashboard.words import Point, applies, beta_of
 
 
 class Verdict(Enum):
@@ -37,7 +38,7 @@ class Verdict(Enum):
 @dataclass(frozen=True)
 class LimitStateView:
     result: Point
-    thresholds: Mapping[float, Sequence[str]]  # the names of the alerts at each β, highest first
+    thresholds: Thresholds
     verdict: Verdict
 
     @property
@@ -76,9 +77,7 @@ def judge(
 ) -> LimitStateView:
     """`rules` are all the asset's, and `firing` names those that fire."""
     rules = [rule for rule in rules if rule["limit_state"] == result["limit_state"]]
-    thresholds: dict[float, list[str]] = {}
-    for rule in sorted(rules, key=lambda rule: rule["pf_above"]):
-        thresholds.setdefault(round(beta_of(rule["pf_above"]) or 0, 6), []).append(rule["name"])
+    thresholds = thresholds_of((rule["name"], rule["pf_above"]) for rule in rules)
     limit = min((rule["pf_above"] for rule in rules), default=None)
     alerting = any(rule["name"] in firing for rule in rules)
     return LimitStateView(result, thresholds, _verdict(result, limit, alerting, stale))

@@ -1,23 +1,32 @@
 """β over time, and its forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
-from sqlalchemy import RowMapping
-
+from monitor.charts import plotting, words
+from monitor.charts.plotting import BLUE, INK, PURPLE, RED, RULE, SOFT, Figure, label, markers
+from monitor.charts.words import Point
 from monitor.updating.alternatives import worse_of
-from monitor.web.dashboard import plotting, words
-from monitor.web.dashboard.plotting import BLUE, INK, PURPLE, RED, RULE, SOFT, Figure, label, markers
-from monitor.web.dashboard.verdicts import LimitStateView
-from monitor.web.dashboard.words import Point
+
+Row = Mapping[Any, Any]  # as the database keeps a result or an alert
+Thresholds = Mapping[float, Sequence[str]]  # the names of the alerts at each β, highest first
 
 _MOST_MARKED = 60  # points on a line
 _MOST_STAGES_NAMED = 24
 _UNSEEN = {"showlegend": False, "hoverinfo": "skip"}
 
 
-def history_chart(state: LimitStateView, rows: Sequence[RowMapping], alerts: Sequence[RowMapping]) -> Figure:
+def thresholds_of(rules: Iterable[tuple[str, float]]) -> Thresholds:
+    """Each rule is its name and the probability above which it fires."""
+    thresholds: dict[float, list[str]] = {}
+    for name, pf in sorted(rules, key=lambda rule: rule[1]):
+        thresholds.setdefault(round(words.beta_of(pf) or 0, 6), []).append(name)
+    return thresholds
+
+
+def history_chart(thresholds: Thresholds, rows: Sequence[Row], alerts: Sequence[Row]) -> Figure:
     """Against time where the results span some, and else against the number of the update."""
     timed = [row for row in rows if row["document"]["time"]]
     xs: list[Any]
@@ -28,9 +37,9 @@ def history_chart(state: LimitStateView, rows: Sequence[RowMapping], alerts: Seq
         axis = plotting.counting_axis("Update", xs)
     points = [row["document"] for row in rows]
     notes = [f"after {words.counted(point['n_readings'], 'reading')}" for point in points]
-    chart = _chart(state, xs, points, notes, axis)
+    chart = _chart(thresholds, xs, points, notes, axis)
     _mark_stages(chart, xs, points)
-    names = {name for names in state.thresholds.values() for name in names}
+    names = {name for names in thresholds.values() for name in names}
     for change, symbol, colour in (("firing", "triangle-down", RED), ("resolved", "circle-open", INK)):
         marks = [
             (xs[_nearest(rows, alert)], 0.95, label(f"{alert['name']}: {change}"))
@@ -43,18 +52,21 @@ def history_chart(state: LimitStateView, rows: Sequence[RowMapping], alerts: Seq
     return chart
 
 
-def forecast_chart(state: LimitStateView) -> Figure:
-    result = state.result
+def forecast_chart(thresholds: Thresholds, result: Point, start: datetime | None) -> Figure:
     points = [result, *result["forecast"]]
     varied = [name for name, value in result["at"].items() if any(p["at"][name] != value for p in points)]
     if varied and all(point["stage"] == result["stage"] for point in points):
         points.sort(key=lambda point: point["at"][varied[0]])
         xs = [point["at"][varied[0]] for point in points]
         axis = plotting.title(varied[0]) | {"type": "linear"}
+        if start and varied[0] == "days" and all(dates := [plotting.date_of(start, x) for x in xs]):
+            xs, axis = dates, plotting.title("Time (UTC)") | {"type": "date"}
     else:
         xs = list(range(len(points)))
         axis = plotting.named_axis({x: words.place(point) for x, point in enumerate(points)})
-    chart = _chart(state, xs, points, ["now" if point is result else "forecast" for point in points], axis)
+    chart = _chart(
+        thresholds, xs, points, ["now" if point is result else "forecast" for point in points], axis
+    )
     if result["beta"] is not None:
         now = markers("Now", [(xs[points.index(result)], result["beta"], "")], "circle-open", INK, 14)
         chart["data"].append(now | {"hoverinfo": "skip"})
@@ -62,7 +74,7 @@ def forecast_chart(state: LimitStateView) -> Figure:
 
 
 def _chart(
-    state: LimitStateView, xs: Sequence[Any], points: Sequence[Point], notes: Sequence[str], axis: Figure
+    thresholds: Thresholds, xs: Sequence[Any], points: Sequence[Point], notes: Sequence[str], axis: Figure
 ) -> Figure:
     sound, spans, bounded, doubted, certain, others = [], [], [], [], [], []
     for x, point, note in zip(xs, points, notes, strict=True):
@@ -96,17 +108,13 @@ def _chart(
     chart = plotting.figure(data, axis, "Reliability index β", shapes=[], annotations=[])
     layout = chart["layout"]
     layout["yaxis2"] = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
-    shown = (
-        [y for _, *ends in spans for y in ends]
-        + [y for _, y, _ in (*sound, *others)]
-        + list(state.thresholds)
-    )
+    shown = [y for _, *ends in spans for y in ends] + [y for _, y, _ in (*sound, *others)] + list(thresholds)
     known = [y for y in shown if y is not None] or [0, 5]
     room = 0.16 * max(max(known) - min(known), 1)  # for the marks along both edges
     layout["yaxis"]["range"] = [min(known) - room, max(known) + room]
     # Without a trace of their own, Plotly would draw neither the axis of β nor all of the other.
     chart["data"].append({"x": [xs[0], xs[-1]], "y": known[:1] * 2, "mode": "none"} | _UNSEEN)
-    for beta in state.thresholds:
+    for beta in thresholds:
         across = {"xref": "paper", "x0": 0, "x1": 1, "y0": beta, "y1": beta}
         layout["shapes"].append(
             across | {"type": "line", "line": {"color": RED, "width": 1.5, "dash": "dash"}}
@@ -118,7 +126,7 @@ def _chart(
     return chart
 
 
-def _times(rows: Sequence[RowMapping]) -> list[str]:
+def _times(rows: Sequence[Row]) -> list[str]:
     """The latest reading's. A result that only the clock moved on stands at the time that it was made."""
     times = [rows[0]["document"]["time"]]
     for before, row in pairwise(rows):
@@ -128,7 +136,7 @@ def _times(rows: Sequence[RowMapping]) -> list[str]:
     return times
 
 
-def _nearest(rows: Sequence[RowMapping], alert: RowMapping) -> int:
+def _nearest(rows: Sequence[Row], alert: Row) -> int:
     return min(range(len(rows)), key=lambda index: abs(rows[index]["created"] - alert["created"]))
 
 

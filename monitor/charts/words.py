@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from statistics import NormalDist
 from typing import Any
 
@@ -89,6 +89,23 @@ def settings(values: Mapping[str, Any]) -> str:
 
 def place(point: Point) -> str:
     return ", ".join(filter(None, [point["stage"], pairs(point["at"])]))
+
+
+def time_of(start: datetime, days: float) -> datetime | None:
+    """To the second; `None` beyond the calendar."""
+    try:
+        return start.astimezone(UTC) + timedelta(seconds=round(days * 86400))
+    except OverflowError:
+        return None
+
+
+def dated_place(point: Point, start: datetime | None) -> str:
+    """With `days` as a date."""
+    at = dict(point["at"])
+    if not (time := start and "days" in at and time_of(start, at.pop("days"))):
+        return place(point)
+    date = f"{time:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    return ", ".join(filter(None, [point["stage"], date, pairs(at)]))
 
 
 def moment(time: datetime | str | None) -> str:

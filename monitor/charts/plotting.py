@@ -6,16 +6,19 @@ from datetime import datetime
 from textwrap import shorten
 from typing import Any
 
+from monitor.charts import words
+
 Figure = dict[str, Any]
 
 INK, SOFT, RULE = "#1b2430", "#566170", "#e6e9ed"
 BLUE, BAND, RED, PURPLE = "#1f5a96", "rgba(31,90,150,0.16)", "#b3261e", "#6b3fa0"
+GREY_BAND = "rgba(86,97,112,0.16)"
 _FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif'
 
 
 def label(*lines: str) -> str:
-    """Plotly reads its labels as markup."""
-    return "<br>".join(html.escape(line, quote=False) for line in lines if line)
+    """Plotly reads its labels as markup, and in a notebook what stands between dollar signs as LaTeX."""
+    return "<br>".join(html.escape(line, quote=False).replace("$", "&#36;") for line in lines if line)
 
 
 def figure(data: Sequence[Figure], x_axis: Figure, y_title: str, **layout: Any) -> Figure:
@@ -53,6 +56,12 @@ def mark_times(chart: Figure, marks: Sequence[Mapping[str, str]]) -> None:
                 | {"text": label(shorten(mark["note"], 24, placeholder="…") or "event"), "textangle": -90}
                 | {"hovertext": label(mark["note"] or "event"), "font": {"size": 10, "color": SOFT}}
             )
+
+
+def date_of(start: datetime, days: float) -> str | None:
+    """For a date axis."""
+    time = words.time_of(start, days)
+    return time.isoformat() if time else None
 
 
 def title(text: str) -> Figure:
