@@ -1,6 +1,6 @@
 """Follows each tutorial, redraws its pictures from the dashboard, and writes the output into its page.
 
-In a clone with the `dev` extra and Chromium: `python -m docs.tutorials.draw [logger] [bridge] [alert]`
+In a clone with the `dev` extra and Chromium: `python -m docs.tutorials.draw [PAGE]...`
 Afterwards, read the pages: the sentences that comment on the figures are not rewritten. Nor is the first line
 of a `status`, which says what to wait for: change that by hand when a tutorial's readings change.
 """
@@ -28,6 +28,7 @@ VIEWS = {
     "logger-readings.png": View("wall", "section.card:has-text('Readings against the model')"),
     "bridge-design.png": View("deck", "[data-chart='forecast:bending']", width=700),
     "bridge-no-go.png": View("deck", "section.card >> nth=0"),
+    "embankment-outputs.png": View("embankment", "section.card:has(h2:text-is('Predictions'))", width=1000),
     "alert-link.png": View("floodwall", "body", width=390),
     "alert-history.png": View("floodwall", "[data-chart='history:sliding']"),
 }

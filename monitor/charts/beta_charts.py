@@ -68,7 +68,8 @@ def forecast_chart(thresholds: Thresholds, result: Point, start: datetime | None
         thresholds, xs, points, ["now" if point is result else "forecast" for point in points], axis
     )
     if result["beta"] is not None:
-        now = markers("Now", [(xs[points.index(result)], result["beta"], "")], "circle-open", INK, 14)
+        name = "The result" if axis["type"] == "date" else "Now"  # its date need not be today
+        now = markers(name, [(xs[points.index(result)], result["beta"], "")], "circle-open", INK, 14)
         chart["data"].append(now | {"hoverinfo": "skip"})
     return chart
 

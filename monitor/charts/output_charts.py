@@ -53,9 +53,11 @@ def output_chart(output: OutputView, marks: Sequence[Mark]) -> Figure:
     elif len(then) < 2 or not _advances(output, along, past):
         then = []
     drawn = [(x, mark) for mark in marks if (x := _place_of_mark(output, along, mark)) is not None]
+    # Where another condition moves too, nothing is known of the output between two results.
+    is_patchy = bool(set(output.following) - {along}) and len({x for x, _ in drawn}) > len(past) + 1
     data = [
-        *_band("As predicted then", then, SOFT, GREY_BAND),
-        *_band("Predicted", now, BLUE, BAND),
+        *_band("As predicted then", then, SOFT, GREY_BAND, joined=not is_patchy),
+        *_band("Predicted", now, BLUE, BAND, joined=not is_patchy or bool(output.latest["forecast"])),
         *mark_traces([(x, mark) for x, mark in drawn if _is_alike(output, along, mark)]),
         *mark_traces([(x, mark) for x, mark in drawn if not _is_alike(output, along, mark)], elsewhere=True),
     ]
@@ -150,13 +152,17 @@ def _axis(output: OutputView, along: str, xs: Sequence[Any]) -> Figure:
     return plotting.title(along) | {"type": "linear"}
 
 
-def _band(name: str, points: Sequence[tuple[Any, Point]], colour: str, fill: str) -> list[Figure]:
-    """From 5 to 95 %, and the median. A lone point is a bar."""
-    band = plotting.band(f"{name} (90 %)", [(x, point["q05"], point["q95"]) for x, point in points])
-    band |= {"fillcolor": fill, "line": {"color": fill, "width": 14 if len(points) == 1 else 1}}
+def _band(name: str, points: Sequence[tuple[Any, Point]], colour: str, fill: str, *, joined: bool) -> list[Figure]:
+    """From 5 to 95 %, and the median. A point that is joined to no other is a bar."""
+    joined, few = joined and len(points) > 1, len(points) <= _MOST_MARKED
+    spans = [(x, point["q05"], point["q95"]) for x, point in points]
+    gap = (None, None, None)
+    band = plotting.band(f"{name} (90 %)", spans if joined else [each for span in spans for each in (span, gap)])
+    band |= {"fillcolor": fill, "line": {"color": fill, "width": 12 if few and not joined else 1}}
     median = markers(name, [(x, point["q50"], _text(point)) for x, point in points], "circle", colour, 4)
     median |= {"line": {"color": colour, "width": 1.5}, "showlegend": False}
-    median["mode"] = "lines+markers" if len(points) <= _MOST_MARKED else "lines"
+    if joined:
+        median["mode"] = "lines+markers" if few else "lines"
     return [trace | {"legendgroup": name} for trace in (band, median)]
 
 

@@ -2,8 +2,10 @@
 
 import math
 import re
+from datetime import date
 
 _CLOCK = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d UTC")  # when a notice was made
+_ESTIMATED_DATE = re.compile(r"\((\d{4}-\d\d-\d\d)\)")
 _NUMBER = re.compile(r"(?<![\w.:-])(-?\d+(?:\.\d+)?(?:e[-+]\d+)?%?)(?![\w:-])")
 
 
@@ -13,6 +15,10 @@ def agrees(shown: str, printed: str) -> bool:
 
 
 def _lines_agree(shown: str, printed: str) -> bool:
+    dates = [map(date.fromisoformat, _ESTIMATED_DATE.findall(line)) for line in (shown, printed)]
+    if any(abs((a - b).days) > 5 for a, b in zip(*dates, strict=False)):
+        return False
+    shown, printed = (_ESTIMATED_DATE.sub("(DATE)", line) for line in (shown, printed))
     ours, theirs = (_NUMBER.split(" ".join(re.sub("─+", "─", line).split())) for line in (shown, printed))
     return ours[::2] == theirs[::2] and all(
         _numbers_agree(a, b, shown) for a, b in zip(ours[1::2], theirs[1::2], strict=True)

@@ -12,6 +12,7 @@ SHOWN = """\
 deck: 2 readings used
 bending  stage=segment-4  9.53e-05  3.73  ok  79%
 The alert is firing (2026-03-01 08:00:02 UTC).
+It is met if days is at least 182.1 (2025-09-01).
 """
 
 
@@ -51,6 +52,8 @@ def test_a_block_that_nothing_would_try_is_refused(tmp_path):
         ("79%", "83%", True),
         ("08:00:02", "17:45:59", True),
         ("9.53e-05", "1.90e-04", False),
+        ("09-01", "08-30", True),
+        ("09-01", "09-11", False),
         ("79%", "21%", False),
         ("2 readings", "3 readings", False),
         ("segment-4", "segment-3", False),

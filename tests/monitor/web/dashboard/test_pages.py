@@ -3,9 +3,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 from fastapi.testclient import TestClient
-from sqlalchemy import update
+from sqlalchemy import select, update
 
 from monitor.assets.loading import load_asset
+from monitor.recording.recorder import Recorder
 from monitor.web.app import create_app
 from monitor.web.context import Context
 from monitor.web.dashboard.summary import summarise
@@ -134,3 +135,26 @@ def test_a_report_is_not_written_over_or_for_a_misspelt_name(database, mast, cli
     assert kept.read_text() == "earlier"
     cli("report", "mast", "--output", kept, "--overwrite")
     assert mast.fingerprint in kept.read_text(encoding="utf-8")
+
+
+def test_outputs_are_drawn_and_listed_though_older_results_have_none(database, tmp_path, cli):
+    outputs = '[outputs.top]\nfunction = "sway"\nunit = "<i>"\nat = { load = "latest" }\n[[alerts]]'
+    mast = load_asset(write_mast(tmp_path / "mast", {"[[alerts]]": outputs}))
+    recorder, browser = Recorder(database, mast, seed=1), client(database, mast)
+    recorder.catch_up(datetime.now(UTC))
+    assert "No reading has brought `load` yet." in browser.get("/assets/mast").text
+
+    with database.writing() as connection:
+        old = connection.scalar(select(schema.results.c.document))
+        del old["outputs"]
+        connection.execute(update(schema.results), {"document": old})
+    assert "Predictions" not in browser.get("/assets/mast").text
+
+    (tmp_path / "rows.csv").write_text("sensor,value,load\nsway,1.5,2\n")
+    cli("import", mast.path, "rows.csv")
+    recorder.catch_up(datetime.now(UTC))
+    traces = browser.get("/dashboard/charts/mast").json()["output:top"]["data"]
+    assert [(trace["name"], trace["x"][0]) for trace in traces[1:]] == [("Predicted", 2), ("Reading", 2)]
+    report = (tmp_path / cli("report", "mast").stdout.strip()).read_text(encoding="utf-8")
+    for page in (browser.get("/assets/mast").text, report):
+        assert all(part in page for part in ('data-chart="output:top"', "At load = 2:", ">&lt;i&gt;<"))
