@@ -152,12 +152,16 @@ def _axis(output: OutputView, along: str, xs: Sequence[Any]) -> Figure:
     return plotting.title(along) | {"type": "linear"}
 
 
-def _band(name: str, points: Sequence[tuple[Any, Point]], colour: str, fill: str, *, joined: bool) -> list[Figure]:
+def _band(
+    name: str, points: Sequence[tuple[Any, Point]], colour: str, fill: str, *, joined: bool
+) -> list[Figure]:
     """From 5 to 95 %, and the median. A point that is joined to no other is a bar."""
     joined, few = joined and len(points) > 1, len(points) <= _MOST_MARKED
     spans = [(x, point["q05"], point["q95"]) for x, point in points]
     gap = (None, None, None)
-    band = plotting.band(f"{name} (90 %)", spans if joined else [each for span in spans for each in (span, gap)])
+    band = plotting.band(
+        f"{name} (90 %)", spans if joined else [each for span in spans for each in (span, gap)]
+    )
     band |= {"fillcolor": fill, "line": {"color": fill, "width": 12 if few and not joined else 1}}
     median = markers(name, [(x, point["q50"], _text(point)) for x, point in points], "circle", colour, 4)
     median |= {"line": {"color": colour, "width": 1.5}, "showlegend": False}

@@ -11,7 +11,7 @@ def stacked(panels: Sequence[tuple[str, Figure]]) -> Figure:
     """Each panel has a heading, and keeps its own axes. They share one legend."""
     height = len(panels) * (_PANEL + _GAP) - _GAP
     shared = {key: panels[0][1]["layout"][key] for key in ("font", "hoverlabel", "legend", "showlegend")}
-    layout = shared | {
+    layout: Figure = shared | {
         "height": height + _TOP + _BOTTOM,
         "margin": {"l": 60, "r": 20, "t": _TOP, "b": _BOTTOM},
         "legend": shared["legend"] | {"y": 1 + 32 / height},

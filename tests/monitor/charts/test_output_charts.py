@@ -23,7 +23,8 @@ def mark(number, stage=None, timed=True, **conditions):
 def drawn(points, marks=(), following=(), staged=False, timed=True):
     """The type of the axis, and the traces by name. A point of `None` is a result without outputs."""
     results = [
-        {"time": day(count) if timed else None, "n_readings": count} | ({"outputs": {"y": each}} if each else {})
+        {"time": day(count) if timed else None, "n_readings": count}
+        | ({"outputs": {"y": each}} if each else {})
         for count, each in enumerate(points, 1)
     ]
     chart = output_chart(OutputView("y", points[-1], results, following, staged, STAGES, START), marks)
@@ -62,7 +63,9 @@ def test_a_fixed_output_narrows_over_the_results_that_asked_the_same():
 def test_results_are_not_joined_across_readings_under_a_moving_condition():
     points = [point(1, days=1, level=5), point(2, days=9, level=2)]
     modes = [
-        drawn(points, [mark(number, level=number) for number in days], ["days", "level"])[1]["Predicted"]["mode"]
+        drawn(points, [mark(number, level=number) for number in days], ["days", "level"])[1]["Predicted"][
+            "mode"
+        ]
         for days in ([1, 9], range(1, 10))
     ]
     assert modes == ["lines+markers", "markers"]

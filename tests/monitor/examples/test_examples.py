@@ -83,7 +83,9 @@ def test_the_readings_have_the_papers_unnormalised_evidence(name, count, evidenc
     assert_mean(np.exp(-squares / 2), evidence)
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in (*FIRST_PASSAGE, *FINITE_ELEMENT, *DATED)])
+@pytest.mark.parametrize(
+    "name", [name for name in EXAMPLES if name not in (*FIRST_PASSAGE, *FINITE_ELEMENT, *DATED)]
+)
 def test_no_nan_far_into_the_tails(name):
     margins, readings = run_model(name, lambda d: np.clip(10 * from_prior(20_000)(d), -12, 12))
     assert not np.isnan([margins, *(predicted for *_, predicted in readings)]).any()
