@@ -86,4 +86,6 @@ def settings_of(asset: Asset) -> Settings:
     chosen = {
         key: value for key, value in asdict(asset.estimator).items() if key not in ("method", "max_runs")
     }
+    if any(each.kind == "first_passage" for each in asset.limit_states.values()):
+        return Settings(**chosen, mean_error=np.inf)  # its rows are too dear to spend on summaries
     return Settings(**chosen, summary_size=_FOR_OUTPUTS if asset.outputs else 0)
