@@ -60,6 +60,7 @@ def test_a_window_waits_for_its_end_but_not_in_a_what_if(tmp_path):
         BEAM_PRIOR,
         0,
     )
+    check(tracker.what_if(), BEAM_PRIOR, 0)
     check(tracker.what_if(at(40, "sag", 12)), BEAM_PRIOR.given(sag(30, 1 / 48), 10, 0.5), 1)
     check(tracker.update(now=START + timedelta(minutes=61)), BEAM_PRIOR.given(sag(30, 1 / 48), 8, 0.5), 1)
 
