@@ -1,6 +1,7 @@
 """What an operator does to an asset, from a page or a command alike. Each raises `Refused`, or is logged."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from monitor.assets.values.durations import parse_duration
@@ -9,8 +10,9 @@ from monitor.errors import Refused
 from monitor.ingestion.store import retracting
 from monitor.ingestion.store.retracting import Retracted
 from monitor.readings.values import time_text
-from storage.queries import alerts, assets, silences, stages
+from storage.queries import alerts, assets, open_alerts, silences, stages
 from storage.queries.action_log import Act
+from storage.schema import storable_text
 
 _LONGEST_SILENCE = timedelta(days=366)
 
@@ -31,10 +33,8 @@ def silence(act: Act, alert: str | None, length: str, why: str) -> None:
         raise Refused("for", str(error)) from None
     if not 0 < seconds <= _LONGEST_SILENCE.total_seconds():
         raise Refused("for", f"a silence lasts longer than 0, and at most {_LONGEST_SILENCE.days} days")
-    known = (assets.description(act.connection, act.asset) or {}).get("alert_names", [])
-    known += alerts.firing(act.connection, act.asset)
-    if alert is not None and alert not in known:
-        raise Refused("alert", f"{act.asset} has no alert {alert!r}; {suggestion(alert, known)}")
+    if alert is not None:
+        _check_known(act, alert)
     until = act.now + timedelta(seconds=seconds)
     silences.add(act.connection, act.asset, alert, until, why, act.now)
     act.log(
@@ -46,6 +46,21 @@ def end_silence(act: Act, alert: str | None) -> None:
     if not silences.end(act.connection, act.asset, alert, act.now):
         raise Refused("alert", f"{act.asset} has no silence on {alert or 'all its alerts'}")
     act.log("unsilence", f"ended the silence on {alert or 'all alerts'}", alert=alert)
+
+
+def acknowledge(act: Act, alert: str, note: str) -> None:
+    """The alert goes on firing, without repeats or escalation. The first acknowledgement stands."""
+    assets.lock_if_known(act.connection, act.asset)  # as all who write open alerts do before they read them
+    before = open_alerts.get(act.connection, act.asset)
+    entry = before.get(alert)
+    if entry is None or entry.state != "firing":
+        _check_known(act, alert)
+        raise Refused("alert", f"the alert {alert!r} of {act.asset} is not firing")
+    if not entry.acknowledged:
+        given = {"who": act.actor.who, "time": time_text(act.now), "note": note}
+        after = before | {alert: replace(entry, acknowledged={k: storable_text(v) for k, v in given.items()})}
+        open_alerts.change(act.connection, act.asset, before, after)
+        act.log("acknowledge", f"acknowledged {alert}", note, alert=alert)
 
 
 def retract_reading(act: Act, number: int, why: str) -> Retracted:
@@ -78,6 +93,13 @@ def restore(act: Act, retraction: int, why: str) -> Retracted:
         retraction=retraction,
     )
     return Retracted(retraction, count)
+
+
+def _check_known(act: Act, alert: str) -> None:
+    known = (assets.description(act.connection, act.asset) or {}).get("alert_names", [])
+    known += alerts.firing(act.connection, act.asset)
+    if alert not in known:
+        raise Refused("alert", f"{act.asset} has no alert {alert!r}; {suggestion(alert, known)}")
 
 
 def _needed(why: str) -> str:

@@ -45,3 +45,9 @@ def remove(connection: Connection, asset: str, names: Collection[str]) -> None:
         connection.execute(
             delete(open_alerts).where(open_alerts.c.asset == asset, open_alerts.c.name.in_(names))
         )
+
+
+def acknowledgements(connection: Connection, asset: str) -> dict[str, dict[str, str]]:
+    """Of the firing alerts that have one, by name."""
+    entries = get(connection, asset).items()
+    return {name: each.acknowledged for name, each in entries if each.state == "firing" and each.acknowledged}
