@@ -5,6 +5,7 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,6 +15,7 @@ from sqlalchemy import Connection
 from storage import copying, migrations, postgresql, schema
 from storage.database import LOCK, Database
 from storage.errors import StorageError, UnusableDatabase
+from storage.queries.action_log import ALL_ASSETS, Act, Actor
 
 Advance = Callable[[int], None]
 
@@ -41,15 +43,24 @@ def back_up(database: Database, file: Path, overwrite: bool, advance: Advance = 
         _sync(file.parent)
 
 
-def restore(file: Path, location: str, overwrite: bool, advance: Advance = lambda rows: None) -> str:
+def restore(
+    file: Path, location: str, overwrite: bool, actor: Actor, advance: Advance = lambda rows: None
+) -> str:
     """In one transaction, so a failure leaves what was there. Returns the name of the database."""
     with _opened_backup(file) as backup, _opened_target(location) as database:
         if database.path and database.path.samefile(file):
             raise UnusableDatabase(f"{file} is the database itself; name another with --db")
         with _writing_alone(database) as target, backup.reading() as source:
-            if not overwrite and copying.has_data(target):
-                raise UnusableDatabase(f"{database.name} holds data; --overwrite replaces all of it")
+            replaces = copying.has_data(target)
+            if replaces and not overwrite:
+                raise UnusableDatabase(
+                    f"{database.name} holds data; --overwrite replaces all but its log and tokens"
+                )
             copying.replace_all(source, target, advance)
+            what = f"restored the backup {file.name}" + (", in place of the data held" if replaces else "")
+            Act(target, ALL_ASSETS, actor, datetime.now(UTC)).log(
+                "restore-backup", what, file=str(file.absolute()), replaced=replaces
+            )
         return database.name
 
 

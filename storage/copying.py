@@ -18,9 +18,13 @@ from sqlalchemy import (
 )
 
 from storage import schema
+from storage.queries import action_log, tokens
 
 # Which daemons run is a fact of the moment and the place, and stays where it is.
 TABLES = [table for table in schema.metadata.sorted_tables if table not in (schema.daemons, schema.leases)]
+
+# Going back to a backup must neither erase the record of what was done, nor revive a revoked token.
+_MERGED = {schema.actions: action_log.merge, schema.tokens: tokens.merge}
 
 _AT_A_TIME = 1000  # rows
 _LARGE_AT_A_TIME = 10
@@ -28,21 +32,31 @@ _LARGE = (schema.states, schema.rejections, schema.properties)
 
 
 def has_data(connection: Connection) -> bool:
-    """Even a new database has `properties`."""
-    tables = (table for table in TABLES if table is not schema.properties)
-    return any(connection.scalar(select(select(table).exists())) for table in tables)
+    """That `replace_all` would remove. Even a new database has `properties`."""
+    return any(_has_rows(connection, table) for table in TABLES if table not in (schema.properties, *_MERGED))
 
 
 def replace_all(source: Connection, target: Connection, advance: Callable[[int], None]) -> None:
-    """Rows keep their ids. `advance` is told how many have been copied since it was last called."""
+    """Rows keep their ids, but a log or tokens that `target` has are added to, and not replaced.
+
+    `advance` is told how many rows have been copied since it was last called.
+    """
     for table in TABLES:
-        target.execute(delete(table))
+        if table not in _MERGED:
+            target.execute(delete(table))
+        elif _has_rows(target, table):
+            _MERGED[table](source, target)
+            continue
         _copy(table, source, target, advance)
         if "id" in table.c and target.dialect.name == "postgresql":
             # A rollback does not put a sequence back, so it is only ever raised.
             sequence = func.pg_get_serial_sequence(table.name, "id")
             highest = select(func.max(table.c.id)).scalar_subquery()
             target.execute(select(func.setval(sequence, func.greatest(highest, func.nextval(sequence)))))
+
+
+def _has_rows(connection: Connection, table: Table) -> bool:
+    return bool(connection.scalar(select(select(table).exists())))
 
 
 def _copy(table: Table, source: Connection, target: Connection, advance: Callable[[int], None]) -> None:

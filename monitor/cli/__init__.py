@@ -20,6 +20,7 @@ from monitor.cli import (
     running,
     setting_up,
     staging,
+    tokens,
 )
 from monitor.cli.questions import choices, limits, predictions
 from monitor.cli.terminal import plain, start_logging
@@ -81,8 +82,10 @@ for _command in (
     inspecting.history,
     inspecting.readings,
     inspecting.alerts,
+    inspecting.show_log,
     inspecting.runs,
     reporting.report,
+    tokens.token,
     backups.backup,
     backups.restore,
 ):

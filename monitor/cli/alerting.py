@@ -109,8 +109,8 @@ def test_alert(asset_path: Path, names: tuple[str, ...], db: str, public_url: st
     message = "this is only a test, and says nothing about the structure"
     alert = Alert(asset.name, "relwatch:test", "firing", time_text(now), message, "test", "info").to_dict()
     links = NoticeLinks(None if "://" in db else Path(db).absolute(), public_url)
-    failed = False
-    for name in names or asset.destinations or [MQTT]:
+    tested, failed = list(names or asset.destinations or [MQTT]), []
+    for name in tested:
         if name == MQTT:
             with Database(db, create=False) as database, database.writing() as connection:
                 outbox.add(connection, alert_message(alert), now)
@@ -123,9 +123,23 @@ def test_alert(asset_path: Path, names: tuple[str, ...], db: str, public_url: st
             _clear_trouble(db, asset.name, name)
         except Undelivered as error:
             say(f"{name}: FAILED: {error}", fg="red")
-            failed = True
+            failed.append(name)
+    _log_test(db, asset.name, tested, failed)
     if failed:
         raise click.exceptions.Exit(1)
+
+
+def _log_test(db: str, asset: str, tested: list[str], failed: list[str]) -> None:
+    from monitor.cli.acting import acting
+    from storage.database import Database
+    from storage.errors import StorageError
+
+    what = f"sent a test alert to {', '.join(tested)}" + (
+        f"; it failed for {', '.join(failed)}" if failed else ""
+    )
+    # A test needs no database.
+    with suppress(StorageError), Database(db, create=False) as database, acting(database, asset) as act:
+        act.log("test-alert", what, destinations=tested, failed=failed)
 
 
 def _clear_trouble(db: str, asset: str, destination: str) -> None:

@@ -146,7 +146,9 @@ def _time(connection: Connection, asset: str, text: str | None) -> datetime | No
 
 def _recompute(database: Database, name: str, path: str | None, show: bool) -> None:
     from monitor.assets.loading import load_asset
+    from monitor.cli.acting import acting
     from monitor.daemon.presence import has_daemon
+    from monitor.recording.editions import log_edit
     from monitor.recording.recorder import Recorder
     from storage.errors import Overtaken
 
@@ -157,6 +159,8 @@ def _recompute(database: Database, name: str, path: str | None, show: bool) -> N
         asset = load_asset(path) if path else None
         if asset is None or asset.name != name:
             raise AssetError(f"its asset file is not at {path}")
+        with acting(database, name) as act:
+            log_edit(act, asset)
         recorder, last = Recorder(database, asset, live=False), None
         with progress("recomputing"):
             while outcome := recorder.catch_up(datetime.now(UTC)):
@@ -180,13 +184,19 @@ def retry(asset_path: Path, db: str, as_json: bool) -> None:
     Let a running daemon reload the mended file first; its log says when it has.
     """
     from monitor.assets.loading import load_asset
-    from monitor.cli.files import report_rejected
+    from monitor.cli.acting import acting
+    from monitor.cli.files import log_counts, report_rejected
     from monitor.ingestion.retrying import retry_rejected
+    from monitor.recording.editions import log_edit
     from storage.database import Database
 
     asset = load_asset(asset_path)
     with Database(db, create=False) as database, progress("retrying"):
+        with acting(database, asset.name) as act:
+            log_edit(act, asset)
         report = retry_rejected(database, asset)
+        with acting(database, asset.name) as act:
+            log_counts(act, "retry", "tried the rejected readings again", report)
     report_rejected(report)
     counts = {"new": report.new, "repeated": report.repeated, "rejected": report.rejected}
     if as_json:

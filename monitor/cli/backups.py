@@ -26,11 +26,14 @@ def backup(file: Path, db: str, overwrite: bool) -> None:
 @click.command()
 @click.argument("file", type=options.PATH)
 @options.db
-@click.option("--overwrite", is_flag=True, help="Replace all that the database holds.")
+@click.option(
+    "--overwrite", is_flag=True, help="Replace all that the database holds, but its log and tokens."
+)
 def restore(file: Path, db: str, overwrite: bool) -> None:
     """Fill a database from a backup. No daemon may be running on it."""
+    from monitor.cli.acting import user
     from storage import backups
 
     with progress("restoring") as advance:
-        name = backups.restore(file, db, overwrite, advance)
+        name = backups.restore(file, db, overwrite, user(), advance)
     say(f"restored {name} from {file}")

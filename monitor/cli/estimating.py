@@ -108,14 +108,13 @@ def replay(
 def _plan_stored(
     database: Database, asset: Asset, table: DataTable, seed: int | None, file_is: FileIs | None
 ) -> Replay:
-    from monitor.cli.files import report_rejected
-    from monitor.ingestion.importing import import_table
+    from monitor.cli.files import import_and_log, report_rejected
     from monitor.readings.entries import Accepted, Entry
     from monitor.recording.replaying import replay_stored
     from storage.queries import assets
 
     entries: list[Entry] = []
-    report_rejected(import_table(database, table, file_is, entries.extend))
+    report_rejected(import_and_log(database, table, "replay", file_is, entries.extend))
     planned = replay_stored(
         database, asset, [entry for entry in entries if isinstance(entry, Accepted)], seed
     )

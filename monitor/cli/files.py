@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from monitor.assets.asset import Asset
+from monitor.cli.acting import acting
 from monitor.cli.terminal import print_json, print_table, progress, say
 from monitor.errors import ReadingError
 from monitor.ingestion.files.description import describe, describe_columns, passed_over
@@ -15,8 +17,11 @@ from monitor.ingestion.in_memory import in_memory
 from monitor.ingestion.untimed_rows import FileIs
 from monitor.readings.entries import Accepted, Entry, Rejected, sift
 from monitor.readings.values import time_text
+from monitor.recording.editions import log_edit
 from storage.database import Database
+from storage.errors import StorageError
 from storage.queries import stages
+from storage.queries.action_log import Act
 
 log = logging.getLogger(__name__)
 
@@ -88,8 +93,45 @@ def _for_each(paths: Iterable[Path], action: Callable[[Path], None]) -> None:
 def _import(database: Database, asset: Asset, path: Path, file_is: FileIs | None, as_json: bool) -> None:
     table = read_file(asset, path)
     with progress(f"storing {path.name}", table.n_rows) as advance:
-        report = import_table(database, table, file_is, lambda batch: advance(len({e.source for e in batch})))
+        report = import_and_log(
+            database, table, "import", file_is, lambda batch: advance(len({e.source for e in batch}))
+        )
     _print_counts(table, report, {"new": report.new, "repeated": report.repeated}, as_json)
+
+
+def import_and_log(
+    database: Database,
+    table: DataTable,
+    action: Literal["import", "replay"],
+    file_is: FileIs | None,
+    stored: Callable[[list[Entry]], None],
+) -> Report:
+    """A file takes many transactions, so its entry follows them, also if only some were made."""
+    asset, what, file = table.asset, f"{action}ed {table.path.name}", str(table.path.absolute())
+    begun = False
+
+    def after_batch(batch: list[Entry]) -> None:
+        nonlocal begun
+        begun = True
+        stored(batch)
+
+    with acting(database, asset.name) as act:
+        log_edit(act, asset)
+    try:
+        report = import_table(database, table, file_is, after_batch)
+    except BaseException:
+        if begun:
+            with suppress(StorageError), acting(database, asset.name) as act:
+                act.log(action, f"{what} in part, and was interrupted", file=file)
+        raise
+    with acting(database, asset.name) as act:
+        log_counts(act, action, what, report, file=file)
+    return report
+
+
+def log_counts(act: Act, action: str, what: str, report: Report, **details: Any) -> None:
+    counts = {"new": report.new, "repeated": report.repeated, "rejected": report.rejected}
+    act.log(action, f"{what}: " + ", ".join(f"{n} {kind}" for kind, n in counts.items()), **details | counts)
 
 
 def _preview(asset: Asset, path: Path, as_json: bool) -> None:

@@ -1,4 +1,4 @@
-"""`status`, `history`, `readings`, `alerts` and `runs`: what a database holds."""
+"""`status`, `history`, `readings`, `alerts`, `log` and `runs`: what a database holds."""
 
 from __future__ import annotations
 
@@ -167,6 +167,18 @@ def alerts(name: str, db: str, as_json: bool, last: int | None) -> None:
     from storage.queries import alerts
 
     _list("alerts", alerts.listing, tables.print_alerts, name, db, as_json, last)
+
+
+@click.command("log")
+@_name
+@options.db
+@options.json
+@_last
+def show_log(name: str, db: str, as_json: bool, last: int | None) -> None:
+    """List who did what to an asset, when and why."""
+    from monitor.recording.log_entries import list_entries
+
+    _list("entries in its log", list_entries, tables.print_log, name, db, as_json, last)
 
 
 @click.command()

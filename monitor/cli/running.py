@@ -24,7 +24,7 @@ from monitor.common.addresses import Address, parse_http
 from monitor.common.shell import shell_command
 from monitor.common.topics import readings_topic
 from monitor.readings.values import time_text
-from monitor.web.access.tokens import take_token
+from monitor.web.access.tokens import refusal, take_token
 
 if TYPE_CHECKING:
     from monitor.assets.asset import Asset
@@ -62,7 +62,9 @@ def _parse_lease(text: str) -> float:
 @option("--client-id", metavar="ID", help="The MQTT client id.  [default: one that belongs to the database]")
 @options.db
 @option("--http", type=parse_http, metavar="[HOST:]PORT", help="Serve the dashboard, API and metrics here.")
-@option("--token-file", type=Path, metavar="FILE", help="Holds the token for HTTP; or set RELWATCH_TOKEN.")
+@option(
+    "--token-file", type=Path, metavar="FILE", help="Holds a shared token for HTTP; or set RELWATCH_TOKEN."
+)
 @alerting.public_url
 @option(
     "--workers",
@@ -118,6 +120,12 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
         settings["token"] = take_token(settings.pop("token_file"), settings["http"])
     except ValueError as error:
         raise click.UsageError(str(error)) from None
+    if (
+        settings["http"]
+        and not settings["token"]
+        and (reason := refusal(settings["http"], lambda: _has_named_tokens(db)))
+    ):
+        raise click.UsageError(reason)
 
     from monitor.assets.loading import load_asset
     from monitor.daemon.service import Daemon, DaemonSettings
@@ -134,6 +142,18 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
                 explained = True
             time.sleep(0.1)
         log.info("stopping")
+
+
+def _has_named_tokens(db: str) -> bool:
+    from storage.database import Database
+    from storage.errors import NoDatabase
+    from storage.queries import tokens
+
+    try:
+        with Database(db, create=False) as database, database.reading() as connection:
+            return tokens.any_added(connection)
+    except NoDatabase:
+        return False
 
 
 def _try_model(asset: Asset, db: str) -> None:

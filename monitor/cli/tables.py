@@ -217,6 +217,13 @@ def print_problems(problems: Iterable[Document]) -> None:
         say(f"{problem['kind'].upper()}: {problem['text']}", fg="yellow")
 
 
+def print_log(entries: Sequence[Document]) -> None:
+    keys = ["who", "via", "what", "why"]
+    print_table(
+        ["time", *keys], ([each["time"][:19] + "Z", *(each[key] for key in keys)] for each in entries)
+    )
+
+
 def print_retractions(retractions: Iterable[Document]) -> None:
     print_table(
         [">no.", "made", "sensor", ">reading", "from", "to", "reason", "undone"],

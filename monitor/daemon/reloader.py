@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 
 from monitor.assets.asset import Asset
@@ -16,9 +17,11 @@ from monitor.daemon.membership import Membership
 from monitor.daemon.worker_handle import WorkerHandle
 from monitor.daemon.worker_process import Failure, Setup, TrialRequest
 from monitor.errors import AssetError
+from monitor.recording.editions import DAEMON, log_edit
 from storage.database import Database
 from storage.errors import StorageError
 from storage.queries import assets
+from storage.queries.action_log import Act
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +42,7 @@ class _WatchedFiles:
     backoff: Backoff = field(default_factory=lambda: Backoff(30, 3600))
     trial: threading.Thread | None = None
     began: float = 0.0
+    unlogged: bool = False  # the version in force is yet to reach the log
 
 
 class Reloader:
@@ -69,6 +73,7 @@ class Reloader:
         while not stopping.wait(_POLL):
             for name, watch in self._watches.items():
                 if not (watch.trial and watch.trial.is_alive()):
+                    self._log_edit(name, watch)
                     self._look(name, watch, stopping)
             with suppress(StorageError):  # the publisher reports it
                 self._store_refusals()
@@ -111,12 +116,22 @@ class Reloader:
         stamps = _stamps(asset.edition.files) | watch.seen
         watch.judged = stamps if asset.edition.is_on_disk() else None
         watch.refusal, watch.retry_at = None, math.inf
-        if asset is self._assets[name]:
-            log.info(f"{name}: its files match what is in force")
-        else:
-            self._assets[name] = asset
+        is_edit = asset is not self._assets[name]
+        self._assets[name], watch.unlogged = asset, True  # even the same: a command may have logged another
+        if is_edit:
             self._on_reload(asset)
-            log.info(f"{name}: reloaded from {asset.path}")
+        self._log_edit(name, watch)
+        log.info(
+            f"{name}: reloaded from {asset.path}" if is_edit else f"{name}: its files match what is in force"
+        )
+
+    def _log_edit(self, name: str, watch: _WatchedFiles) -> None:
+        """While the database fails, it is tried again at each look."""
+        if watch.unlogged:
+            with suppress(StorageError):
+                with self._database.writing() as connection:
+                    log_edit(Act(connection, name, DAEMON, datetime.now(UTC)), self._assets[name], "accepted")
+                watch.unlogged = False
 
     def _load(self, old: Asset, unwanted: Callable[[], bool]) -> Asset:
         worker = WorkerHandle(self._setup)

@@ -13,6 +13,7 @@ import socket
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from functools import partial
 
 from monitor.alerts.delivery.sending import check_destinations
@@ -31,8 +32,10 @@ from monitor.daemon.update_timer import UpdateTimer
 from monitor.daemon.worker import Worker
 from monitor.daemon.worker_process import Setup
 from monitor.errors import AssetError, RelwatchError
+from monitor.recording.editions import DAEMON, log_edit
 from storage.database import Database
 from storage.queries import stages
+from storage.queries.action_log import Act
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +51,7 @@ class DaemonSettings:
     refresh: float = 3600.0  # seconds
     seed: int | None = None
     access: Access = field(default_factory=Access)
-    token: str | None = field(default=None, repr=False)  # for HTTP
+    token: str | None = field(default=None, repr=False)  # the shared one, for HTTP
     public_url: str | None = None  # of the pages, for the link in an alert
     time_limit: float = 300.0  # seconds for one call of a vectorized model, or for its import
     lease: float = 10.0  # seconds
@@ -111,6 +114,7 @@ class Daemon:
         with database.writing() as connection:
             for name in sorted(assets):
                 stages.declare(connection, name, assets[name].stages)
+                log_edit(Act(connection, name, DAEMON, datetime.now(UTC)), assets[name], "started with")
 
         setup = Setup(database.location, membership.writer, settings.seed, settings.time_limit)
         reloader = Reloader(database, membership, assets, setup, self._take_edit)

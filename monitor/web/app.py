@@ -10,12 +10,14 @@ from starlette.exceptions import HTTPException
 
 from monitor.version import __version__
 from monitor.web import monitoring
+from monitor.web.access import login
+from monitor.web.access.credentials import Credentials
 from monitor.web.access.guard import Guard
 from monitor.web.api import routes as api
 from monitor.web.context import Context
 from monitor.web.dashboard import routes as dashboard
 from monitor.web.health import Health
-from monitor.web.responses import StrictJSON, error_response
+from monitor.web.responses import StrictJSON, database_failure, error_response
 from storage.errors import StorageError
 
 
@@ -31,17 +33,18 @@ def create_app(context: Context, token: str | None = None) -> FastAPI:
 
     # FastAPI's own pages of documentation would load scripts from a CDN.
     app = FastAPI(title="relwatch", version=__version__, openapi_url=None, lifespan=watching)
-    app.add_middleware(Guard, token=token)
+    app.add_middleware(Guard, credentials=Credentials(context.database, token))
+    app.add_api_route("/logout", login.sign_out, methods=["POST"], include_in_schema=False)
     app.include_router(api.router(context))
     app.include_router(monitoring.router(context, health))
     app.include_router(dashboard.router(context))
 
     @app.get("/openapi.json", include_in_schema=False)
     @app.get("/api/v1/openapi.json", include_in_schema=False)
-    def openapi() -> Response:
+    def openapi(request: Request) -> Response:
         document = app.openapi()
         document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-        return StrictJSON(document | {"security": [{"token": []}] if token else []})
+        return StrictJSON(document | {"security": [{"token": []}] if request.state.signed_in else []})
 
     @app.exception_handler(HTTPException)
     def refused(request: Request, error: HTTPException) -> Response:
@@ -54,6 +57,6 @@ def create_app(context: Context, token: str | None = None) -> FastAPI:
 
     @app.exception_handler(StorageError)
     def unavailable(request: Request, error: StorageError) -> Response:
-        return error_response(HTTPException(503, f"the database failed: {error}", {"Retry-After": "5"}))
+        return error_response(database_failure(error))
 
     return app

@@ -27,8 +27,8 @@ def router(context: Context, health: Health) -> APIRouter:
     def healthz(request: Request) -> Response:
         """Whether readings are turning into published results."""
         problems = health.problems()
-        details = {"problems": problems} if request.state.trusted else {}
-        if request.state.trusted and (warnings := health.warnings()):
+        details = {"problems": problems} if request.state.role else {}
+        if request.state.role and (warnings := health.warnings()):
             details["warnings"] = warnings
         return StrictJSON({"status": "unhealthy" if problems else "ok"} | details, 503 if problems else 200)
 

@@ -14,5 +14,9 @@ class StrictJSON(JSONResponse):
         return json.dumps(content, allow_nan=False).encode()
 
 
+def database_failure(reason: object) -> HTTPException:
+    return HTTPException(503, f"the database failed: {reason}", {"Retry-After": "5"})
+
+
 def error_response(error: HTTPException) -> StrictJSON:
     return StrictJSON({"detail": error.detail}, error.status_code, error.headers)

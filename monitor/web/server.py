@@ -9,6 +9,7 @@ import uvicorn
 
 from monitor.common.addresses import Address
 from monitor.errors import RelwatchError
+from monitor.web.access.credentials import Credentials
 from monitor.web.access.tokens import refusal
 from monitor.web.app import create_app
 from monitor.web.context import Context
@@ -17,7 +18,7 @@ from monitor.web.context import Context
 @contextmanager
 def serving(address: Address, context: Context, token: str | None = None) -> Iterator[Address]:
     """Yields the address with its real port, since 0 asks for any."""
-    if reason := refusal(address, token):
+    if reason := refusal(address, lambda: not Credentials(context.database, token).is_open()):
         raise RelwatchError(reason)
     try:
         listener = socket.create_server(

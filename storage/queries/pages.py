@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, RowMapping, Table, select
 
-from storage.schema import readings, results
+from storage.queries.action_log import ALL_ASSETS
+from storage.schema import actions, readings, results
 
 _HEAVIEST = 8 * 2**20  # bytes of rejected payloads, after which a page ends early
 
@@ -27,6 +28,8 @@ def page(
         )
         if revision is not None:
             query = query.where(order[0] <= revision if span.newest_first else order[0] >= revision)
+    elif table is actions:
+        query, order = select(table).where(table.c.asset.in_([asset, ALL_ASSETS])), [table.c.id]
     else:  # spelt so that the planner walks the primary key, and does not sort the whole history
         query, order = select(table).where(table.c.asset.concat("") == asset), [table.c.id]
     if span.cursor is not None:

@@ -4,10 +4,11 @@ import shutil
 from contextlib import contextmanager
 
 CHROMIUM = shutil.which("chromium")
+SITE = "site.test"  # loopback too, but the browser takes it for a machine on the network
 _FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync", "--no-proxy-server"),
     *("--disable-background-networking", "--disable-component-update"),
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    f"--host-resolver-rules=MAP {SITE} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 

@@ -12,6 +12,10 @@ READINGS = "/api/v1/assets/mast/readings"
 TOKEN = "a-token+for-these-tests"
 
 
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"}
+
+
 def client_of(url):
     return httpx.Client(base_url=url, trust_env=False, timeout=PATIENCE)
 

@@ -8,6 +8,7 @@ from sqlalchemy import select
 from storage import backups, copying
 from storage.database import Database
 from storage.queries import assets
+from storage.queries.action_log import Actor
 from tests.harness.mast import assert_exact, minute, tilt
 
 RELEASE = min(Path(__file__).with_name("releases").glob("*/database.sqlite"))
@@ -58,11 +59,41 @@ def test_a_daemon_goes_on_warm_from_a_backup_taken_while_it_wrote(
 
 def test_a_fleet_moves_to_postgresql_and_back_unchanged(cli, postgres_url):
     cli("restore", RELEASE, "--db", "first.db")
+    cli("token", "add", "anna", "--role", "viewer", "--db", "first.db")
     cli("backup", "there.db", "--db", "first.db")
     cli("restore", "there.db", "--db", postgres_url)
     cli("backup", "back.db", "--db", postgres_url)
-    assert contents("first.db")["readings"]
-    assert contents("first.db") == contents(postgres_url) == contents("back.db")
+    assert all(contents("first.db")[table] for table in ("readings", "tokens", "actions"))
+    first, moved = contents("first.db"), contents(postgres_url)
+    assert moved == contents("back.db")
+    assert moved["actions"].pop().action == "restore-backup"
+    assert moved == first
+
+
+@pytest.mark.slow
+@pytest.mark.both_databases
+def test_a_restore_neither_shortens_the_log_nor_revives_a_token(mast_folder, database, cli, cli_json):
+    def tokens(*options):
+        return {each["name"]: bool(each["revoked"]) for each in cli_json("token", "list", *options)}
+
+    database.close()
+    store_readings(cli, 1)
+    cli("token", "add", "anna", "--role", "operator")
+    cli("backup", "early.db")
+    cli("token", "revoke", "anna")
+    cli("token", "add", "ben", "--role", "viewer")
+    store_readings(cli, 1, 2)
+    cli("backup", "late.db")
+    before = cli_json("log", "mast")
+
+    cli("restore", "early.db", "--overwrite")
+    *kept, last = cli_json("log", "mast")
+    assert (kept, last["action"], last["details"]["replaced"]) == (before, "restore-backup", True)
+    assert (len(cli_json("readings", "mast")), tokens()) == (1, {"anna": True, "ben": False})
+
+    cli("restore", "late.db", "--overwrite", "--db", "early.db")  # which lacks entries and a token
+    assert cli_json("log", "mast", "--db", "early.db")[:-1] == before
+    assert tokens("--db", "early.db") == tokens()
 
 
 def test_a_backup_of_postgresql_is_of_one_moment(tmp_path, postgres_url):
@@ -97,7 +128,7 @@ def test_nothing_is_replaced_unasked_or_by_halves(mast_folder, tmp_path, db, cli
         cli("backup", "backup.db", "--overwrite", status=1)
         cli("backup", "another.db", status=1)
     with pytest.raises(OSError, match="full"):
-        backups.restore(Path("backup.db"), str(db), True, fail)
+        backups.restore(Path("backup.db"), str(db), True, Actor("anna", "command"), fail)
     assert (contents(db), Path("backup.db").read_bytes()) == (stored, backup)
     assert {path for path in tmp_path.iterdir() if path.suffix != ".lock"} == files
 

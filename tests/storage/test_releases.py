@@ -8,13 +8,17 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
+from alembic import command as alembic
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import MetaData, create_engine, insert, make_url, select
 
 from monitor.assets.loading import load_asset
 from monitor.cli import main
 from monitor.readings.reading import Reading
 from monitor.updating.updater import Updater
 from monitor.version import __version__
-from storage import schema
+from storage import migrations, postgresql, schema
 from storage.database import Database
 from storage.queries import assets, silences
 from tests.harness.mast import assert_exact
@@ -67,6 +71,40 @@ def test_an_earlier_database_opens_whole_and_goes_on(release, tmp_path, db, cli,
     assert [report["new"] for report in cli_json("import", "pier", "sonar.csv")] == [0]
 
 
+def load_unmigrated(file, url):
+    """Makes in PostgreSQL what that release would have: its tables, with the fixture's rows."""
+    source, target, tables = create_engine(f"sqlite:///{file}"), postgresql.engine(make_url(url)), MetaData()
+    with source.connect() as old, target.begin() as new:
+        tables.reflect(old)
+        config = migrations._config()
+        config.attributes["connection"] = new
+        alembic.upgrade(config, old.scalar(select(tables.tables["alembic_version"])))
+        for name, table in tables.tables.items():
+            if name != "alembic_version" and (rows := old.execute(select(table)).mappings().all()):
+                new.execute(table.delete())
+                new.execute(insert(table), [dict(row) for row in rows])
+    source.dispose()
+    target.dispose()
+
+
+@pytest.mark.slow
+@pytest.mark.both_databases
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_an_earlier_database_is_migrated_in_place(release, tmp_path, db, cli, cli_json):
+    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
+    if isinstance(db, Path):
+        shutil.copy("database.sqlite", db)
+    else:
+        load_unmigrated("database.sqlite", db)
+    cli("token", "add", "newcomer", "--role", "viewer")
+    with Database(db) as database, database.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+    for command in ("readings", "history", "alerts"):
+        wanted = saved(Path(f"listings/{command}_mast.jsonl"))
+        assert cut_to(cli_json(command, "mast"), wanted) == wanted, command
+    assert cli_json("log", "mast")[-1]["details"] == {"name": "newcomer", "role": "viewer"}
+
+
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 @pytest.mark.parametrize(("name", "sensor"), [("mast", "tilt"), ("pier", "sonar")])
 def test_an_earlier_checkpoint_resumes_warm_and_is_audited(release, tmp_path, name, sensor):
@@ -113,7 +151,11 @@ OPENING = {
     "history": "mast",
     "readings": "mast",
     "alerts": "mast",
+    "log": "mast",
     "runs": "mast",
+    "token add": "anna --role viewer",
+    "token list": "",
+    "token revoke": "anna",
     "report": "mast",
     "backup": "another.db",
     "restore": "backup.db --overwrite",
@@ -122,7 +164,10 @@ OPENING = {
 
 @pytest.mark.both_databases
 def test_every_command_refuses_a_newer_database_untouched(request, mast_folder, db, cli):
-    assert set(OPENING) == {n for n, each in main.commands.items() if "db" in [p.name for p in each.params]}
+    commands = main.commands | {
+        f"token {name}": each for name, each in main.commands["token"].commands.items()
+    }
+    assert set(OPENING) == {name for name, each in commands.items() if "db" in [p.name for p in each.params]}
     Path("readings.csv").write_text("sensor,value\ntilt,1\n")
     cli("import", "mast", "readings.csv")
     cli("backup", "backup.db")
@@ -143,6 +188,6 @@ def test_every_command_refuses_a_newer_database_untouched(request, mast_folder, 
 
     before = fingerprint()
     for command, arguments in OPENING.items():
-        refusal = cli(command, *arguments.split(), "--db", db, status=2)
+        refusal = cli(*f"{command} {arguments}".split(), "--db", db, status=2)
         assert "newer relwatch" in refusal.stderr, command
         assert fingerprint() == before, command

@@ -2,6 +2,7 @@
 
 from urllib.parse import parse_qsl
 
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
@@ -10,9 +11,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from monitor.readings.payloads import LARGEST_MESSAGE
 from monitor.web.access import login
+from monitor.web.access.credentials import Credentials
 from monitor.web.access.origins import is_cross_site, names_loopback
-from monitor.web.access.tokens import is_session, is_token
-from monitor.web.responses import error_response
+from monitor.web.access.roles import LOCAL, READING_METHODS, STRANGER, Caller, role_needed
+from monitor.web.responses import database_failure, error_response
+from storage.errors import StorageError
 
 _LARGEST_FORM = 8192  # bytes
 _HEADERS = {
@@ -23,11 +26,11 @@ _HEADERS = {
 
 
 class Guard:
-    """Sets `request.state.trusted`, which is false only for a stranger's look at /healthz."""
+    """Sets `who`, `role` and `signed_in` in `request.state`. Only /healthz sees a stranger, with no role."""
 
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
+    def __init__(self, app: ASGIApp, credentials: Credentials) -> None:
         self._app = app
-        self._token = token
+        self._credentials = credentials
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -49,44 +52,70 @@ class Guard:
                 answer = await self._intercept(Request(scope, receive), limit)
             except HTTPException as error:
                 answer = error_response(error)
+            except StorageError:  # its text is not for a caller who is still unknown
+                answer = error_response(database_failure("the token cannot be checked"))
             await (answer or self._app)(scope, receive, send_with_headers)
         except ClientDisconnect:
             return None
 
     async def _intercept(self, request: Request, limit: int) -> Response | None:
         """`None` lets the request through."""
-        token, path, reads = self._token, request.scope["path"], request.method in ("GET", "HEAD")
-        # With a token any name will do, as behind a proxy: a rebound site has neither token nor cookie.
-        if not token and not names_loopback(request.headers):
-            raise HTTPException(403, "without a token, the host must be localhost or a loopback address")
+        path, reads = request.scope["path"], request.method in READING_METHODS
         if not reads and is_cross_site(request.headers):
             raise HTTPException(403, "requests from another web site are refused")
         if int(request.headers.get("content-length", 0)) > limit:
             raise _too_large(limit)
-        request.state.trusted = trusted = not token or _has_credentials(request, token)
-        request.state.who, request.state.role = "operator" if token else "local", "operator"
-        if not token or path == "/healthz":
+        is_public = reads and path == "/healthz"
+        try:
+            caller = await self._identify(request, reads)
+        except StorageError:
+            if not is_public:
+                raise
+            caller = STRANGER
+        state = request.state
+        state.who, state.role, state.signed_in = caller.who, caller.role, caller.signed_in
+        # With a token any name will do, as behind a proxy: a rebound site has neither token nor cookie.
+        if caller is LOCAL and not names_loopback(request.headers):
+            raise HTTPException(403, "without a token, the host must be localhost or a loopback address")
+        if caller is LOCAL or is_public:
             return None
-        if path == login.PATH and request.method == "POST":
-            fields = dict(parse_qsl((await request.body()).decode(errors="replace")))
-            return login.sign_in(request, token, fields.get("token", "").strip(), fields.get("next", "/"))
-        is_page = reads and not path.startswith(("/api/", "/metrics"))
-        if is_page and (offered := request.query_params.get("token")) is not None:
-            # A token has no spaces, so one here is a "+" that was not escaped.
-            return login.sign_in(request, token, offered.replace(" ", "+"), login.destination(request))
-        if is_page and (not trusted or path == login.PATH):
-            return login.form(login.destination(request))
-        if not trusted:
+        if answer := await self._sign_in(request, caller, reads):
+            return answer
+        if caller is STRANGER:
             advice = "the token is missing or wrong; send `Authorization: Bearer TOKEN`"
             raise HTTPException(401, advice, {"WWW-Authenticate": "Bearer"})
+        if not caller.has(needed := role_needed(request.method, path)):
+            raise HTTPException(
+                403, f"this needs the role {needed}, and {caller.who} has the role {caller.role}"
+            )
         return None
 
+    async def _identify(self, request: Request, reads: bool) -> Caller:
+        scheme, _, offered = request.headers.get("authorization", "").partition(" ")
+        bearer = offered.strip() if scheme.lower() == "bearer" else None
+        cookie = request.cookies.get(login.cookie_name(request), "")
+        return await run_in_threadpool(self._credentials.identify, bearer, cookie, reads)
 
-def _has_credentials(request: Request, token: str) -> bool:
-    scheme, _, offered = request.headers.get("authorization", "").partition(" ")
-    if scheme.lower() == "bearer":
-        return is_token(token, offered.strip())
-    return is_session(token, request.cookies.get(login.cookie_name(request), ""))
+    async def _sign_in(self, request: Request, caller: Caller, reads: bool) -> Response | None:
+        """The answer to a browser that offers a token, or needs to."""
+        path, offered = request.scope["path"], request.query_params.get("token")
+        if path == login.PATH and request.method == "POST":
+            fields = dict(parse_qsl((await request.body()).decode(errors="replace")))
+            token, target = fields.get("token", "").strip(), fields.get("next", "/")
+        elif path.startswith(("/api/", "/metrics")):
+            return None
+        elif not reads:
+            is_lapsed_form = caller is STRANGER and "text/html" in request.headers.get("accept", "")
+            return login.form("/", login.LAPSED) if is_lapsed_form else None
+        elif offered is not None:
+            # A token has no spaces, so one here is a "+" that was not escaped.
+            token, target = offered.replace(" ", "+"), login.destination(request)
+        else:
+            return (
+                login.form(login.destination(request)) if caller is STRANGER or path == login.PATH else None
+            )
+        session = await run_in_threadpool(self._credentials.open_session, token)
+        return login.sign_in(request, session, target) if session else login.form(target, login.WRONG)
 
 
 def _limited(receive: Receive, limit: int) -> Receive:

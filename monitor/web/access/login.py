@@ -1,4 +1,4 @@
-"""How a browser trades the token for a cookie."""
+"""How a browser trades a token for a cookie, and gives that up."""
 
 from html import escape
 from urllib.parse import quote, urlencode
@@ -6,9 +6,11 @@ from urllib.parse import quote, urlencode
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from monitor.web.access.tokens import SESSION_SECONDS, is_token, new_session
+from monitor.web.access.tokens import SESSION_SECONDS
 
 PATH = "/login"
+WRONG = "That is not a valid token."
+LAPSED = "Nothing was done, because you are not signed in."
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Sign in · relwatch</title><link rel="icon" href="data:,">
@@ -35,23 +37,27 @@ def destination(request: Request) -> str:
     return quote(request.scope["path"]) + (f"?{query}" if query else "")
 
 
-def form(target: str, wrong: bool = False) -> Response:
-    notice = '<p role="alert">That is not the token.</p>' if wrong else ""
+def form(target: str, complaint: str = "") -> Response:
+    notice = f'<p role="alert">{complaint}</p>' if complaint else ""
     page = _PAGE.format(action=PATH, notice=notice, target=escape(target))
     return HTMLResponse(page, 401, {"WWW-Authenticate": "Bearer", "Cache-Control": "no-store"})
 
 
-def sign_in(request: Request, token: str, offered: str, target: str) -> Response:
-    if not is_token(token, offered):
-        return form(target, wrong=True)
+def sign_in(request: Request, session: str, target: str) -> Response:
     is_local = target.startswith("/") and not target.startswith("//") and target != PATH
     response = RedirectResponse(target if is_local else "/", 303, {"Cache-Control": "no-store"})
     response.set_cookie(
         cookie_name(request),
-        new_session(token),
+        session,
         max_age=SESSION_SECONDS,
         httponly=True,
         samesite="lax",  # so that the link in an alert's mail opens the page
         secure=request.scope["scheme"] == "https",
     )
+    return response
+
+
+def sign_out(request: Request) -> Response:
+    response = RedirectResponse("/", 303, {"Cache-Control": "no-store"})
+    response.delete_cookie(cookie_name(request), httponly=True, secure=request.scope["scheme"] == "https")
     return response

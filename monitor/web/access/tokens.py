@@ -1,9 +1,10 @@
-"""The token, where one is needed, and the browser sessions that stand in for it."""
+"""The shared token, where a token is needed, and the browser sessions that stand in for one."""
 
 import hmac
 import ipaddress
 import re
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from monitor.common.addresses import Address
@@ -24,16 +25,17 @@ def take_token(file: Path | None, address: Address | None) -> str | None:
         raise ValueError("the token must be 16 to 512 ASCII characters, without spaces")
     if token and address is None:
         raise ValueError(f"{VARIABLE} and --token-file need --http")
-    if address and (reason := refusal(address, token)):
-        raise ValueError(reason)
     return token
 
 
-def refusal(address: Address, token: str | None) -> str | None:
+def refusal(address: Address, has_token: Callable[[], bool]) -> str | None:
     """Why the daemon must not listen there, if it must not."""
-    if token or is_loopback(address.host):
+    if is_loopback(address.host) or has_token():
         return None
-    return f"other machines could reach {address}, so it needs a token: set {VARIABLE} or give --token-file"
+    return (
+        f"other machines could reach {address}, so it needs a token: "
+        f"run `relwatch token add`, set {VARIABLE} or give --token-file"
+    )
 
 
 def is_loopback(host: str) -> bool:

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, RowMapping
 
 from monitor.assets.asset import Asset
 from monitor.ingestion.store.listings import Document, describe_rejection, problems
+from monitor.recording.log_entries import describe_entry
 from storage.queries import alerts, assets, readings, rejections, results
 
 
@@ -26,6 +27,10 @@ def of_asset(connection: Connection, asset: Asset) -> Document:
 
 def as_stored(connection: Connection, asset: str, rows: Sequence[RowMapping]) -> list[Document]:
     return [row["document"] for row in rows]
+
+
+def of_log(connection: Connection, asset: str, rows: Sequence[RowMapping]) -> list[Document]:
+    return list(map(describe_entry, rows))
 
 
 def of_rejections(connection: Connection, asset: str, rows: Sequence[RowMapping]) -> list[Document]:

@@ -17,6 +17,7 @@ from monitor.web.context import Context
 from monitor.web.responses import StrictJSON
 from storage import schema
 from storage.queries import pages
+from storage.queries.action_log import Actor
 
 Describe = Callable[[Connection, str, Sequence[RowMapping]], list[Document]]
 
@@ -77,6 +78,11 @@ def router(context: Context) -> APIRouter:
         """As `relwatch alerts --json`."""
         return listing(request, name, paging, schema.alerts, documents.as_stored)
 
+    @api.get("/assets/{name}/log", responses=_page_of(list[shapes.LogEntryShape]))
+    def list_log(request: Request, name: str, paging: Annotated[Paging, Query()]) -> Response:
+        """As `relwatch log --json`."""
+        return listing(request, name, paging, schema.actions, documents.of_log)
+
     @api.get(
         "/assets/{name}/readings", responses=_page_of(list[shapes.ReadingShape] | list[shapes.RejectionShape])
     )
@@ -103,7 +109,8 @@ def router(context: Context) -> APIRouter:
             raise HTTPException(415, "send readings with `Content-Type: application/json`")
         if request.headers.get("content-encoding", "identity") != "identity":
             raise HTTPException(415, "send readings uncompressed")
-        receipt = await run_in_threadpool(inbox.take, asset, await request.body())
+        operator = Actor(request.state.who, "api") if request.state.role == "operator" else None
+        receipt = await run_in_threadpool(inbox.take, asset, await request.body(), operator)
         return StrictJSON(receipt.model_dump(), 200 if receipt.new or receipt.repeated else 422)
 
     return api

@@ -227,9 +227,25 @@ class AssetShape(_Shape):
     failure: str | None = Field(description="Why the latest attempt at an update failed")
 
 
+class LogEntryShape(_Shape):
+    """Who did what, when and why."""
+
+    asset: str | None = Field(description="Null for what bears on all assets")
+    number: int
+    time: datetime
+    who: str
+    via: Literal["page", "api", "command", "daemon"]
+    action: str
+    what: str
+    why: str
+    details: dict[str, Any]
+
+
 class HealthShape(_Shape):
     status: Literal["ok", "unhealthy"]
-    problems: list[str] = Field([], description="Left out unless the request has the token, where one is set")
+    problems: list[str] = Field(
+        [], description="Left out unless the request has a token, where one is needed"
+    )
     warnings: list[str] = Field([], description="Refused edits. Left out likewise, and when there are none")
 
 

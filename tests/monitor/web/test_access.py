@@ -4,8 +4,10 @@ import json
 import socket
 
 import pytest
+from starlette.datastructures import Headers
 
 from monitor.readings.payloads import LARGEST_MESSAGE
+from monitor.web.access.origins import is_cross_site
 from monitor.web.context import Context
 from tests.harness.http import READINGS, TOKEN, served
 from tests.harness.ingestion import stored
@@ -59,6 +61,24 @@ def test_another_site_cannot_post(context, database, token):
         assert post({"Host": "elsewhere.invalid", "Cookie": ""}) == (401 if token else 403)
         assert stored(database) == []
         assert post({"Origin": str(client.base_url).rstrip("/")}) == post({}) == 200
+
+
+@pytest.mark.parametrize(
+    ("headers", "foreign"),
+    [
+        ({"host": "upstream:8080", "origin": "https://a.test", "sec-fetch-site": "same-origin"}, False),
+        ({"host": "upstream:8080", "origin": "http://a.test:81", "x-forwarded-host": "a.test:81, b"}, False),
+        ({"host": "A.test:443", "origin": "https://a.test"}, False),
+        ({"host": "a.test", "referer": "http://a.test/assets/mast"}, False),
+        ({"host": "a.test", "referer": "http://b.test/a.test"}, True),
+        ({"host": "a.test", "origin": "http://a.test:81"}, True),
+        ({"host": "a.test:443", "origin": "http://a.test"}, True),
+        ({"host": "a.test", "origin": "null", "referer": "http://a.test/"}, True),
+        ({"origin": "http://"}, True),
+    ],
+)
+def test_a_form_is_told_from_another_sites_behind_a_proxy_too(headers, foreign):
+    assert is_cross_site(Headers(headers)) == foreign
 
 
 @pytest.mark.parametrize("chunked", [False, True])
