@@ -46,7 +46,11 @@ def test_every_route_against_every_role(context, add, by):
     for method in ("POST", "PUT", "PATCH", "DELETE", "OPTIONS"):
         app.add_api_route("/added/later", lambda: None, methods=[method])
     app.add_api_route("/api/v1/assets/{name}/readings", lambda: None, methods=["DELETE"])
-    routes = {(method, route.path) for route in iter_route_contexts(app.routes) for method in route.methods}
+    routes = {
+        (method, route.path)
+        for route in iter_route_contexts(app.routes)
+        for method in route.methods or ["GET"]
+    }
     assert {("GET", "/"), ("POST", "/logout"), ("GET", "/api/v1/assets/{name}/log")} < routes
 
     with TestClient(app, follow_redirects=False) as client:
