@@ -8,7 +8,8 @@ from monitor.assets.asset import AlertPolicy
 from monitor.readings.values import time_text
 from monitor.updating.result import Result
 
-THRESHOLD = "threshold"  # the kind of a user's own rules
+THRESHOLD = "threshold"  # the kind of a user's rules on a limit state
+LIMIT = "limit"  # and of those on readings
 
 State = Literal["firing", "resolved"]
 Document = dict[str, Any]
@@ -30,6 +31,7 @@ class Alert:
     readings: list[Document] = field(default_factory=list)  # of the new ones, those furthest from prediction
     n_new_readings: int = 0
     repeat: bool = False
+    escalated: bool = False
 
     def to_dict(self) -> Document:
         return dict(vars(self))
@@ -45,10 +47,21 @@ class Finding:
     message: str
     policy: AlertPolicy
     result: Result | None = None
+    readings: tuple[Document, ...] = ()  # behind it, where no result is
+    lasted: float = 0.0  # seconds for which the readings show that it has held already
 
     def alert(self, asset: str, now: datetime) -> Alert:
         state: State = "resolved" if self.holds is False else "firing"
         result = self.result.to_dict() if self.result else None
         return Alert(
-            asset, self.name, state, time_text(now), self.message, self.kind, self.policy.severity, result
+            asset,
+            self.name,
+            state,
+            time_text(now),
+            self.message,
+            self.kind,
+            self.policy.severity,
+            result,
+            readings=list(self.readings),
+            n_new_readings=len(self.readings),
         )

@@ -9,13 +9,14 @@ from enum import Enum, auto
 
 from sqlalchemy import Connection
 
-from monitor.alerts.alert import Alert, Finding
+from monitor.alerts.alert import LIMIT, Alert, Finding
 from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
 from monitor.alerts.delivery.mqtt_messages import alert_message
 from monitor.alerts.states import AlertStates, Cause
-from monitor.assets.asset import Asset
+from monitor.assets.asset import AlertPolicy, Asset
 from storage.queries import alerts, open_alerts, outbox, silences
 
+FRESH = timedelta(hours=1)  # readings that are all older are catching up with the past
 SETTLING = timedelta(seconds=30)  # of quiet, before people hear what old readings have brought
 _LONGEST_HOLD = timedelta(minutes=10)
 
@@ -30,14 +31,28 @@ class Freshness(Enum):
 
 
 class StoredAlerts:
-    def __init__(self, connection: Connection, asset: Asset) -> None:
+    def __init__(self, connection: Connection, asset: Asset, only: str | None = None) -> None:
+        """With `only`, all alerts but that one are left alone."""
         self._connection = connection
         self._asset = asset
-        self._stored = open_alerts.get(connection, asset.name)
+        self._stored = {
+            name: entry
+            for name, entry in open_alerts.get(connection, asset.name).items()
+            if only in (None, name)
+        }
 
     @property
     def open(self) -> list[str]:
-        return list(self._stored)
+        """Without those on limits, which an update with an earlier asset file must not end."""
+        return [name for name, entry in self._stored.items() if entry.document["kind"] != LIMIT]
+
+    def dropped_limits(self) -> list[Finding]:
+        """A finding that ends each alert whose limit has gone."""
+        kept = {*self.open, *(limit.name for limit in self._asset.limits)}
+        message = "the asset file no longer has this alert"
+        return [
+            Finding(name, LIMIT, False, message, AlertPolicy()) for name in self._stored if name not in kept
+        ]
 
     def is_due(self, findings: Iterable[Finding], now: datetime) -> bool:
         """Whether `record` would change anything. This only reads."""
@@ -62,18 +77,20 @@ class StoredAlerts:
             alerts.add(connection, alert.to_dict(), created)
         if freshness is Freshness.BACKLOG or (freshness is Freshness.LATE and asset.destinations):
             outbox.postpone(connection, asset.name, created + SETTLING, created - _LONGEST_HOLD)
-        for destination, alert in self._notices(states, now):
+        for destination, alert in self._notices(states, now, escalating=freshness is Freshness.LIVE):
             self._post(destination, alert, freshness, created, are_peaks)
         open_alerts.change(connection, asset.name, self._stored, states.open)
         self._stored = states.open
         return changes
 
-    def _notices(self, states: AlertStates, now: datetime) -> list[tuple[str, Alert]]:
+    def _notices(
+        self, states: AlertStates, now: datetime, escalating: bool = True
+    ) -> list[tuple[str, Alert]]:
         if not states.open:
             return []
         # A replay's `now` is in the past, but silences are set by the clock on the wall.
         muted = silences.in_force(self._connection, self._asset.name, max(now, datetime.now(UTC)))
-        return list(states.notices(now, {silence["name"] for silence in muted}))
+        return list(states.notices(now, {silence["name"] for silence in muted}, escalating))
 
     def _post(
         self, destination: str, alert: Alert, freshness: Freshness, created: datetime, is_peak: bool

@@ -24,7 +24,7 @@ def threshold_findings(
     findings = [
         _judge(rule, asset.limit_states[rule.limit_state], results[rule.limit_state]) for rule in asset.alerts
     ]
-    rules = {rule.name for rule in asset.alerts}
+    rules = {rule.name for rule in asset.rules}
     return findings + [
         Finding(name, THRESHOLD, False, "the asset file no longer has this alert", AlertPolicy())
         for name in open_alerts

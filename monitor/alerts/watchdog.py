@@ -94,6 +94,10 @@ def kind_of(name: str) -> str:
     return name.split(":")[1] if name.startswith(RESERVED) else THRESHOLD
 
 
+def alert_names(asset: Asset) -> list[str]:
+    return [*(rule.name for rule in asset.rules), *watchdog_names(asset)]
+
+
 def watchdog_names(asset: Asset) -> list[str]:
     """Of every alert that the watchdog might raise."""
     subjects = {UNRELIABLE: tuple(asset.limit_states)} | dict.fromkeys(

@@ -233,6 +233,14 @@ class EstimatorSettings:
 
 
 @dataclass(frozen=True)
+class Escalation:
+    """Who else is told of an alert that nobody acknowledges."""
+
+    after: float  # seconds
+    notify: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class AlertPolicy:
     """When an alert whose condition holds is sent, and to whom besides MQTT."""
 
@@ -241,6 +249,7 @@ class AlertPolicy:
     repeat: float | None = None  # seconds
     notify: tuple[str, ...] = ()  # destinations
     notify_resolved: bool = True
+    escalate: Escalation | None = None
 
 
 @dataclass(frozen=True)
@@ -274,6 +283,26 @@ class AlertRule:
 
 
 @dataclass(frozen=True)
+class Rate:
+    change: float
+    seconds: float
+    per: str  # the same span, as written
+
+
+@dataclass(frozen=True)
+class Limit:
+    """An alert on the readings of a sensor or channel: on their level, or else on their rate of change."""
+
+    name: str
+    sensor: str
+    above: float | None = None
+    below: float | None = None
+    rate_above: Rate | None = None
+    hysteresis: float = 0.0  # in the sensor's unit
+    policy: AlertPolicy = AlertPolicy()
+
+
+@dataclass(frozen=True)
 class Asset:
     name: str
     path: Path
@@ -300,6 +329,12 @@ class Asset:
     events: tuple[Event, ...] = ()  # in order of time
     checks: CheckSettings = CheckSettings()
     outputs: Mapping[str, Quantity] = field(default_factory=dict)
+    limits: tuple[Limit, ...] = ()
+
+    @property
+    def rules(self) -> tuple[AlertRule | Limit, ...]:
+        """All of `[[alerts]]`."""
+        return (*self.alerts, *self.limits)
 
     @property
     def inputs(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.assets.alerting.alert_rules import read_alert_rules
 from monitor.assets.alerting.destinations import read_destinations
+from monitor.assets.alerting.limits import read_limits
 from monitor.assets.alerting.watchdog import read_watchdog
 from monitor.assets.asset import Asset
 from monitor.assets.binding import ModelFile
@@ -102,6 +103,7 @@ def _load(path: Path, text: str, method: str | None, edition: Edition | None) ->
         limit_states=limit_states,
         estimator=estimator,
         alerts=read_alert_rules(document, limit_states, estimator.floor, destinations),
+        limits=read_limits(document, inputs, destinations),
         fingerprint=digest,
         edition=edition or Edition(path.absolute(), text, model.sources, solvers, model.listed, digest),
         runners=model.runners,

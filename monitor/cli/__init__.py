@@ -75,6 +75,7 @@ for _command in (
     amending.retry,
     amending.retract,
     staging.stage,
+    alerting.ack,
     alerting.silence,
     alerting.test_alert,
     inspecting.status,

@@ -1,4 +1,4 @@
-"""`silence` and `test-alert`."""
+"""`ack`, `silence` and `test-alert`."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ from urllib.parse import urlsplit
 
 import click
 
-from monitor.cli import options
+from monitor.cli import options, tables
 from monitor.cli.terminal import print_json, print_table, say
 from monitor.common.spelling import suggestion
 from monitor.readings.values import time_text
 
 if TYPE_CHECKING:
-    pass
+    from storage.queries.action_log import Act
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,37 @@ public_url = options.option(
     metavar="URL",
     help="The address of the daemon's pages, for the link in an alert.",
 )
+
+
+@click.command()
+@click.argument("name")
+@click.argument("alert")
+@click.option("--note", default="", metavar="TEXT", help="What is being done about it, for the record.")
+@options.db
+@options.json
+def ack(name: str, alert: str, note: str, db: str, as_json: bool) -> None:
+    """Acknowledge a firing ALERT. It goes on firing, without repeats or escalation."""
+    from monitor.cli.acting import acting
+    from monitor.recording import actions
+    from storage.database import Database
+    from storage.queries import open_alerts
+
+    with Database(db, create=False) as database, acting(database, name) as act:
+        _check_asset(act, database.name)
+        actions.acknowledge(act, alert, note)
+        standing = open_alerts.acknowledgements(act.connection, name)[alert]
+    if as_json:
+        print_json([standing])
+    else:
+        say(f"{name}: {alert} was {tables.acknowledgement(standing)}")
+
+
+def _check_asset(act: Act, database: str) -> None:
+    from storage.queries import assets
+
+    if act.asset not in (names := assets.names(act.connection)):
+        message = f"{database} has no asset {act.asset!r}; {suggestion(act.asset, names)}"
+        raise click.BadParameter(message, param_hint="NAME")
 
 
 @click.command()
@@ -60,13 +91,11 @@ def silence(
     from monitor.cli.acting import acting
     from monitor.recording import actions
     from storage.database import Database
-    from storage.queries import assets, silences
+    from storage.queries import silences
 
     with Database(db, create=False) as database, acting(database, name) as act:
         connection, now = act.connection, act.now
-        if name not in (names := assets.names(connection)):
-            message = f"{database.name} has no asset {name!r}; {suggestion(name, names)}"
-            raise click.BadParameter(message, param_hint="NAME")
+        _check_asset(act, database.name)
         if length:
             actions.silence(act, alert, length, reason)
         elif end:

@@ -148,6 +148,7 @@ def _recompute(database: Database, name: str, path: str | None, show: bool) -> N
     from monitor.assets.loading import load_asset
     from monitor.daemon.presence import has_daemon
     from monitor.recording.recorder import Recorder
+    from monitor.recording.replaying import replay_stored_limits
     from storage.errors import Overtaken
 
     if has_daemon(database, name):
@@ -157,6 +158,7 @@ def _recompute(database: Database, name: str, path: str | None, show: bool) -> N
         asset = load_asset(path) if path else None
         if asset is None or asset.name != name:
             raise AssetError(f"its asset file is not at {path}")
+        replay_stored_limits(database, asset)
         recorder, last = Recorder(database, asset, live=False), None
         with progress("recomputing"):
             while outcome := recorder.catch_up(datetime.now(UTC)):

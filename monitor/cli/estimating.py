@@ -84,7 +84,7 @@ def replay(
     """Update once for each time in FILE, or for each row if it has no times."""
     from monitor.assets.loading import load_asset
     from monitor.cli.files import distinct_entries, read_sound_file
-    from monitor.recording.replaying import replay_in_memory
+    from monitor.recording.replaying import replay_in_memory, replay_limits
 
     if file_is and db is None:
         raise click.UsageError("--file-is has a meaning only with --db")
@@ -98,6 +98,7 @@ def replay(
                     "storing nothing: replay takes --db only from the command line, not from RELWATCH_DB"
                 )
             planned = replay_in_memory(asset, distinct_entries(table), seed)
+            replay_limits(asset, table.entries())
         else:
             from storage.database import Database
 

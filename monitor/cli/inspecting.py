@@ -96,7 +96,7 @@ def _has_daemon(db: str, asset: str) -> bool:
 
 def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
     from monitor.ingestion.store.listings import problems
-    from storage.queries import alerts, assets, readings, rejections, results, runs, stages
+    from storage.queries import alerts, assets, open_alerts, readings, rejections, results, runs, stages
 
     latest = results.latest(connection, asset)
     facts = [f"{latest[0]['n_readings']} readings used" if latest else "no result yet"]
@@ -111,8 +111,11 @@ def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
     if (staging := stages.get(connection, asset)).waiting:
         facts.append(f"stage {staging.set_to} waiting for an update")
     say(f"{asset}: {', '.join(facts)}", bold=True)
+    acknowledged = open_alerts.acknowledgements(connection, asset)
     for alert in alerts.firing(connection, asset):
         say(f"ALERT {alert} is firing", fg="red", bold=True)
+        if alert in acknowledged:
+            say(f"  {tables.acknowledgement(acknowledged[alert])}")
     tables.print_problems(problems(connection, asset, datetime.now(UTC)))
     if latest:
         units = (assets.description(connection, asset) or {}).get("units")

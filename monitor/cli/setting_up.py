@@ -53,7 +53,7 @@ def check(asset_path: Path, method: str | None, seed: int | None, as_json: bool)
         return
     say(f"{asset.name}: the asset file is valid and the model runs.", bold=True)
     say(f"Sensors: {', '.join(asset.sensors) or 'none'}")
-    say(f"Alerts: {', '.join(rule.name for rule in asset.alerts) or 'none'}")
+    say(f"Alerts: {', '.join(rule.name for rule in asset.rules) or 'none'}")
     say()
     say("The prior, before any reading:")
     tables.print_results(results, asset.units)

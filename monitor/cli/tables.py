@@ -250,6 +250,11 @@ def print_alerts(alerts: Iterable[Document]) -> None:
     )
 
 
+def acknowledgement(given: Document) -> str:
+    note = given["note"] and f": {given['note']}"
+    return f"acknowledged by {given['who']} at {_time(given['time'])}{note}"
+
+
 def print_runs(runs: Iterable[Document]) -> None:
     print_table(
         ["time", "function", "model", "stage", ">seconds", "inputs", ""],

@@ -11,8 +11,8 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtri
 
 from estimators.priors.marginal import Marginal
-from monitor.alerts.watchdog import watchdog_names
-from monitor.assets.asset import Asset
+from monitor.alerts.watchdog import alert_names
+from monitor.assets.asset import Asset, Rate
 from monitor.assets.fingerprint import without
 from monitor.common.members import declared_name
 from monitor.readings.values import time_text
@@ -54,7 +54,12 @@ def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
             | {"severity": rule.policy.severity, "cautious": rule.cautious}
             for rule in asset.alerts
         ],
-        "alert_names": [*(rule.name for rule in asset.alerts), *watchdog_names(asset)],
+        "limits": [
+            {key: getattr(limit, key) for key in ("name", "sensor", "above", "below")}
+            | {"rate_above": _written_rate(limit.rate_above), "severity": limit.policy.severity}
+            for limit in asset.limits
+        ],
+        "alert_names": alert_names(asset),
         "units": dict(asset.units),
         "priors": {
             # An array stands under `arrays`, and a random field under `fields`. Their members, which for a
@@ -77,6 +82,10 @@ def describe_asset(asset: Asset, seed: int) -> dict[str, Any]:
 def _as_json(written: Any) -> Any:
     """With its dates as text."""
     return json.loads(json.dumps(written, default=str))
+
+
+def _written_rate(rate: Rate | None) -> dict[str, Any] | None:
+    return {"change": rate.change, "per": rate.per} if rate else None
 
 
 def _written_prior(entry: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from sqlalchemy import Connection, RowMapping
 
@@ -14,7 +14,7 @@ from monitor.alerts.alert import Alert, Document
 from monitor.alerts.causes import cause
 from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
 from monitor.alerts.delivery.mqtt_messages import result_message
-from monitor.alerts.stored import Freshness, StoredAlerts
+from monitor.alerts.stored import FRESH, Freshness, StoredAlerts
 from monitor.alerts.thresholds import peak_findings, threshold_findings
 from monitor.alerts.watchdog import result_findings, surprise_findings
 from monitor.assets.asset import Asset
@@ -41,7 +41,6 @@ log = logging.getLogger(__name__)
 
 _PAGE = 10_000  # readings
 _BATCH = 50_000  # readings that an update takes in at once
-_FRESH = timedelta(hours=1)  # an update whose readings are all older is catching up with the past
 
 
 class Recorder:
@@ -275,7 +274,7 @@ class Recorder:
             return Freshness.REPLAY
         if len(new) >= _BATCH and readings.waiting(connection, self._asset.name, 1):
             return Freshness.BACKLOG
-        is_late = new and all(reading.time and now - reading.time > _FRESH for reading in new)
+        is_late = new and all(reading.time and now - reading.time > FRESH for reading in new)
         return Freshness.LATE if is_late else Freshness.LIVE
 
     def _store(self, connection: Connection, outcome: Outcome, revision: int) -> None:
@@ -307,7 +306,10 @@ def _seed_from(database: Database, asset: Asset) -> int:
 
 def _configuration(asset: Asset) -> str:
     """Changes with anything in the asset that could change a result or an alert."""
-    parts = [asset.fingerprint, asdict(asset.estimator), [asdict(rule) for rule in asset.alerts]]
+    rules = [asdict(rule) for rule in asset.rules]  # with the limits, which the stored description holds
+    for rule in rules:
+        del rule["policy"]["escalate"]  # so that earlier releases' digests stand
+    parts = [asset.fingerprint, asdict(asset.estimator), rules]
     parts += [asset.written["outputs"]] if asset.outputs else []
     turned_off = [kind for kind in ("shift", "misfit") if kind not in asset.watchdog]
     return digest(json.dumps([*parts, "unreliable" in asset.watchdog, *turned_off], default=str)).hex()

@@ -1,18 +1,21 @@
 """A file's readings, one time after another, as the daemon would have met them."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby
 
+from monitor.alerts.limits.in_memory import limit_alerts
+from monitor.alerts.limits.stored_limits import judge_limits
 from monitor.alerts.states import AlertStates
 from monitor.alerts.thresholds import peak_findings, threshold_findings
 from monitor.assets.asset import Asset
 from monitor.ingestion.store.derived_readings import needs_deriving
 from monitor.ingestion.store.rows import identity_key, to_reading
-from monitor.readings.entries import Accepted
+from monitor.readings.entries import Accepted, Entry, sift
 from monitor.readings.reading import Reading
+from monitor.recording.logs import log_alerts
 from monitor.recording.outcome import Outcome
 from monitor.recording.recorder import Recorder
 from monitor.updating.culprits import ReadingsAtFault
@@ -33,6 +36,21 @@ class Step:
 class Replay:
     n_steps: int
     outcomes: Iterator[Outcome]  # each is computed when it is asked for
+
+
+def replay_limits(asset: Asset, entries: Iterable[Entry]) -> None:
+    """Without a database. `entries` are as they came, with samples and channels."""
+    if asset.limits:
+        given = [entry.reading for entry in sift(list(entries), {})[0]]
+        log_alerts(limit_alerts(asset, given, datetime.now(UTC)))
+
+
+def replay_stored_limits(database: Database, asset: Asset) -> None:
+    """Judges what no daemon has. It goes before the updates, so as not to depend on the model."""
+    more = bool(asset.limits)
+    while more:
+        changes, more = judge_limits(database, asset, None)
+        log_alerts(changes)
 
 
 def replay_in_memory(asset: Asset, entries: list[Accepted], seed: int | None) -> Replay:
@@ -65,6 +83,7 @@ def replay_stored(database: Database, asset: Asset, entries: list[Accepted], see
     The windows and joins that wait for an update are taken too, where `entries` bear on them. So are
     readings that an edit of the asset file has revised.
     """
+    replay_stored_limits(database, asset)
     recorder = Recorder(database, asset, seed, live=False)
     recorder.prepare(datetime.now(UTC), complete=True)
     with database.reading() as connection:

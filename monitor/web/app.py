@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 from monitor.version import __version__
 from monitor.web import monitoring
 from monitor.web.access.guard import Guard
+from monitor.web.api import acknowledging
 from monitor.web.api import routes as api
 from monitor.web.context import Context
 from monitor.web.dashboard import routes as dashboard
@@ -33,6 +34,7 @@ def create_app(context: Context, token: str | None = None) -> FastAPI:
     app = FastAPI(title="relwatch", version=__version__, openapi_url=None, lifespan=watching)
     app.add_middleware(Guard, token=token)
     app.include_router(api.router(context))
+    app.include_router(acknowledging.router(context))
     app.include_router(monitoring.router(context, health))
     app.include_router(dashboard.router(context))
 

@@ -107,6 +107,7 @@ OPENING = {
     "retry": "mast",
     "retract": "mast --reading 1 --reason loose",
     "stage": "mast",
+    "ack": "mast leaning",
     "silence": "mast --for 1h",
     "test-alert": "mast",
     "status": "",

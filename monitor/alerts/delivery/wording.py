@@ -46,6 +46,7 @@ class NoticeLinks:
 
 def title(alert: Document) -> str:
     label = alert["severity"] if alert["state"] == "firing" else "resolved"
+    label += ", escalated" if alert.get("escalated") else ""
     return _inert(f"[{label.upper()}] {alert['asset']}: {alert['name']}")
 
 
@@ -59,10 +60,12 @@ def _lines(alert: Document) -> Iterator[str]:
         "has resolved"
         if alert["state"] == "resolved"
         else "is still firing"
-        if alert["repeat"]
+        if alert["repeat"] or alert.get("escalated")
         else "is firing"
     )
     yield f"The alert {alert['name']} on {alert['asset']} {verb} ({_moment(alert['time'])})."
+    if alert.get("escalated"):
+        yield "It has been escalated, since nobody acknowledged it in time."
     yield f"Why: {alert['message']}"
     if result := alert["result"]:
         yield ""

@@ -20,41 +20,56 @@ def read_alert_rules(
     floor: float,
     destinations: Mapping[str, Destination],
 ) -> tuple[AlertRule, ...]:
-    rules: dict[str, AlertRule] = {}
+    rules, names = [], set()
     for alert in document.tables("alerts"):
+        if isinstance(name := alert.entries.get("name"), str):
+            if name in names:
+                raise alert.error(f"another alert is already called `{name}`", "name")
+            names.add(name)
+        if "sensor" in alert:
+            continue
         rule = _read_rule(alert, limit_states, len(document.entries.get("stages", ())), destinations)
-        if rule.name in rules:
-            raise alert.error(f"another alert is already called `{rule.name}`", "name")
         if rule.pf_above < floor:
             raise alert.error(
                 f"its threshold, a failure probability of {rule.pf_above:.3g}, lies under the smallest "
                 f"that is resolved ({floor:g}); raise the threshold or lower `estimator.floor`"
             )
-        rules[rule.name] = rule
-    return tuple(rules.values())
+        rules.append(rule)
+    return tuple(rules)
 
 
-def _read_rule(
-    alert: Table, limit_states: Mapping[str, LimitState], stages: int, destinations: Mapping[str, Destination]
-) -> AlertRule:
-    alert.allow_only("name", "limit_state", *_THRESHOLDS, "forecast", "on", "hysteresis", *POLICY_KEYS)
+def read_name(alert: Table) -> str:
     name = alert.text("name")
     check_length(name, alert)
     if name.startswith(RESERVED):
         raise alert.error(f"names that begin with `{RESERVED}` belong to the watchdog", "name")
     if "\0" in name:
         raise alert.error("must not hold a NUL character", "name")
-    limit_state = limit_states[alert.choice("limit_state", limit_states, "limit state")]
+    return name
+
+
+def read_hysteresis(alert: Table) -> float | None:
     hysteresis = alert.number("hysteresis") if "hysteresis" in alert else None
     if hysteresis is not None and hysteresis < 0:
         raise alert.error(f"must not be negative, not {hysteresis:g}", "hysteresis")
+    return hysteresis
+
+
+def _read_rule(
+    alert: Table, limit_states: Mapping[str, LimitState], stages: int, destinations: Mapping[str, Destination]
+) -> AlertRule:
+    if "limit_state" not in alert and any(key in alert for key in ("above", "below", "rate_above")):
+        raise alert.error("`sensor` is missing")
+    alert.allow_only("name", "limit_state", *_THRESHOLDS, "forecast", "on", "hysteresis", *POLICY_KEYS)
+    name = read_name(alert)
+    limit_state = limit_states[alert.choice("limit_state", limit_states, "limit state")]
     return AlertRule(
         name,
         limit_state.name,
         *_read_threshold(alert, limit_state),
         ahead=_read_ahead(alert, limit_state, stages),
         cautious=alert.choice("on", ("estimate", "cautious"), "figure", "estimate") == "cautious",
-        hysteresis=hysteresis,
+        hysteresis=read_hysteresis(alert),
         policy=read_policy(alert, destinations),
     )
 

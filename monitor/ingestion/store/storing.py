@@ -15,7 +15,7 @@ from monitor.ingestion.store.rows import identity_key, reading_columns, rejectio
 from monitor.readings.clocks import EARLIEST, LATEST
 from monitor.readings.entries import Accepted, Entry, Rejected, RejectedItem, sift
 from monitor.readings.payloads import LARGEST_MESSAGE
-from storage.queries import assets, readings, rejections, retractions
+from storage.queries import assets, limit_marks, readings, rejections, retractions
 from storage.schema import Standing
 
 _MOST_SINGLE = 100  # rejected items of one topic, at one time
@@ -40,6 +40,7 @@ def store_entries(connection: Connection, asset: Asset, entries: list[Entry], re
     if new:
         columns = reading_columns(asset, new)
         _apply_retractions(connection, asset.name, columns, received)
+        limit_marks.begin(connection, asset.name, [limit.name for limit in asset.limits])
         readings.add(connection, asset.name, received, columns)
         _derive(connection, asset, new, received)
     store_rejections(connection, asset.name, rejected, received)

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, RowMapping
 
 from monitor.assets.asset import Asset
 from monitor.ingestion.store.listings import Document, describe_rejection, problems
-from storage.queries import alerts, assets, readings, rejections, results
+from storage.queries import alerts, assets, open_alerts, readings, rejections, results
 
 
 def of_asset(connection: Connection, asset: Asset) -> Document:
@@ -17,6 +17,7 @@ def of_asset(connection: Connection, asset: Asset) -> Document:
         "limit_states": list(asset.limit_states),
         "results": results.latest(connection, asset.name),
         "firing": alerts.firing(connection, asset.name),
+        "acknowledged": open_alerts.acknowledgements(connection, asset.name),
         "waiting": readings.count_waiting(connection, asset.name),
         "rejected": rejections.count(connection, asset.name),
         "problems": problems(connection, asset.name, datetime.now(UTC)),

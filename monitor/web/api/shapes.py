@@ -206,6 +206,19 @@ class AlertShape(_Shape):
     readings: list[TellingReadingShape]
     n_new_readings: int
     repeat: bool
+    escalated: bool = False
+
+
+class NoteShape(_Shape):
+    model_config = ConfigDict(extra="forbid")
+
+    note: str = ""
+
+
+class AcknowledgementShape(_Shape):
+    who: str
+    time: datetime
+    note: str
 
 
 class ProblemShape(_Shape):
@@ -221,6 +234,7 @@ class AssetShape(_Shape):
     limit_states: list[str]
     results: list[ResultShape] = Field(description="Those of the latest update")
     firing: list[str]
+    acknowledged: dict[str, AcknowledgementShape] = Field(description="Of those that fire, by name")
     waiting: int
     rejected: int
     problems: list[ProblemShape]
