@@ -66,6 +66,7 @@ def test_an_acknowledgement_lasts_until_the_alert_resolves(mast, cli, database):
     assert "acknowledged" not in cli("status").output
 
 
+@pytest.mark.slow
 def test_the_wait_begins_anew_after_a_silence(mast, cli):
     mast.read(3).wait(20)
     cli("silence", "mast", "--for", "1h")
@@ -73,6 +74,7 @@ def test_the_wait_begins_anew_after_a_silence(mast, cli):
     assert mast.wait(2).sent("manager") == ["leaning firing"]
 
 
+@pytest.mark.slow
 def test_the_watchdog_escalates(database, tmp_path):
     mast = Site(database, mast_with(tmp_path / "mast", f"[watchdog]\n{ESCALATE}{destination('manager')}"))
     mast.broker = "down"

@@ -73,6 +73,7 @@ def gauge(database, tmp_path):
     return lambda *arguments, **more: Gauge(database, tmp_path / "mast", *arguments, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.both_databases
 def test_levels_with_hysteresis_and_bounds(gauge, cli, database):
     tilt = gauge("above = 15\nbelow = -5\nhysteresis = 1")
@@ -94,7 +95,7 @@ def test_levels_with_hysteresis_and_bounds(gauge, cli, database):
 AHEAD, RESET = {"time": "2099-01-01T00:00:00Z"}, {"time": "1970-01-02T00:00:00Z"}
 
 
-@pytest.mark.parametrize("together", [False, True])
+@pytest.mark.parametrize("together", [pytest.param(False, marks=pytest.mark.slow), True])
 @pytest.mark.parametrize(
     ("keys", "readings", "expected"),
     [
@@ -141,6 +142,7 @@ def test_history_and_edits(gauge):
     assert tilt.upload(19, 1).edit("above = 11").wait(1).sent() == []
 
 
+@pytest.mark.slow
 @pytest.mark.both_databases
 def test_retracting_and_restoring(gauge, database):
     tilt = gauge(RATE)
@@ -158,6 +160,7 @@ def test_samples_count_at_once(gauge, sensor, edits):
     assert gauge("above = 15", sensor, edits).read(1, 16, 1) == [FIRING, RESOLVED]
 
 
+@pytest.mark.slow
 def test_updates_leave_a_limit_alone(gauge, database):
     tilt = gauge("")
     earlier = tilt.recorder
