@@ -150,6 +150,7 @@ def _recompute(database: Database, name: str, path: str | None, show: bool) -> N
     from monitor.daemon.presence import has_daemon
     from monitor.recording.editions import log_edit
     from monitor.recording.recorder import Recorder
+    from monitor.recording.replaying import replay_stored_limits
     from storage.errors import Overtaken
 
     if has_daemon(database, name):
@@ -161,6 +162,7 @@ def _recompute(database: Database, name: str, path: str | None, show: bool) -> N
             raise AssetError(f"its asset file is not at {path}")
         with acting(database, name) as act:
             log_edit(act, asset)
+        replay_stored_limits(database, asset)
         recorder, last = Recorder(database, asset, live=False), None
         with progress("recomputing"):
             while outcome := recorder.catch_up(datetime.now(UTC)):

@@ -13,6 +13,7 @@ from monitor.web import monitoring
 from monitor.web.access import login
 from monitor.web.access.credentials import Credentials
 from monitor.web.access.guard import Guard
+from monitor.web.api import acknowledging
 from monitor.web.api import routes as api
 from monitor.web.context import Context
 from monitor.web.dashboard import routes as dashboard
@@ -36,6 +37,7 @@ def create_app(context: Context, token: str | None = None) -> FastAPI:
     app.add_middleware(Guard, credentials=Credentials(context.database, token))
     app.add_api_route("/logout", login.sign_out, methods=["POST"], include_in_schema=False)
     app.include_router(api.router(context))
+    app.include_router(acknowledging.router(context))
     app.include_router(monitoring.router(context, health))
     app.include_router(dashboard.router(context))
 
