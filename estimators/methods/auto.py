@@ -19,6 +19,8 @@ _CLOSED_TOLERANCE = 1.4  # of a summary's error, in a pool that must be replaced
 def update(sampler: Sampler, state: State, in_doubt: bool) -> State:
     """`in_doubt` asks for a search even if the watch sees no reason for one."""
     settings, before = sampler.settings, state
+    if not settings.max_samples:  # a glance at what the stored samples say
+        return state
     in_doubt = in_doubt or _is_audit_due(sampler, state)
     if state.pool.is_closed:
         assert state.watch is not None

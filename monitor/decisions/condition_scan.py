@@ -114,7 +114,7 @@ class ConditionScan:
         return f"{self._condition} = {x:.5g}" + (f" ({time:%Y-%m-%d})" if time else "")
 
     def _new_search(self) -> LevelSearch:
-        return LevelSearch(self._trial, self._resolution, self._ready.asset.estimator.uses_surrogates)
+        return LevelSearch(self._trial, self._resolution, self._ready.is_frugal)
 
     def _resolution(self, x: float) -> float:
         """A level above the sea is large, and its size says nothing of the changes that matter."""

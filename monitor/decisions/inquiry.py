@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 _ROUGH_COV = 0.15
 _FINE_COV = 0.03
+_OVERHEAD = 10  # of one question's audit, in variables
+_LARGE = 50
 _MOST_FOR_SURROGATES = 20  # variables
 
 
@@ -74,13 +76,27 @@ class Inquiry:
         return update, replace(self, updater=twin)
 
     def trial(self, readings: Sequence[Reading] = (), *, is_fine: bool, searching: bool = False) -> Update:
-        """One of many, for its probabilities alone. Unless it `is_fine`, surrogates stay much as they are."""
+        """One of many, for its probabilities alone."""
         chosen = self.asset.estimator
         if chosen.uses_surrogates:
             frugal = self if is_fine else self.asking(estimator=replace(chosen, max_runs=0))
             return frugal.suppose(readings)[0]
         cov = min(chosen.target_cov, _FINE_COV) if is_fine else _ROUGH_COV
-        return self.suppose(readings, searching=searching, target_cov=cov, mean_error=np.inf)[0]
+        effort: dict[str, Any] = {"target_cov": cov, "mean_error": np.inf}
+        if self.is_frugal and not is_fine:
+            effort |= {"audit": False, "max_samples": 0 if self._has_closed_pool else chosen.max_weighted}
+        return self.suppose(readings, searching=searching, **effort)[0]
+
+    @property
+    def is_frugal(self) -> bool:
+        """Whether a guarded update costs so much that rough trials go without new runs, or the audit."""
+        size = len(self.updater.fit.questions) * (self.asset.prior.dimension + _OVERHEAD)
+        return self.asset.estimator.uses_surrogates or self._has_closed_pool or size > _LARGE
+
+    @property
+    def _has_closed_pool(self) -> bool:
+        fits = (self.updater.fit, *self.updater.fit.others)
+        return any(fit.fitted and fit.fitted.pool.is_closed for fit in fits)
 
     def asking(self, **changes: Any) -> Inquiry:
         """With these parts of the asset replaced."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 
 from scipy.special import ndtri
@@ -18,7 +18,9 @@ _UNSURE = 0.2  # of the difference of two rough ones
 _STRAIGHT = 1.5  # within so much of its target, β may be interpolated
 _MOST_STEPS = 60  # for one target
 _MOST_EXTENSIONS = 6
+_MOST_RUNS = 7  # on alternate sides of a target, as with the seasons
 _MOST_DIPS = 8
+_UNSETTLED = "The search did not settle, so its levels are rough, and there may be others."
 
 
 def beta_of(pf: float) -> float:
@@ -41,6 +43,7 @@ class LevelSearch:
     is_frugal: bool  # fine trials cost far more than rough ones
     trials: dict[float, Trial] = field(default_factory=dict)
     jumps: set[float] = field(default_factory=set)  # trials that are known to have a jump just after them
+    unsettled: set[int] = field(default_factory=set)  # targets whose search was given up
 
     @property
     def ordered(self) -> list[Trial]:
@@ -66,20 +69,36 @@ class LevelSearch:
             x = end.x + min(1.2 * min(gaps) + 0.2, 4) * (end.x - inner.x)
             self.try_at(min(x, limit) if limit > end.x else max(x, limit))
 
-    def safe_stretches(self, target: int) -> list[tuple[float, float]]:
-        """Where β is at or above the target. An end that was not found is infinite."""
+    def safe_stretches(
+        self, target: int, low: float = -math.inf, high: float = math.inf
+    ) -> list[tuple[float, float]]:
+        """Where β is at or above the target. An end that was not found is infinite.
+
+        Even if it `is_frugal`, a safe end of the span from `low` to `high` is tried finely.
+        """
         dips = 0
         for _ in range(_MOST_STEPS):
             step = next(self._refinements(target), None)
             if step is None and dips < _MOST_DIPS:
                 step, dips = next(self._dips(target), None), dips + 1
-            if step is None:
+            if step is None and self.is_frugal:
+                inside = [trial for trial in self.ordered if low <= trial.x <= high]
+                ends = (each for each in inside[:1] + inside[-1:] if each.excesses[target] >= 0)
+                step = next(((each.x, True) for each in ends if not each.is_fine), None)
+            if step is None or len(self._runs(target)) > _MOST_RUNS:
                 break
-            self.try_at(*step)
+            if self.is_frugal and not low <= step[0] <= high:  # too remote to be worth a fine one
+                self.trials[step[0]] = replace(self.evaluate(step[0], False), is_fine=True)
+            else:
+                self.try_at(*step)
+        if step is not None:
+            self.unsettled.add(target)
         runs = self._runs(target)
-        ends = [-math.inf, *(_level(one[-1], other[0], target) for one, other in pairwise(runs)), math.inf]
+        levels = [-math.inf, *(_level(one[-1], other[0], target) for one, other in pairwise(runs)), math.inf]
         return [
-            stretch for stretch, run in zip(pairwise(ends), runs, strict=True) if run[0].excesses[target] >= 0
+            stretch
+            for stretch, run in zip(pairwise(levels), runs, strict=True)
+            if run[0].excesses[target] >= 0
         ]
 
     def doubts(self, target: int, low: float = -math.inf, high: float = math.inf) -> list[Trial]:
@@ -93,7 +112,11 @@ class LevelSearch:
             and trial.excesses[target] >= 0
             and (trial.is_fine or not self.is_frugal)
         ]
-        return [trial for trial in found if trial.doubts[target]]
+        found = [trial for trial in found if trial.doubts[target]]
+        if target in self.unsettled:
+            last = self.trials[next(reversed(self.trials))]
+            found.append(replace(last, doubts=[_UNSETTLED] * len(last.doubts)))
+        return found
 
     def _runs(self, target: int) -> list[list[Trial]]:
         """Of trials on one side of the target, but for an inner one that noise alone could have made."""
@@ -125,7 +148,7 @@ class LevelSearch:
                 if left.x + margin < x < right.x - margin:
                     yield x, near.is_fine or not self.is_frugal
                 else:
-                    yield (left.x + right.x) / 2, False
+                    yield (left.x + right.x) / 2, self.is_frugal and near.is_fine
         for trial in () if self.is_frugal else self.ordered:
             if not trial.is_fine and abs(trial.excesses[target]) < _UNSURE / 2:
                 yield trial.x, True

@@ -17,6 +17,7 @@ from monitor.updating.outputs import PERCENTS
 from monitor.updating.updater import Update
 
 _SIZE = 15_000  # effective samples
+_ENOUGH_IF_CLOSED = 5000  # since more would mean a whole new fit
 
 
 def predict(inquiry: Inquiry, name: str, under: Circumstances) -> Answer:
@@ -80,6 +81,8 @@ def _sharp(inquiry: Inquiry, size: int, under: Circumstances | None = None) -> t
     is_evidence = any(each.survived is not None for each in asset.limit_states.values())
     is_ahead = under is not None and under.stage_number(asset, present) > present.stage
     stage = under.stage if under and is_ahead and is_evidence else None
+    if (fitted := inquiry.updater.fit.fitted) and fitted.pool.is_closed:
+        size = min(size, _ENOUGH_IF_CLOSED)
     cheap = {name: each for name, each in asset.limit_states.items() if each.kind != "first_passage"}
     has_costly = len(cheap) < len(asset.limit_states)
     update, ready = inquiry.suppose(stage=stage, summary_size=0 if has_costly else size)

@@ -67,12 +67,14 @@ def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ran
         raise QuestionError(f"the prediction of `{name}` does not vary, so its reading would tell nothing")
 
     surprises: dict[float, float] = {}
+    slow_trials: list[float] = []
 
     def evaluate(x: float, is_fine: bool) -> Trial:
         tried = ready.trial([replace(reading, value=spread.restored(x))], is_fine=is_fine)
         results, seconds = tried.results, next(iter(tried.results.values())).seconds
-        if not surprises and seconds > _LONG:
-            log.warning(f"{asset.name}: some 30 readings of `{name}` will be tried, at {seconds:.2g} s each")
+        if seconds > _LONG and not slow_trials:
+            slow_trials.append(x)
+            log.warning(f"{asset.name}: each level of `{name}` takes a few updates of {seconds:.2g} s")
         surprises[x] = tried.surprises[0] or 0.0
         worst = [
             worst_point(rule, ready.asset.limit_states[rule.limit_state], results[rule.limit_state])
@@ -83,7 +85,7 @@ def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ran
         ]
         return Trial(x, excesses, [doubt_of(point) for point, _ in worst], is_fine)
 
-    search = LevelSearch(evaluate, lambda _: _JUMP * sd, ready.asset.estimator.uses_surrogates)
+    search = LevelSearch(evaluate, lambda x: _JUMP * max(sd, abs(x - likely[2]) / 3), ready.is_frugal)
     for x in likely:
         search.try_at(x)
     sides = [
@@ -99,13 +101,13 @@ def triggers(inquiry: Inquiry, name: str, under: Circumstances) -> dict[str, Ran
     _look_far(search, sides)
     _bracket_the_wild(search, surprises)
 
-    found = {}
+    found, core = {}, (likely[0] - 3.5 * sd, likely[-1] + 3.5 * sd)
     for index, rule in enumerate(asset.alerts):
         found[rule.name] = [
             (low if math.isinf(low) else spread.restored(low), spread.restored(high))
-            for low, high in search.safe_stretches(index)
+            for low, high in search.safe_stretches(index, *core)
         ]
-        for trial in search.doubts(index, likely[0] - 3.5 * sd, likely[-1] + 3.5 * sd)[:1]:
+        for trial in search.doubts(index, *core)[:1]:
             inquiry.warn(
                 f"The levels of `{rule.name}` may be wrong. At {spread.restored(trial.x):.4g}: "
                 f"{trial.doubts[index]}"

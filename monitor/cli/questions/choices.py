@@ -71,7 +71,12 @@ def worth(failure_cost: float, action_cost: float, limit_state: str | None, **gi
                 ]
                 for each in found
             ]
-            print_table(["information", ">worth", ">95 % interval", ">chance to change that"], rows)
+            print_table(["information", ">worth", ">95 % interval", ">chance to change the decision"], rows)
+            timed = [
+                each["name"] for each in found if (own := asset.sensors.get(each["name"])) and own.needs_time
+            ]
+            if timed and not subject.under.time:
+                say(f"The reading of {', '.join(timed)} is taken now; --at days=DATE names another day.")
 
 
 def _money(amount: float) -> str:

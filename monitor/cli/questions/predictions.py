@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -46,7 +47,7 @@ def predict(**given: Any) -> None:
     multiple=True,
     metavar="SENSOR=VALUE",
     callback=pairs,
-    help="A reading to suppose, taken under --at.",
+    help="A reading to suppose. Conditions of its own follow it, as in sag=12,load=30,days=2030-05-01.",
 )
 @click.option("--readings", "file", type=options.PATH, metavar="FILE", help="A file of readings to suppose.")
 @click.option("--stage", metavar="STAGE", help="The stage to suppose.")
@@ -88,7 +89,7 @@ def _mention_moved(subject: Subject, sensors: Sequence[str]) -> None:
             if name in needed and isinstance(own, int | float) and given.get(name, own) != own:
                 log.warning(
                     f"--at also moves `{limit_state.name}` from {name} = {own:g} to {given[name]:g}, "
-                    "which a real reading would not. To keep it, give the reading with --readings FILE."
+                    f"which a real reading would not. To keep it, write --reading SENSOR=VALUE,{name}=…."
                 )
 
 
@@ -105,13 +106,18 @@ def _supposition(readings: Sequence[Reading], at: dict[str, str]) -> str:
 def _reading(subject: Subject, name: str, value: str) -> Reading:
     """Of a sensor with a window, it stands for the whole window."""
     from monitor.assets.asset import Signal
-    from monitor.decisions.circumstances import check_name
+    from monitor.decisions.circumstances import Circumstances, check_name
     from monitor.readings.checking import check_reading
     from monitor.readings.entries import to_fields
 
     asset, inquiry = subject.asset, subject.inquiry
     check_name("sensor", name, asset.sensors)
-    fields = to_fields(subject.under.reading(asset, asset.sensors[name], inquiry.present, inquiry.now))
+    value, *more = re.split(r",(?=[^,=]+=)", value)
+    parts = (each.partition("=") for each in more)
+    own = Circumstances.of(asset, {key.strip(): text for key, _, text in parts}, inquiry.now)
+    under = subject.under
+    under = Circumstances(under.conditions | own.conditions, own.stage or under.stage, own.time or under.time)
+    fields = to_fields(under.reading(asset, asset.sensors[name], inquiry.present, inquiry.now))
     # In the sensor's own unit, as `triggers` and `predict` give it.
     plain = replace(asset.sensors[name], signal=Signal(), replacements=(), window=None)
     return check_reading(replace(asset, sensors={name: plain}), fields | {"value": value})

@@ -55,6 +55,13 @@ def test_one_load_serves_the_triggers_of_all_sensors(cli_json):
     assert [each["name"] for each in found] == ["core", "sag"]
 
 
+def test_a_supposed_reading_may_have_conditions_of_its_own(cli_json):
+    [result] = cli_json(
+        "what-if", "beam", "in.csv", "--reading", "sag=12,load=30,days=2027-05-16", "--seed", 1
+    )
+    assert result["beta"] == near(BEAM_POSTERIOR.given(sag(30, 500), 12, 0.5).beta(bending()))
+
+
 def test_triggers_and_allowable(cli, cli_json):
     [found] = cli_json("triggers", "beam", "in.csv", "core", "--seed", 1)
     [(low, high)] = found["quiet"]["weak"]

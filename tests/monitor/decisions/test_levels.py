@@ -131,3 +131,9 @@ def test_between_picks_one_of_several(tracker_of):
 def test_a_mode_that_only_a_higher_load_wakes_is_found(tracker_of):
     tracker = tracker_of(PLAIN, plain("np.where((x > 2.5) & (ballast > 14), -1, 16 - 0.5 * ballast - y)"))
     assert tracker.allowable("g", "ballast", beta=3) == pytest.approx(14, abs=0.01)
+
+
+def test_a_frugal_search_still_finds_a_mode_that_only_the_audit_sees(tracker_of):
+    many = PLAIN.replace("[sensors", 'idle = { dist = "normal", mean = 0, sd = 1, count = 45 }\n[sensors')
+    tracker = tracker_of(many, plain("np.where(x > 4.5 - 0.1 * ballast, -1, 16 - 0.5 * ballast - y)"))
+    assert 4.5 - 0.1 * tracker.allowable("g", "ballast", beta=3) == near(3)
