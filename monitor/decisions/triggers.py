@@ -30,7 +30,7 @@ Ranges = list[tuple[float, float]]
 
 _LIKELY = (-2.5, -1.2, 0.0, 1.2, 2.5)  # normal scores of the readings tried first
 _BEYOND = (1.5, 3.3, 6.0)  # and how much further out
-_REMOTE = (20.0, 100.0)  # likewise, for an alert that none of those fires
+_REMOTE = (20.0, 100.0)  # likewise, for an alert that is still quiet
 _FARTHEST = 1000.0
 _PLAINLY_LOUD = -1.0  # in β
 _JUMP = 0.02  # sds of the reading, to which a jump in β is located
@@ -172,7 +172,11 @@ def _go_outwards(search: LevelSearch, side: _Side) -> None:
 
 
 def _look_far(search: LevelSearch, sides: Sequence[_Side]) -> None:
-    """Before an alert is called quiet whatever the reading. Below the floor, β shows no trend to follow."""
+    """Before an end is left open, and further before both are. Below the floor, β shows no trend to follow."""
+    for side in () if search.is_frugal else sides:
+        end, x = search.ordered[-1 if side.sd > 0 else 0], side.beyond(_REMOTE[0])
+        if max(end.excesses) >= 0 and (x - end.x) * side.sd > 0 and any(search.try_at(x).doubts):
+            del search.trials[x]
     for further in _REMOTE:
         if (np.min([trial.excesses for trial in search.ordered], axis=0) < 0).all():
             return
