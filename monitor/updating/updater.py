@@ -282,7 +282,8 @@ class Updater:
         is_news: bool,
     ) -> tuple[list[Checkpoint], list[tuple[str, Answers]]]:
         """Each explanation goes on from the stored fit that is nearest to it."""
-        fits, explained, n_tame = [], [], int(np.count_nonzero(~wild))
+        fits: list[Checkpoint] = []
+        explained, n_tame = [], int(np.count_nonzero(~wild))
         self._coordinates.room = 2 * len(ways)
         # Surrogates are shared, so those behind one fit's samples may have learned from another's since.
         have_learned = len(stored) + len(ways) > 2 or bool(self._asset.outputs) or self._always_searches
