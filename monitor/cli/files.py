@@ -1,7 +1,7 @@
 """Reading files for commands, and telling the user what became of each row."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,13 @@ from monitor.ingestion.files.description import describe, describe_columns, pass
 from monitor.ingestion.files.tables import DataTable, read_table
 from monitor.ingestion.importing import Report, import_table
 from monitor.ingestion.in_memory import in_memory
+from monitor.ingestion.previewing import listed_rejections, previewed, tried
 from monitor.ingestion.untimed_rows import FileIs
-from monitor.readings.entries import Accepted, Entry, Rejected, sift
-from monitor.readings.values import time_text
+from monitor.readings.entries import Accepted, sift
 from storage.database import Database
 from storage.queries import stages
 
 log = logging.getLogger(__name__)
-
-_PREVIEWED = 5
 
 
 def read_file(asset: Asset, path: Path) -> DataTable:
@@ -38,11 +36,11 @@ def read_sound_file(asset: Asset, path: Path, skip_bad_rows: bool) -> DataTable:
     """Raises `ReadingError` for bad rows, since a result without them is not the one that was asked for."""
     table = read_file(asset, path)
     if not skip_bad_rows:
-        report, _ = _tried(table.entries())
+        report, _ = tried(table.entries())
         if report.rejected:
             first = f"{report.rejected} of {report.rejected + report.new} readings in {path} cannot be used:"
             raise ReadingError(
-                "\n  ".join([first, *_listed(report)]) + "\nMend them, or add --skip-bad-rows."
+                "\n  ".join([first, *listed_rejections(report)]) + "\nMend them, or add --skip-bad-rows."
             )
     return table
 
@@ -96,9 +94,9 @@ def _preview(asset: Asset, path: Path, as_json: bool) -> None:
     """Shows how the file is understood. Only the database could tell which readings are new."""
     table = read_file(asset, path)
     with progress(f"checking {path.name}"):
-        report, shown = _tried(table.entries())
+        report, shown = tried(table.entries())
     facts, columns = describe(table), describe_columns(table.layout) if table.layout else {}
-    readings = [_previewed(asset, entry) for entry in shown]
+    readings = [previewed(asset, entry) for entry in shown]
     if not as_json:
         say(str(path), bold=True)
         for name, text in facts.items():
@@ -116,37 +114,8 @@ def _preview(asset: Asset, path: Path, as_json: bool) -> None:
 
 
 def report_rejected(report: Report) -> None:
-    for line in _listed(report):
+    for line in listed_rejections(report):
         log.warning(f"rejected {line}")
-
-
-def _tried(entries: Iterator[Entry]) -> tuple[Report, list[Accepted]]:
-    """Counts usable readings as new, and keeps the first few and the last."""
-    report = Report()
-    kept: list[Accepted] = []
-    for entry in entries:
-        if isinstance(entry, Rejected):
-            report.reject([entry])
-        else:
-            report.new += 1
-            kept[_PREVIEWED:] = [entry]
-    return report, kept
-
-
-def _previewed(asset: Asset, entry: Accepted) -> dict[str, Any]:
-    reading = entry.reading
-    fields = {
-        "source": entry.source,
-        "time": reading.time and time_text(reading.time),
-        "sensor": reading.sensor,
-        "value": reading.value,
-        "unit": (asset.sensors.get(reading.sensor) or asset.channels[reading.sensor]).unit,
-        "id": reading.id,
-        "stage": reading.stage,
-        "relation": None if reading.relation == "=" else reading.relation,
-        **reading.conditions,
-    }
-    return {key: value for key, value in fields.items() if value is not None}
 
 
 def _warn_of_steps(table: DataTable) -> None:
@@ -185,8 +154,3 @@ def _print_counts(
         log.warning(f"{table.path.name}: the logger wrote NAN for {sensor} in {count} rows")
     if report.rejected and not (report.new or report.repeated or report.conflicts):
         raise ReadingError(f"{table.path}: none of its readings can be used")
-
-
-def _listed(report: Report) -> list[str]:
-    more = report.rejected - len(report.examples)
-    return [f"{each.source}: {each.reason}" for each in report.examples] + ([f"{more} more"] if more else [])

@@ -26,6 +26,22 @@ def die_with_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
+def bind_to_parent() -> None:
+    """For a process that `multiprocessing` has started."""
+    import multiprocessing
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    die_with_parent()
+
+    # For other systems than Linux, and for a parent that died before the call above.
+    def exit_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
 def start_guarded(command: list[str]) -> subprocess.Popen[bytes]:
     """Start `command`, which stops when the returned process's `stdin` is closed or this process dies."""
     return subprocess.Popen(

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import logging
-import multiprocessing
 import os
-import signal
-import threading
 import traceback
 from collections.abc import MutableSequence
 from dataclasses import dataclass
@@ -17,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.assets.edition import Edition
-from monitor.common.lifetime import die_with_parent
+from monitor.common.lifetime import bind_to_parent
 from monitor.errors import RelwatchError
 from monitor.models import stopwatch
 from monitor.models.runs.settings import THREAD_COUNTS
@@ -102,7 +99,7 @@ class _LoadedAssets:
 
 def serve(pipe: Connection, dial: MutableSequence[float], setup: Setup) -> None:
     """Answers each request that comes through `pipe`, or sends a `Failure`. Log records may go ahead."""
-    _bind_to_daemon()
+    bind_to_parent()
     stopwatch.show_on(dial)
     to_daemon = _LogToDaemon(pipe)
     logging.getLogger("monitor").addHandler(to_daemon)
@@ -130,16 +127,3 @@ def serve(pipe: Connection, dial: MutableSequence[float], setup: Setup) -> None:
         pipe.send(answer)
     if loaded.database:
         loaded.database.close()
-
-
-def _bind_to_daemon() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the daemon's to handle
-    die_with_parent()
-
-    # For other systems than Linux, and for a daemon that died before the call above.
-    def exit_with_daemon() -> None:
-        if daemon := multiprocessing.parent_process():
-            daemon.join()
-            os._exit(1)
-
-    threading.Thread(target=exit_with_daemon, daemon=True).start()

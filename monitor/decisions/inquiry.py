@@ -120,26 +120,32 @@ def doubt_of(point: Point) -> str:
     return str(point["message"])
 
 
+def cost_of_runs(asset: Asset, runner: Runner) -> str | None:
+    """What new runs will take, if that is worth a warning."""
+    chosen = asset.estimator
+    if not (runner.is_slow or chosen.uses_surrogates):
+        return None
+    each = f", at about {runner.seconds:.2g} s each" if runner.seconds else ""
+    return (
+        f"the stored runs do not answer this, so `{runner.procedure.name}` will be run{each}. "
+        + (
+            f"Each value that is tried takes some tens of runs, and {chosen.max_runs} at most."
+            if chosen.uses_surrogates
+            else "A prediction takes up to 400 runs, a level hundreds, and a supposed reading or "
+            'load thousands; `method = "buak-ais"` takes far fewer.'
+        )
+        + " They are not stored."
+    )
+
+
 @contextmanager
 def announcing_runs(asset: Asset) -> Iterator[None]:
     told: list[Runner] = []
 
     def announce(runner: Runner) -> None:
-        if not told and (runner.is_slow or asset.estimator.uses_surrogates):
+        if not told and (cost := cost_of_runs(asset, runner)):
             told.append(runner)
-            chosen = asset.estimator
-            each = f", at about {runner.seconds:.2g} s each" if runner.seconds else ""
-            log.warning(
-                f"{asset.name}: the stored runs do not answer this, so `{runner.procedure.name}` will be run"
-                f"{each}. "
-                + (
-                    f"Each value that is tried takes some tens of runs, and {chosen.max_runs} at most."
-                    if chosen.uses_surrogates
-                    else "A prediction takes up to 400 runs, a level hundreds, and a supposed reading or "
-                    'load thousands; `method = "buak-ais"` takes far fewer.'
-                )
-                + " They are not stored."
-            )
+            log.warning(f"{asset.name}: {cost}")
 
     for runner in asset.runners:
         runner.before_runs = announce

@@ -1,15 +1,17 @@
 """What if: results under readings, conditions or a stage that have not happened."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 
-from monitor.assets.asset import Quantity
+from monitor.assets.asset import Asset, Quantity, Signal
 from monitor.decisions.circumstances import Circumstances, conditions_of
 from monitor.decisions.inquiry import Inquiry
 from monitor.readings.checking import is_absent
 from monitor.readings.reading import Reading
 from monitor.updating.likelihood.sites import DAYS
 from monitor.updating.result import Results
+from monitor.updating.updater import Update
 
 _LATER = timedelta(seconds=1)  # than the latest reading
 
@@ -31,7 +33,20 @@ def completed(inquiry: Inquiry, fields: Mapping[str, object], under: Circumstanc
     return usual | given
 
 
+def uncalibrated(asset: Asset) -> Asset:
+    """To check supposed readings by. Each is in its sensor's own unit, and stands for a whole window."""
+    sensors = {
+        name: replace(sensor, signal=Signal(), replacements=(), window=None)
+        for name, sensor in asset.sensors.items()
+    }
+    return replace(asset, sensors=sensors)
+
+
 def what_if(inquiry: Inquiry, readings: Sequence[Reading], under: Circumstances) -> Results:
+    return Results(supposed_update(inquiry, readings, under).results)
+
+
+def supposed_update(inquiry: Inquiry, readings: Sequence[Reading], under: Circumstances) -> Update:
     asset, present = inquiry.asset, inquiry.present
     quantities: list[Quantity] = [*asset.limit_states.values(), *asset.outputs.values()]
     heeded = {name for each in quantities for name in conditions_of(each)}
@@ -41,4 +56,4 @@ def what_if(inquiry: Inquiry, readings: Sequence[Reading], under: Circumstances)
         limit_states={name: under.applied(each, present) for name, each in asset.limit_states.items()},
         outputs={name: under.applied(each, present) for name, each in asset.outputs.items()},
     )
-    return Results(supposed.suppose(readings, stage=under.stage, searching=bool(under.conditions))[0].results)
+    return supposed.suppose(readings, stage=under.stage, searching=bool(under.conditions))[0]

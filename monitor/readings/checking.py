@@ -118,14 +118,20 @@ def _relation(sensor: Sensor, given: Mapping[str, object]) -> Relation:
     relation = _RELATIONS.get(to_label("relation", given["relation"]))
     if relation is None:
         raise ReadingError(f"relation must be '=', '<=' or '>=', not {shown(given['relation'])}")
-    if relation != "=" and sensor.window:
-        raise ReadingError(f"relation {relation!r} cannot be used: sensor {sensor.name!r} has a window")
-    if relation != "=" and sensor.sees_processes:
-        raise ReadingError(f"relation {relation!r} cannot be used: sensor {sensor.name!r} sees a process")
-    if relation != "=" and (sensor.error.correlated or sensor.error.kind == "custom"):
-        errors = "correlated errors" if sensor.error.correlated else "a custom error"
-        raise ReadingError(f"relation {relation!r} cannot be used: sensor {sensor.name!r} has {errors}")
+    if relation != "=" and (why := why_no_bound(sensor)):
+        raise ReadingError(f"relation {relation!r} cannot be used: sensor {sensor.name!r} {why}")
     return relation
+
+
+def why_no_bound(sensor: Sensor) -> str | None:
+    """What keeps its readings from being "at most" or "at least", if anything does."""
+    if sensor.window:
+        return "has a window"
+    if sensor.sees_processes:
+        return "sees a process"
+    if sensor.error.correlated:
+        return "has correlated errors"
+    return "has a custom error" if sensor.error.kind == "custom" else None
 
 
 def _conditions(

@@ -14,6 +14,7 @@ from monitor.web.access.guard import Guard
 from monitor.web.api import routes as api
 from monitor.web.context import Context
 from monitor.web.dashboard import routes as dashboard
+from monitor.web.desk import routes as desk
 from monitor.web.health import Health
 from monitor.web.responses import StrictJSON, error_response
 from storage.errors import StorageError
@@ -35,6 +36,7 @@ def create_app(context: Context, token: str | None = None) -> FastAPI:
     app.include_router(api.router(context))
     app.include_router(monitoring.router(context, health))
     app.include_router(dashboard.router(context))
+    app.include_router(desk.router(context))
 
     @app.get("/openapi.json", include_in_schema=False)
     @app.get("/api/v1/openapi.json", include_in_schema=False)

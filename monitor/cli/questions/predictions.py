@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -104,8 +103,8 @@ def _supposition(readings: Sequence[Reading], at: dict[str, str]) -> str:
 
 def _reading(subject: Subject, name: str, value: str) -> Reading:
     """Of a sensor with a window, it stands for the whole window."""
-    from monitor.assets.asset import Signal
     from monitor.decisions.circumstances import check_name
+    from monitor.decisions.supposing import uncalibrated
     from monitor.readings.checking import check_reading
     from monitor.readings.entries import to_fields
 
@@ -113,8 +112,7 @@ def _reading(subject: Subject, name: str, value: str) -> Reading:
     check_name("sensor", name, asset.sensors)
     fields = to_fields(subject.under.reading(asset, asset.sensors[name], inquiry.present, inquiry.now))
     # In the sensor's own unit, as `triggers` and `predict` give it.
-    plain = replace(asset.sensors[name], signal=Signal(), replacements=(), window=None)
-    return check_reading(replace(asset, sensors={name: plain}), fields | {"value": value})
+    return check_reading(uncalibrated(asset), fields | {"value": value})
 
 
 def _in_file(subject: Subject, file: Path | None, skip_bad_rows: bool) -> list[Reading]:
