@@ -144,7 +144,7 @@ def test_a_model_that_crashes_keeps_no_reading_out(desk):
 
 def test_a_file_is_previewed_and_stored(desk):
     file = desk.folder / "levels.csv"
-    file.write_text(f"time;tilt\n2026-04-01 08:00;0,25\n2026-04-02 08:00;{MARKUP}\n2026-04-03 08:00;0,5\n")
+    file.write_text("time;tilt\n2026-04-01 08:00;0,25\n2026-04-02 08:00;<i>x</i>\n2026-04-03 08:00;0,5\n")
     desk.open("upload")
     desk.press("Preview")
     assert "choose a file" in desk.mistake("File of readings")
