@@ -20,6 +20,7 @@ from monitor.cli import (
     running,
     setting_up,
     staging,
+    tokens,
 )
 from monitor.cli.questions import choices, limits, predictions
 from monitor.cli.terminal import plain, start_logging
@@ -75,14 +76,17 @@ for _command in (
     amending.retry,
     amending.retract,
     staging.stage,
+    alerting.ack,
     alerting.silence,
     alerting.test_alert,
     inspecting.status,
     inspecting.history,
     inspecting.readings,
     inspecting.alerts,
+    inspecting.show_log,
     inspecting.runs,
     reporting.report,
+    tokens.token,
     backups.backup,
     backups.restore,
 ):

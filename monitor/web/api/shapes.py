@@ -206,6 +206,19 @@ class AlertShape(_Shape):
     readings: list[TellingReadingShape]
     n_new_readings: int
     repeat: bool
+    escalated: bool = False
+
+
+class NoteShape(_Shape):
+    model_config = ConfigDict(extra="forbid")
+
+    note: str = ""
+
+
+class AcknowledgementShape(_Shape):
+    who: str
+    time: datetime
+    note: str
 
 
 class ProblemShape(_Shape):
@@ -221,15 +234,32 @@ class AssetShape(_Shape):
     limit_states: list[str]
     results: list[ResultShape] = Field(description="Those of the latest update")
     firing: list[str]
+    acknowledged: dict[str, AcknowledgementShape] = Field(description="Of those that fire, by name")
     waiting: int
     rejected: int
     problems: list[ProblemShape]
     failure: str | None = Field(description="Why the latest attempt at an update failed")
 
 
+class LogEntryShape(_Shape):
+    """Who did what, when and why."""
+
+    asset: str | None = Field(description="Null for what bears on all assets")
+    number: int
+    time: datetime
+    who: str
+    via: Literal["page", "api", "command", "daemon"]
+    action: str
+    what: str
+    why: str
+    details: dict[str, Any]
+
+
 class HealthShape(_Shape):
     status: Literal["ok", "unhealthy"]
-    problems: list[str] = Field([], description="Left out unless the request has the token, where one is set")
+    problems: list[str] = Field(
+        [], description="Left out unless the request has a token, where one is needed"
+    )
     warnings: list[str] = Field([], description="Refused edits. Left out likewise, and when there are none")
 
 
