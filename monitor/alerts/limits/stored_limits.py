@@ -43,29 +43,31 @@ def are_limits_due(connection: Connection, asset: Asset) -> bool:
 def judge_limits(database: Database, asset: Asset, now: datetime | None) -> tuple[list[Alert], bool]:
     """Returns the alerts that changed, and whether more readings wait. Without `now`, it is a replay."""
     with database.writing() as connection:
-        assets.lock(connection, asset.name)  # so no reading of the asset can still come with a lower id
-        clock = now or datetime.now(UTC)
-        follow_asset_file(connection, asset, clock)
-        newest, bases = limit_marks.newest_id(connection), _bases(connection, asset)
-        before, marks, changes = limit_marks.get(connection, asset.name), {}, []
-        for limit in asset.limits:
-            mark, stored = (
-                before.get(limit.name, Mark(newest)),
-                _measurements(connection, asset, limit.sensor),
-            )
-            if mark.basis != bases[limit.name]:
-                spans = [(EARLIEST, clock), (clock, LATEST), *reset_spans(asset.start).values()]
-                last = verdicts(
-                    asset, limit, stored.latest(spans, mark.after, LOOK_BACK), None, stored.around
-                )
-                turns, mark = present(asset, limit, replace(mark, basis=bases[limit.name]), last, clock)
-                changes += _record(connection, asset, limit, turns, now, is_late=False)
-            rows = stored.arrived(mark.after, newest, _PAGE)
-            new = verdicts(asset, limit, rows, mark.latest, stored.around)
-            turns, mark = follow(asset, limit, mark, new, _MOST_BREACHES if now else None)
-            changes += _record(connection, asset, limit, turns, now, all(clock - v.time > FRESH for v in new))
-            marks[limit.name] = replace(mark, after=rows[-1].id if len(rows) == _PAGE else newest)
-        limit_marks.put(connection, asset.name, marks)
+        return judge_limits_in(connection, asset, now)
+
+
+def judge_limits_in(connection: Connection, asset: Asset, now: datetime | None) -> tuple[list[Alert], bool]:
+    assets.lock(connection, asset.name)  # so no reading of the asset can still come with a lower id
+    clock = now or datetime.now(UTC)
+    follow_asset_file(connection, asset, clock)
+    newest, bases = limit_marks.newest_id(connection), _bases(connection, asset)
+    before, marks, changes = limit_marks.get(connection, asset.name), {}, []
+    for limit in asset.limits:
+        mark, stored = (
+            before.get(limit.name, Mark(newest)),
+            _measurements(connection, asset, limit.sensor),
+        )
+        if mark.basis != bases[limit.name]:
+            spans = [(EARLIEST, clock), (clock, LATEST), *reset_spans(asset.start).values()]
+            last = verdicts(asset, limit, stored.latest(spans, mark.after, LOOK_BACK), None, stored.around)
+            turns, mark = present(asset, limit, replace(mark, basis=bases[limit.name]), last, clock)
+            changes += _record(connection, asset, limit, turns, now, is_late=False)
+        rows = stored.arrived(mark.after, newest, _PAGE)
+        new = verdicts(asset, limit, rows, mark.latest, stored.around)
+        turns, mark = follow(asset, limit, mark, new, _MOST_BREACHES if now else None)
+        changes += _record(connection, asset, limit, turns, now, all(clock - v.time > FRESH for v in new))
+        marks[limit.name] = replace(mark, after=rows[-1].id if len(rows) == _PAGE else newest)
+    limit_marks.put(connection, asset.name, marks)
     return changes, any(mark.after < newest for mark in marks.values())
 
 

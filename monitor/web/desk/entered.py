@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, RowMapping
 
+from monitor.alerts.alert import Alert
+from monitor.alerts.limits.stored_limits import judge_limits_in
 from monitor.assets.asset import Asset
 from monitor.errors import Refused
 from monitor.ingestion.store.rows import identity_key, to_current_reading, to_reading
@@ -12,7 +14,7 @@ from monitor.ingestion.store.storing import store_entries
 from monitor.readings.entries import Accepted, to_fields
 from monitor.readings.identity import disagreement, identity
 from monitor.readings.reading import Reading
-from storage.queries import readings
+from storage.queries import open_alerts, readings
 from storage.queries.action_log import Act
 from storage.schema import Standing
 
@@ -33,6 +35,13 @@ class Fate:
     remark: str = ""
 
 
+@dataclass(frozen=True)
+class Rehearsal:
+    fates: list[Fate]
+    alerts: list[Alert]  # on the readings themselves: those that would fire or resolve
+    pending: list[str]  # and those that would fire if the breach lasted
+
+
 def store(act: Act, asset: Asset, given: Sequence[Reading], why: str) -> None:
     """All or none. Repeats are left out, and if all are repeats nothing is logged."""
     if new := [each for each in given if not _earlier(act.connection, asset, each)]:
@@ -44,14 +53,20 @@ def store(act: Act, asset: Asset, given: Sequence[Reading], why: str) -> None:
         act.log("enter", f"entered {what}", why, readings=[to_fields(each) for each in new])
 
 
-def rehearse(act: Act, asset: Asset, given: Sequence[Reading]) -> list[Fate]:
-    """Stores them and takes that back, so that joins and retracted periods are as they will be."""
-    earlier = [_earlier(act.connection, asset, each) for each in given]
-    with act.connection.begin_nested() as trial:
+def rehearse(act: Act, asset: Asset, given: Sequence[Reading]) -> Rehearsal:
+    """Stores them and takes that back, so that joins, retracted periods and limits are as they will be."""
+    connection = act.connection
+    earlier = [_earlier(connection, asset, each) for each in given]
+    with connection.begin_nested() as trial:
+        judge_limits_in(connection, asset, act.now)  # the readings before are not to be laid to these
+        before = open_alerts.get(connection, asset.name)
         _add(act, asset, given)
-        fates = [_fate(act.connection, asset, *pair) for pair in zip(given, earlier, strict=True)]
+        fates = [_fate(connection, asset, *pair) for pair in zip(given, earlier, strict=True)]
+        changed, _ = judge_limits_in(connection, asset, act.now)
+        after = open_alerts.get(connection, asset.name)
         trial.rollback()
-    return fates
+    pending = [name for name, each in after.items() if each.state == "pending" and name not in before]
+    return Rehearsal(fates, changed, pending)
 
 
 def _add(act: Act, asset: Asset, given: Sequence[Reading]) -> None:

@@ -65,12 +65,12 @@ def _preview(visit: Visit, given: list[Reading]) -> Response:
     with visit.context.database.writing() as connection:
         assets.lock(connection, asset.name)
         act = Act(connection, asset.name, Actor(visit.who, "page"), datetime.now(UTC))
-        fates = entered.rehearse(act, asset, given)
-    counting, answer = [fate.reading for fate in fates if fate.counts], None
+        rehearsal = entered.rehearse(act, asset, given)
+    counting, answer = [fate.reading for fate in rehearsal.fates if fate.counts], None
     if counting:
         under, may_run = Circumstances({}, None, None), visit.form["step"] == "run"
         answer = visit.previewer.ask(Supposition(asset.edition, counting, under, may_run))
-    return visit.page("confirm", fates=fates, counting=counting, answer=answer)
+    return visit.page("confirm", rehearsal=rehearsal, counting=counting, answer=answer)
 
 
 def _now_in(zone: tzinfo) -> str:

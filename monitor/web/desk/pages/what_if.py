@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 from fastapi import Response
 
+from monitor.alerts.limits.in_memory import limit_alerts
 from monitor.assets.asset import Asset
 from monitor.decisions.circumstances import Circumstances, conditions_of
 from monitor.decisions.supposing import uncalibrated
@@ -41,12 +42,14 @@ def _page(
     visit: Visit, supposed: Supposition | None = None, answer: Effect | NoEffect | None = None
 ) -> Response:
     asset, heeded = visit.asset, _heeded(visit.asset)
+    readings = supposed.readings if supposed else []
     return visit.page(
         "what_if",
         survey=_survey(asset),
         conditions=[name for name in asset.conditions if name in heeded],
         takes_date=DAYS in heeded,
-        counting=supposed.readings if supposed else [],
+        counting=readings,
+        broken=limit_alerts(asset, readings, datetime.now(UTC)),
         answer=answer,
     )
 

@@ -19,7 +19,7 @@ from monitor.web.desk.form import Form
 from monitor.web.desk.previews import previewer
 from monitor.web.desk.previews.effect import effect_of
 from monitor.web.desk.previews.messages import NoEffect, Supposition
-from storage.queries import action_log, assets, readings
+from storage.queries import action_log, alerts, assets, readings
 from tests.harness import pier
 from tests.harness.mast import minute, write_mast
 
@@ -89,6 +89,20 @@ def test_a_survey_counts_once_and_a_conflict_stores_none_of_it(desk, mast, datab
     assert (stored(database), logged(database), woken[0]) == ([0.5], [("ada", "page", "enter")], "mast")
     client.post("enter", data=other | {"id": "again", "relation:tilt": "<="})
     assert "at most 0.6 mm" in client.get("readings?sensor=tilt").text
+
+
+@pytest.mark.both_databases
+def test_a_broken_model_hides_no_limit_and_a_preview_fires_none(desk, tmp_path, database, db):
+    limit = '[[alerts]]\nname = "wide"\nsensor = "sway"\nabove = 2\n\n[[alerts]]'
+    client = desk(load_asset(write_mast(tmp_path / "mast", {"[[alerts]]": limit})))
+    (tmp_path / "mast" / "raise").touch()
+    survey = {"time": "2026-03-01 14:30", "value:sway": "3", "condition:load": "1"}
+    for page in ("enter", "what-if"):
+        text = client.post(page, data=survey).text
+        assert all(each in text for each in ("wide would fire", "the solver diverged"))
+    with database.reading() as connection:
+        assert alerts.firing(connection, "mast") == []
+    assert "you entered sway = 3 mm" in client.post("enter", data=survey | {"step": "confirm"}).text
 
 
 def test_each_mistake_stands_by_its_field(desk, tmp_path, database):
