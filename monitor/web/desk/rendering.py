@@ -1,6 +1,7 @@
 """The desk's templates, which extend the dashboard's, and its own files."""
 
 import hashlib
+import math
 from datetime import UTC, datetime, tzinfo
 from functools import cache
 from importlib.resources import files
@@ -11,6 +12,7 @@ from jinja2 import ChoiceLoader, PackageLoader, PrefixLoader
 
 from monitor.charts import words
 from monitor.readings.surprises import is_surprising
+from monitor.updating.alternatives import worse_of
 from monitor.web.dashboard import rendering as dashboard
 
 _PACKAGE = "monitor.web.desk"
@@ -54,8 +56,11 @@ def _sentence(message: str) -> str:
 
 
 def _lowest_ahead(result: words.Point) -> words.Point | None:
-    points = [point for point in result["forecast"] if point["pf"] is not None and words.applies(point)]
-    return max(points, key=lambda point: point["pf"], default=None)
+    """A point without a figure goes before all, since it may be the lowest."""
+    points: list[words.Point] = [point for point in result["forecast"] if words.applies(point)]
+    return max(
+        points, key=lambda point: math.inf if point["pf"] is None else worse_of(point)["pf"], default=None
+    )
 
 
 _HELPERS = {

@@ -11,6 +11,7 @@ from monitor.web.desk.form import WHOLE, Form
 from monitor.web.desk.visit import Visit
 from storage.queries import assets, open_alerts, silences
 from storage.queries.action_log import Act
+from storage.schema import storable_text
 
 _ALL = f"{RESERVED}all"  # which no alert can be called
 
@@ -45,7 +46,7 @@ def _acknowledge(act: Act, form: Form) -> None:
     except Refused as error:
         raise Refused(WHOLE, f"{error}{kept}") from None
     first = open_alerts.acknowledgements(act.connection, act.asset)[alert]
-    if first["who"] != act.actor.who:
+    if (first["who"], first["note"]) != (act.actor.who, storable_text(note)):
         raise Refused(WHOLE, f"{first['who']} has acknowledged {alert} already{kept}")
 
 

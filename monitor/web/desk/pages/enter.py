@@ -67,7 +67,7 @@ def _preview(visit: Visit, given: list[Reading]) -> Response:
         act = Act(connection, asset.name, Actor(visit.who, "page"), datetime.now(UTC))
         rehearsal = entered.rehearse(act, asset, given)
     counting, answer = [fate.reading for fate in rehearsal.fates if fate.counts], None
-    if counting:
+    if counting and visit.form["step"] != "skip":
         under, may_run = Circumstances({}, None, None), visit.form["step"] == "run"
         answer = visit.previewer.ask(Supposition(asset.edition, counting, under, may_run))
     return visit.page("confirm", rehearsal=rehearsal, counting=counting, answer=answer)

@@ -22,7 +22,7 @@ def show(visit: Visit) -> Response:
 
 def submit(visit: Visit) -> Response:
     """The readings have a time and conditions of their own, so that a test load moves no limit state."""
-    form, asset, now = visit.form, visit.asset, datetime.now(UTC)
+    form, asset, now = visit.form, visit.asset, datetime.now(UTC).replace(microsecond=0)
     under = _circumstances(visit, now)
     time, stage = form.time("time", visit.zone) or now, under.stage or stage_now(visit)
     readings = _survey(asset).readings(form, time, stage)

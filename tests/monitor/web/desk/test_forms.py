@@ -80,7 +80,7 @@ def test_numbers_as_people_type_them(text, number):
 def test_a_survey_counts_once_and_a_conflict_stores_none_of_it(desk, mast, database, db):
     woken = []
     client = desk(mast, wake=woken.append)
-    assert "Not stored yet" in client.post("enter", data=SURVEY | {"step": ""}).text
+    assert "Not stored yet" in client.post("enter", data=SURVEY | {"step": "skip"}).text
     assert (stored(database), logged(database), woken) == ([], [], [])
     assert "you entered tilt = 0.5 mm" in client.post("enter", data=SURVEY).text
     assert "Done already" in client.post("enter", data=SURVEY).text
