@@ -5,8 +5,8 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
-from monitor.charts import plotting, words
-from monitor.charts.plotting import BLUE, INK, PURPLE, RED, RULE, SOFT, Figure, label, markers
+from monitor.charts import landmarks, plotting, words
+from monitor.charts.plotting import BLUE, INK, PURPLE, RED, Figure, label, markers
 from monitor.charts.words import Point
 from monitor.updating.alternatives import worse_of
 
@@ -14,7 +14,6 @@ Row = Mapping[Any, Any]  # as the database keeps a result or an alert
 Thresholds = Mapping[float, Sequence[str]]  # the names of the alerts at each β, highest first
 
 _MOST_MARKED = 60  # points on a line
-_MOST_STAGES_NAMED = 24
 _UNSEEN = {"showlegend": False, "hoverinfo": "skip"}
 
 
@@ -26,11 +25,11 @@ def thresholds_of(rules: Iterable[tuple[str, float]]) -> Thresholds:
     return thresholds
 
 
-def history_chart(thresholds: Thresholds, rows: Sequence[Row], alerts: Sequence[Row]) -> Figure:
-    """Against time where the results span some, and else against the number of the update."""
+def history_chart(thresholds: Thresholds, rows: Sequence[Row], alerts: Sequence[Row], *, dated: bool = False) -> Figure:
+    """Against time where the results span some or it must be `dated`, and else against the number of the update."""
     timed = [row for row in rows if row["document"]["time"]]
     xs: list[Any]
-    if timed and len(set(_times(timed))) > 1:
+    if timed and (dated or len(set(_times(timed))) > 1):
         rows, xs, axis = timed, _times(timed), plotting.title("Time (UTC)") | {"type": "date"}
     else:
         xs = [row["revision"] for row in rows]
@@ -40,15 +39,8 @@ def history_chart(thresholds: Thresholds, rows: Sequence[Row], alerts: Sequence[
     chart = _chart(thresholds, xs, points, notes, axis)
     _mark_stages(chart, xs, points)
     names = {name for names in thresholds.values() for name in names}
-    for change, symbol, colour in (("firing", "triangle-down", RED), ("resolved", "circle-open", INK)):
-        marks = [
-            (xs[_nearest(rows, alert)], 0.95, label(f"{alert['name']}: {change}"))
-            for alert in alerts
-            if alert["name"] in names and alert["state"] == change
-        ]
-        if marks:
-            name = "Alert fired" if change == "firing" else "Resolved"
-            chart["data"].append(markers(name, marks, symbol, colour, 11) | {"yaxis": "y2"})
+    own = [alert for alert in alerts if alert["name"] in names]
+    landmarks.mark_alerts(chart, [(xs[_nearest(rows, each)], each["name"], each["state"]) for each in own])
     return chart
 
 
@@ -108,7 +100,7 @@ def _chart(
     ]
     chart = plotting.figure(data, axis, "Reliability index β", shapes=[], annotations=[])
     layout = chart["layout"]
-    layout["yaxis2"] = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
+    layout["yaxis2"] = dict(landmarks.EDGES)
     shown = [y for _, *ends in spans for y in ends] + [y for _, y, _ in (*sound, *others)] + list(thresholds)
     known = [y for y in shown if y is not None] or [0, 5]
     room = 0.16 * max(max(known) - min(known), 1)  # for the marks along both edges
@@ -116,14 +108,7 @@ def _chart(
     # Without a trace of their own, Plotly would draw neither the axis of β nor all of the other.
     chart["data"].append({"x": [xs[0], xs[-1]], "y": known[:1] * 2, "mode": "none"} | _UNSEEN)
     for beta in thresholds:
-        across = {"xref": "paper", "x0": 0, "x1": 1, "y0": beta, "y1": beta}
-        layout["shapes"].append(
-            across | {"type": "line", "line": {"color": RED, "width": 1.5, "dash": "dash"}}
-        )
-        layout["annotations"].append(
-            {"xref": "paper", "x": 0, "y": beta, "xanchor": "left", "yanchor": "top", "showarrow": False}
-            | {"text": f"threshold {words.number(beta, '.3g')}", "font": {"color": RED}}
-        )
+        landmarks.mark_level(chart, beta, f"threshold {words.number(beta, '.3g')}")
     return chart
 
 
@@ -151,12 +136,5 @@ def _mark_stages(chart: Figure, xs: Sequence[Any], points: Sequence[Point]) -> N
     if starts and layout["xaxis"]["type"] != "date":
         layout["xaxis"] |= plotting.named_axis(starts) | {"showgrid": True, "title": {}}
         layout["xaxis"].pop("dtick", None)
-        return
-    for x, stage in starts.items():
-        upright = {"yref": "paper", "x0": x, "x1": x, "y0": 0, "y1": 1, "layer": "below"}
-        layout["shapes"].append(upright | {"type": "line", "line": {"color": RULE, "width": 2}})
-        if len(starts) <= _MOST_STAGES_NAMED:
-            layout["annotations"].append(
-                {"yref": "paper", "x": x, "y": 0.9, "xanchor": "left", "yanchor": "top", "showarrow": False}
-                | {"text": label(stage), "textangle": -90, "font": {"size": 10, "color": SOFT}}
-            )
+    else:
+        landmarks.mark_stages(chart, list(starts.items()))

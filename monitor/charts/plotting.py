@@ -3,7 +3,6 @@
 import html
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from textwrap import shorten
 from typing import Any
 
 from monitor.charts import words
@@ -37,25 +36,6 @@ def figure(data: Sequence[Figure], x_axis: Figure, y_title: str, **layout: Any) 
             **layout,
         },
     }
-
-
-def mark_times(chart: Figure, marks: Sequence[Mapping[str, str]]) -> None:
-    """Each mark has a `time` and a `note`. One beyond the data would stretch the axis, and is left out."""
-    layout = chart["layout"]
-    if not marks or layout["xaxis"]["type"] != "date":
-        return
-    times = [datetime.fromisoformat(x) for trace in chart["data"] for x in trace["x"] if x]
-    for mark in marks:
-        if times and min(times) <= datetime.fromisoformat(x := mark["time"]) <= max(times):
-            line = {"type": "line", "line": {"color": SOFT, "width": 1, "dash": "dot"}}
-            layout.setdefault("shapes", []).append(
-                {"yref": "paper", "x0": x, "x1": x, "y0": 0, "y1": 1} | line
-            )
-            layout.setdefault("annotations", []).append(
-                {"yref": "paper", "x": x, "y": 0, "xanchor": "right", "yanchor": "bottom", "showarrow": False}
-                | {"text": label(shorten(mark["note"], 24, placeholder="…") or "event"), "textangle": -90}
-                | {"hovertext": label(mark["note"] or "event"), "font": {"size": 10, "color": SOFT}}
-            )
 
 
 def date_of(start: datetime, days: float) -> str | None:

@@ -146,7 +146,8 @@ def _show(asset: Asset, planned: Replay, as_json: bool) -> None:
                     results += documents
                 advance(1)
     finally:
-        tables.print_history(results)  # what was reached is worth seeing, even if the model then failed
+        # What was reached is worth seeing, even if the model then failed.
+        tables.print_history(results, [vars(rule) for rule in asset.alerts])
     if results:
         say()
         tables.print_results(documents, asset.units)

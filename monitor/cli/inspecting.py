@@ -129,12 +129,14 @@ def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
 @_last
 def history(name: str, db: str, as_json: bool, as_csv: bool, last: int | None) -> None:
     """List an asset's results, oldest first."""
-    from storage.queries import results
+    from storage.queries import assets, results
 
     if as_csv:
         _export(results.listing, name, db, as_json, last)
-    else:
-        _list("results", results.listing, tables.print_history, name, db, as_json, last)
+        return
+    with _viewing(db, name) as connection:
+        rules = (assets.description(connection, name) or {}).get("alerts", [])
+    _list("results", results.listing, partial(tables.print_history, rules=rules), name, db, as_json, last)
 
 
 @click.command()

@@ -143,7 +143,8 @@ def _print_posterior(results: Sequence[Document], units: Mapping[str, str]) -> N
         say("--json has them all.")
 
 
-def print_history(results: Sequence[Document]) -> None:
+def print_history(results: Sequence[Document], rules: Sequence[Document] = ()) -> None:
+    """`rules` are the asset's alert rules, which say what point of a forecast matters."""
     several = len({result["limit_state"] for result in results}) > 1
     print_table(
         [
@@ -154,6 +155,7 @@ def print_history(results: Sequence[Document]) -> None:
             ">pf",
             ">beta",
             ">alternative",
+            "beta ahead",
             ">cov",
             "status",
             "start",
@@ -168,6 +170,7 @@ def print_history(results: Sequence[Document]) -> None:
                 probability(result),
                 beta(result),
                 beta(result["alternative"]) if result.get("alternative") else "",
+                _ahead(result, rules) if result["forecast"] else "",
                 number(result["cov"], ".1%"),
                 result["status"],
                 result["start"],
@@ -178,6 +181,16 @@ def print_history(results: Sequence[Document]) -> None:
     )
     for message in dict.fromkeys(r["message"] for r in results[-10:] if r["status"] != "ok"):
         say(message)
+
+
+def _ahead(result: Document, rules: Sequence[Document]) -> str:
+    from monitor.updating.governing import governing_ahead  # it loads SciPy
+
+    if (point := governing_ahead(result, rules)) is None:
+        return ""
+    changed = {name: value for name, value in point["at"].items() if value != result["at"].get(name)}
+    doubt = " (unreliable)" if point["status"] == "unreliable" else ""
+    return f"{beta(point)} at {_pairs(changed) or point['stage'] or place(point)}{doubt}"
 
 
 def print_readings(readings: Iterable[Document]) -> None:

@@ -9,9 +9,10 @@ from plotly import graph_objects
 
 from monitor.assets.asset import Asset, Latest, Now
 from monitor.charts.beta_charts import forecast_chart, history_chart, thresholds_of
+from monitor.charts.landmarks import mark_times
 from monitor.charts.marks import Mark, marks_chart
 from monitor.charts.output_charts import OutputView, output_chart
-from monitor.charts.plotting import Figure, mark_times
+from monitor.charts.plotting import Figure
 from monitor.charts.stacking import stacked
 from monitor.notebook.trail import Document
 from monitor.readings.reading import Reading

@@ -1,9 +1,11 @@
 """Long series, cut down in the database to what a plot can show, without losing their worst points."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
-from sqlalchemy import BigInteger, ColumnElement, Connection, RowMapping, case, cast, func, select
+from sqlalchemy import BigInteger, ColumnElement, Connection, RowMapping, and_, case, cast, false, func, or_, select, true
 
 from storage.queries.paging import in_portions
 from storage.schema import Standing, readings, results
@@ -15,10 +17,36 @@ _SCORE_STEPS = 100_000  # to a unit
 _UNPLOTTED = (Standing.SAMPLE, Standing.HELD, Standing.REPEAT)
 
 
-def worst_results(connection: Connection, asset: str, limit_state: str, buckets: int) -> list[RowMapping]:
+@dataclass(frozen=True)
+class Span:
+    """Of times, or of the numbers of updates or readings. It includes its ends, and may be open at either."""
+
+    low: datetime | int | None = None
+    high: datetime | int | None = None
+
+    @property
+    def is_timed(self) -> bool:
+        return isinstance(self.low or self.high, datetime)
+
+    def holds(self, column: ColumnElement[Any]) -> ColumnElement[bool]:
+        return and_(
+            true() if self.low is None else column >= self.low,
+            true() if self.high is None else column <= self.high,
+        )
+
+
+WHOLE = Span()
+
+
+def worst_results(
+    connection: Connection, asset: str, limit_state: str, buckets: int, span: Span = WHOLE
+) -> list[RowMapping]:
     """Of each run of results, the lowest β and an unreliable one; also both ends, and each stage's first."""
     column = results.c
     own = (column.asset == asset) & (column.limit_state == limit_state)
+    if span != WHOLE:
+        along = column.time if span.is_timed else column.revision
+        own &= _widened(connection, span, along, own).holds(along)
     rows = select(*column["revision", "created", "document"])
     count, oldest, newest = _extent(connection, column.id, own)
     if count <= 2 * buckets:
@@ -45,20 +73,32 @@ def worst_results(connection: Connection, asset: str, limit_state: str, buckets:
 
 
 def telling_readings(
-    connection: Connection, asset: str, sensor: str, buckets: int, surprising: float
+    connection: Connection, asset: str, sensor: str, buckets: int, surprising: float, span: Span = WHOLE, above: float | None = None, below: float | None = None
 ) -> tuple[list[RowMapping], int]:
     """Of each run of readings, both ends and the most `surprising`, if any is; and how many there are in all.
 
-    Keeping every run's extremes would make a sound sensor look as if it always missed its prediction.
+    The first that lies `above` or `below` a limit is kept too. Keeping every run's extremes would make a sound
+    sensor look as if it always missed its prediction. A span of time leaves a sensor without times whole.
     """
     column = readings.c
     own = plotted_readings(asset, sensor)
+    if not span.is_timed:
+        own &= span.holds(column.id)
+    elif _has_any(connection, own & column.time.is_not(None)):
+        if _has_any(connection, own & column.time.is_(None)):  # those stand at their arrival
+            own &= span.holds(func.coalesce(column.time, column.received))
+        else:
+            own &= span.holds(column.time)
     count, first, last = _extent(connection, column.id, own)
     if count <= 2 * buckets:
         return list(connection.execute(select(readings).where(own).order_by(column.id)).mappings()), count
     size = func.abs(column.surprise)
     score = case((size > _SCORE_LIMIT, _SCORE_LIMIT), (size > surprising, size))
-    query = select(func.min(column.id), func.max(column.id), func.max(_ranked(score, column.id))).where(own)
+    beyond = or_(
+        false() if above is None else column.value > above, false() if below is None else column.value < below
+    )
+    telling = func.max(_ranked(score, column.id)), func.min(case((beyond, column.id)))
+    query = select(func.min(column.id), func.max(column.id), *telling).where(own)
     groups = connection.execute(
         query.group_by(column.id // _width(last - first + 1, buckets), column.standing)
     )
@@ -71,6 +111,18 @@ def plotted_readings(asset: str, sensor: str) -> ColumnElement[bool]:
     return (
         (readings.c.asset == asset) & (readings.c.sensor == sensor) & readings.c.standing.not_in(_UNPLOTTED)
     )
+
+
+def _has_any(connection: Connection, which: ColumnElement[bool]) -> bool:
+    return connection.scalar(select(readings.c.id).where(which).limit(1)) is not None
+
+
+def _widened(connection: Connection, span: Span, along: ColumnElement[Any], which: ColumnElement[bool]) -> Span:
+    """To the nearest row beyond each end, so that a line runs to the edges of its plot."""
+    before = false() if span.low is None else along < span.low
+    after = false() if span.high is None else along > span.high
+    query = select(func.max(case((before, along))), func.min(case((after, along))))
+    return Span(*connection.execute(query.where(which)).one())
 
 
 def _extent(connection: Connection, key: ColumnElement[int], which: ColumnElement[bool]) -> Sequence[int]:

@@ -13,12 +13,12 @@ from monitor.charts import words
 from monitor.version import __version__
 
 _PACKAGE = "monitor.web.dashboard"
+CHART_SCRIPTS = ("axes.js", "drawing.js", "pointing.js", "charts.js")  # all that `drawCharts` needs, in order
+CHART_STYLES = ("charts.css",)
 STATIC_FILES = {
-    "style.css": (_PACKAGE, "static", "text/css"),
     "icon.svg": (_PACKAGE, "static", "image/svg+xml"),
-    "charts.js": (_PACKAGE, "static", "text/javascript"),
-    "live.js": (_PACKAGE, "static", "text/javascript"),
-    "plotly.min.js": ("plotly", "package_data", "text/javascript"),
+    **dict.fromkeys(("style.css", *CHART_STYLES), (_PACKAGE, "static", "text/css")),
+    **dict.fromkeys(("live.js", *CHART_SCRIPTS), (_PACKAGE, "static", "text/javascript")),
 }
 
 
@@ -52,4 +52,5 @@ templates = Environment(
     lstrip_blocks=True,
 )
 templates.globals |= {"words": words, "static_file": static_file, "version": __version__}
+templates.globals |= {"chart_scripts": CHART_SCRIPTS, "chart_styles": CHART_STYLES}
 templates.filters["segment"] = lambda name: quote(name, safe="")

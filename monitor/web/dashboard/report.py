@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from monitor.common.members import declared_name
 from monitor.ingestion.store.listings import list_readings, list_retractions
 from monitor.web.dashboard.details import charts, details
-from monitor.web.dashboard.rendering import static_file, templates
+from monitor.web.dashboard.rendering import CHART_SCRIPTS, CHART_STYLES, static_file, templates
 from monitor.web.dashboard.summary import summarise
 from storage.queries import overview
 from storage.schema import Standing
@@ -23,7 +23,7 @@ _START = "drawCharts(JSON.parse(document.getElementById('figures').textContent))
 def report_text(connection: Connection, name: str, now: datetime) -> Iterator[str]:
     """In pieces, since it lists every reading."""
     summary = summarise(connection, name, now)
-    scripts = [_script("plotly.min.js"), _script("charts.js") + _START]
+    scripts = [*map(_script, CHART_SCRIPTS), _START]
     digests = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
     allowed = " ".join(f"'sha256-{digest}'" for digest in digests)
     return templates.get_template("report.html").generate(
@@ -38,7 +38,7 @@ def report_text(connection: Connection, name: str, now: datetime) -> Iterator[st
         Standing=Standing,
         retractions=list(list_retractions(connection, name)),
         policy=f"default-src 'none'; script-src {allowed}; style-src 'unsafe-inline'; base-uri 'none'",
-        style=Markup(static_file("style.css").content.decode()),
+        style=Markup("".join(static_file(each).content.decode() for each in ("style.css", *CHART_STYLES))),
         scripts=[Markup(script) for script in scripts],
     )
 

@@ -2,7 +2,9 @@
 
 import json
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
+from zlib import crc32
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
@@ -11,23 +13,24 @@ from sqlalchemy import Connection
 from monitor.common.spelling import suggestion
 from monitor.web.context import Context
 from monitor.web.dashboard.details import charts, details
+from monitor.web.dashboard.overlay import MOST_OVERLAID, overlaid
 from monitor.web.dashboard.rendering import STATIC_FILES, static_file, templates
 from monitor.web.dashboard.summary import AssetSummary, summarise
+from monitor.web.dashboard.view import RANGES, View, view_of
 from storage.queries import assets, overview
 
 _LIST_ROWS = 10
+_KEPT_VIEWS = 64  # whose plots are kept until their asset changes
 _FRESH = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
-# Plotly writes style sheets of its own into the page. Scripts get no such leave.
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; "
-    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    "connect-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
 _PAGE_HEADERS = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "same-origin"}
 
 
 def router(context: Context) -> APIRouter:
     routes = APIRouter(include_in_schema=False)
-    drawn: dict[str, tuple[str, str]] = {}  # by asset: a version of its charts, and their JSON
 
     def names(connection: Connection) -> list[str]:
         return sorted({*assets.names(connection), *context.assets})
@@ -41,31 +44,37 @@ def router(context: Context) -> APIRouter:
         return summarise(connection, name, datetime.now(UTC), outages)
 
     @routes.get("/")
-    def fleet_page() -> HTMLResponse:
+    def fleet_page(request: Request) -> HTMLResponse:
         problems = context.problems()
         with context.database.reading() as connection:
             fleet = [summary_of(connection, name, problems) for name in names(connection)]
-        return _page("fleet.html", fleet=sorted(fleet, key=lambda summary: summary.urgency))
+        return _page("fleet.html", request=request, fleet=sorted(fleet, key=lambda summary: summary.urgency))
 
     @routes.get("/assets/{name}")
-    def asset_page(name: str) -> HTMLResponse:
+    def asset_page(name: str, request: Request) -> HTMLResponse:
         problems = context.problems()
         with context.database.reading() as connection:
             if name not in (known := names(connection)):
-                return _page("missing.html", 404, name=name, hint=suggestion(name, known))
+                return _page("missing.html", 404, request=request, name=name, hint=suggestion(name, known))
             shown = details(connection, summary_of(connection, name, problems), _LIST_ROWS)
-            return _page("asset.html", charts_version=_charts_version(connection, name), **shown)
+            shown |= {"charts_version": _charts_version(connection, name), "ranges": RANGES}
+        shown |= {"overlaid": overlaid, "most_overlaid": MOST_OVERLAID}
+        return _page("asset.html", request=request, view=view_of(request.query_params), **shown)
+
+    @lru_cache(_KEPT_VIEWS)
+    def drawn(name: str, version: str, view: View) -> str:
+        with context.database.reading() as connection:
+            figures = charts(connection, summary_of(connection, name, []), view)
+        return json.dumps(figures, allow_nan=False, separators=(",", ":"))
 
     @routes.get("/dashboard/charts/{name}")
-    def asset_charts(name: str) -> Response:
+    def asset_charts(name: str, request: Request) -> Response:
         with context.database.reading() as connection:
             if name not in names(connection):
                 raise HTTPException(404, "there is no such asset")
             version = _charts_version(connection, name)
-            if name not in drawn or drawn[name][0] != version:
-                figures = charts(connection, summary_of(connection, name, []))
-                drawn[name] = version, json.dumps(figures, allow_nan=False, separators=(",", ":"))
-        return Response(drawn[name][1], media_type="application/json", headers=_FRESH)
+        figures = drawn(name, version, view_of(request.query_params))
+        return Response(figures, media_type="application/json", headers=_FRESH)
 
     @routes.get("/dashboard/static/{name}")
     def static(name: str, request: Request) -> Response:
@@ -92,5 +101,6 @@ def _charts_version(connection: Connection, name: str) -> str:
     progress = assets.progress(connection, name)
     last_alert = [row["id"] for row in overview.recent_alerts(connection, name, 1)]
     waiting = overview.newest_waiting(connection, name) or 0
-    parts = [progress.revision, progress.amendments, waiting, *last_alert]
+    limits = (assets.description(connection, name) or {}).get("limits", [])
+    parts = [progress.revision, progress.amendments, waiting, crc32(repr(limits).encode()), *last_alert]
     return "-".join(map(str, parts))

@@ -1,11 +1,11 @@
 """A sensor's readings against what the model expected of them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import RowMapping
 
-from monitor.charts import plotting, words
+from monitor.charts import landmarks, plotting, words
 from monitor.charts.plotting import BAND, INK, RED, SOFT, Figure, label, markers
 from monitor.readings.surprises import SET_ASIDE, is_surprising
 from storage.schema import Standing
@@ -24,9 +24,9 @@ _LOOKS = {
 }
 
 
-def sensor_chart(rows: Sequence[RowMapping], count: int, unit: str | None, stages: Sequence[str]) -> Figure:
-    """`rows` are those to show of `count` readings."""
-    xs, axis = _positions(rows, stages)
+def sensor_chart(rows: Sequence[RowMapping], count: int, unit: str | None, stages: Sequence[str], limits: Sequence[Mapping[str, Any]] = ()) -> Figure:
+    """`rows` are those to show of `count` readings, and `limits` are the sensor's."""
+    xs, axis = positions(rows, stages)
     placed = sorted(zip(xs, rows, strict=True), key=lambda pair: pair[0])
     spans = [
         (x, row["expected_low"], row["expected_high"])
@@ -41,10 +41,13 @@ def sensor_chart(rows: Sequence[RowMapping], count: int, unit: str | None, stage
     if count > len(rows):
         axis |= plotting.title(f"{len(rows):,} of {count:,} readings shown")
     chart = plotting.figure(data, axis, unit or "Value")
+    levels = [(rule, side) for rule in limits for side in ("above", "below") if rule.get(side) is not None]
+    for rule, side in levels:
+        landmarks.mark_level(chart, rule[side], f"{rule['name']}: alert {side} {words.number(rule[side])}")
     kept = [row["value"] for row in rows if _kind(row) != "Set aside"]
     if kept and len(kept) < len(rows):  # a −9999 would flatten the rest; the residuals still show it
-        ends = [*kept, *(end for _, *band in spans[-1:] for end in band)]
-        room = 0.15 * (max(ends) - min(ends))
+        ends = [*kept, *(end for _, *band in spans[-1:] for end in band), *(rule[side] for rule, side in levels)]
+        room = 0.15 * (max(ends) - min(ends)) or 1
         chart["layout"]["yaxis"]["range"] = [min(ends) - room, max(ends) + room]
         for trace in chart["data"]:
             trace["cliponaxis"] = True
@@ -53,9 +56,9 @@ def sensor_chart(rows: Sequence[RowMapping], count: int, unit: str | None, stage
 
 def residual_chart(rows: Sequence[RowMapping], stages: Sequence[str]) -> Figure:
     """The surprises. Wild ones stand at the edge."""
-    xs, axis = _positions(rows, stages)
+    xs, axis = positions(rows, stages)
     judged = [(x, row) for x, row in zip(xs, rows, strict=True) if row["surprise"] is not None]
-    data = [plotting.band(_EXPECTED, [(x, -1.96, 1.96) for x in (min(xs), max(xs))])]
+    data = [plotting.band(_EXPECTED, [(x, -1.96, 1.96) for x in ((min(xs), max(xs)) if xs else ())])]
     for kind, (symbol, colour) in _LOOKS.items():
         points = [
             (
@@ -73,12 +76,12 @@ def residual_chart(rows: Sequence[RowMapping], stages: Sequence[str]) -> Figure:
     return plotting.figure(data, axis | {"title": {}}, "Surprise (sd)", showlegend=False, margin=margin)
 
 
-def _positions(rows: Sequence[RowMapping], stages: Sequence[str]) -> tuple[list[Any], Figure]:
+def positions(rows: Sequence[RowMapping], stages: Sequence[str]) -> tuple[list[Any], Figure]:
     """By time, or else by stage, by the one condition that varies, or in order of arrival."""
-    if any(row["time"] for row in rows):
+    if not rows or any(row["time"] for row in rows):
         times = [(row["time"] or row["received"]).isoformat() for row in rows]
         return times, plotting.title("Time (UTC)") | {"type": "date"}
-    if rows and all(row["stage"] in stages for row in rows):
+    if all(row["stage"] in stages for row in rows):
         places = [stages.index(row["stage"]) for row in rows]
         return places, plotting.named_axis({place: stages[place] for place in sorted(set(places))})
     names = {name for row in rows for name in row["conditions"]}

@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 from sqlalchemy import Connection
 
-from monitor.alerts.alert import THRESHOLD
 from monitor.charts import words
 from monitor.ingestion.store.problems import data_problems
+from monitor.web.dashboard.banners import Notice, alert_notice, silence_notices
 from monitor.web.dashboard.verdicts import LimitStateView, Verdict, judge
-from storage.queries import alerts, assets, overview, results, stages
+from storage.queries import alerts, assets, open_alerts, overview, results, stages
 
 _LONGEST_WAIT = timedelta(minutes=1)  # of a reading for its update, before the result is out of date
 _STALE_KINDS = ("behind", "broker")  # of the watchdog's alerts
@@ -34,12 +34,6 @@ _CHECK_TITLES = {
 }
 
 
-class Notice(NamedTuple):
-    tone: str
-    title: str
-    text: str
-
-
 @dataclass(frozen=True)
 class AssetSummary:
     name: str
@@ -56,9 +50,13 @@ class AssetSummary:
         return self.limit_states[0].result if self.limit_states else None
 
     @property
+    def worst_first(self) -> list[LimitStateView]:
+        return sorted(self.limit_states, key=lambda state: state.urgency)
+
+    @property
     def verdict(self) -> Verdict:
         verdicts = [state.verdict for state in self.limit_states] or [Verdict.NO_RESULT]
-        tones = {notice.tone for notice in self.notices}
+        tones = {notice.tone for notice in self.notices} - {"neutral"}
         if tones:
             verdicts.append(Verdict.ALERT if "danger" in tones else Verdict.CHECK)
         return min(verdicts, key=lambda verdict: verdict.rank)
@@ -80,14 +78,18 @@ def summarise(connection: Connection, name: str, now: datetime, outages: Sequenc
     firing = alerts.firing(connection, name)
     latest = results.latest(connection, name)
 
-    notices, alerted = [], set()
+    entries = open_alerts.get(connection, name) if firing else {}
+    silences = overview.silences_in_force(connection, name, now)
+
+    notices, asides, alerted = [], [], set()
     for row in overview.latest_alerts(connection, name, firing):
-        kind, message = row["document"]["kind"], row["document"]["message"]
+        kind, entry = row["document"]["kind"], entries.get(row["name"])
         if kind in _STALE_KINDS:
-            staleness.append(message)
-        elif kind not in _KINDS_SEEN_HERE:
-            title = f"Alert {row['name']}, fired {words.age(row['created'], now)}"
-            notices.append(Notice("danger" if kind == THRESHOLD else "watch", title, message))
+            staleness.append((entry.document if entry else row["document"])["message"])
+        if kind in (*_STALE_KINDS, *_KINDS_SEEN_HERE):
+            asides.append(alert_notice(row["document"], entry, silences, now, is_explained=True))
+        else:
+            notices.append(alert_notice(row["document"], entry, silences, now))
             alerted.add((kind, row["name"].rpartition(":")[2]))
     notices += [
         Notice("doubt", f"Do not rely on {result['limit_state']}", result["message"])
@@ -105,6 +107,7 @@ def summarise(connection: Connection, name: str, now: datetime, outages: Sequenc
         for problem in problems
         if problem.kind not in _BLIND and (problem.kind, problem.sensor) not in alerted
     ]
+    notices += asides + silence_notices(silences, firing)
     time = latest[0]["time"] if latest else None
     return AssetSummary(
         name,

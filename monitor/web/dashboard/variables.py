@@ -53,6 +53,12 @@ def variable_rows(description: Mapping[str, Any], results: Sequence[Point]) -> l
     return rows
 
 
+def units_by_label(description: Mapping[str, Any]) -> dict[str, str]:
+    """Of each variable and of each group that has one."""
+    units = description.get("units", {})
+    return {**units, **{group.label: units[group.members[0]] for group in grouped(units)}}
+
+
 def drivers(shares: Figures) -> list[Driver]:
     """The largest shares first. A group counts with its total."""
     totals = {group: total for group in grouped(shares) if (total := group.share(shares))}

@@ -8,17 +8,18 @@ from typing import Any
 from monitor.charts.beta_charts import Thresholds, thresholds_of
 from monitor.charts.words import Point, applies
 from monitor.updating.alternatives import worse_of
+from monitor.updating.governing import Governing, governing
 
 
 class Verdict(Enum):
     """Worst first. The tone picks colour and shape."""
 
-    BELOW = "Below threshold", "danger"
+    BELOW = "Risk too high", "danger"
     ALERT = "Alert firing", "danger"
     UNRELIABLE = "Unreliable", "doubt"
     STALE = "Out of date", "stale"
     NO_RESULT = "No result yet", "stale"
-    AHEAD = "Below in forecast", "watch"
+    AHEAD = "Risk too high ahead", "watch"
     DOUBTFUL_AHEAD = "Forecast unreliable", "watch"
     CLOSE = "Too close to call", "watch"
     CHECK = "Needs a look", "watch"
@@ -40,6 +41,7 @@ class LimitStateView:
     result: Point
     thresholds: Thresholds
     verdict: Verdict
+    governing: Governing
 
     @property
     def name(self) -> str:
@@ -64,6 +66,11 @@ class LimitStateView:
         return None if worst is self.result else worst
 
     @property
+    def urgency(self) -> tuple[int, float]:
+        """Sorts the worst first."""
+        return self.verdict.rank, self.margin
+
+    @property
     def margin(self) -> float:
         """For sorting: how far β, now or in the forecast, lies above the threshold."""
         point = max(self.lowest_ahead or self.watched, self.watched, key=lambda point: point["pf"] or 0)
@@ -80,7 +87,7 @@ def judge(
     thresholds = thresholds_of((rule["name"], rule["pf_above"]) for rule in rules)
     limit = min((rule["pf_above"] for rule in rules), default=None)
     alerting = any(rule["name"] in firing for rule in rules)
-    return LimitStateView(result, thresholds, _verdict(result, limit, alerting, stale))
+    return LimitStateView(result, thresholds, _verdict(result, limit, alerting, stale), governing(result, rules))
 
 
 def _verdict(result: Point, limit: float | None, alerting: bool, stale: bool) -> Verdict:

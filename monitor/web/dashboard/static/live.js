@@ -4,7 +4,6 @@
 const PAUSE = 2000; // ms between looks
 const PATIENCE = 15000; // ms before a server that does not answer counts as gone
 let drawn = null; // the version of the charts on the page
-let plotly = null;
 let restUntil = 0; // plots that are slow to make are asked for less often, to leave the daemon its time
 
 async function get(url) {
@@ -13,36 +12,40 @@ async function get(url) {
   return response;
 }
 
-function loadPlotly(src) {
-  return new Promise((onload, onerror) => {
-    document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
-  });
-}
-
 async function refreshCharts() {
-  const { charts, version, script } = document.querySelector("main").dataset;
+  const { charts, version } = document.querySelector("main").dataset;
   if (!document.querySelector("[data-chart]") || version === drawn) return;
   if (drawn !== null && performance.now() < restUntil) return;
-  plotly ??= loadPlotly(script).catch((error) => {
-    plotly = null;
-    throw error;
-  });
   const asked = performance.now();
-  const answer = get(charts).then((response) => {
-    restUntil = performance.now() + 10 * (performance.now() - asked);
-    return response.json();
-  });
-  const [figures] = await Promise.all([answer, plotly]);
-  await drawCharts(figures);
+  const response = await get(charts + location.search);
+  restUntil = performance.now() + 10 * (performance.now() - asked);
+  await drawCharts(await response.json());
   drawn = version;
+}
+
+// Fetches the points that thinning took from a zoomed plot: one request at a time, and then the latest zoom.
+async function lookCloser(chart) {
+  const { zoom, figure } = chart;
+  const along = figure.layout.meta?.along;
+  if (!zoom || !along || chart.asking) return;
+  const query = new URLSearchParams(location.search);
+  const key = chart.element.dataset.chart;
+  query.set("chart", key);
+  ["low", "high"].forEach((name, end) => query.set(name, along === "time" ? new Date(zoom[end]).toISOString() : Math.round(zoom[end])));
+  chart.asking = true;
+  try {
+    const closer = (await (await get(`${document.querySelector("main").dataset.charts}?${query}`)).json())[key];
+    if (chart.zoom === zoom && closer?.layout.meta?.along === along) chart.showCloser(closer);
+  } catch {
+    drawn = null; // the next look tries again
+  }
+  chart.asking = false;
+  if (chart.zoom !== zoom || chart.figure !== figure) lookCloser(chart);
 }
 
 // Changes only what differs, so that plots keep their zoom, and the reader their place and selection.
 function patch(old, fresh) {
   if (old.nodeName !== fresh.nodeName || old.dataset?.chart !== fresh.dataset?.chart) {
-    for (const plot of [old, ...(old.querySelectorAll?.("[data-chart]") ?? [])]) {
-      if (plot.dataset?.chart) window.Plotly?.purge(plot);
-    }
     old.replaceWith(fresh);
     drawn = null;
   } else if (old.nodeType !== Node.ELEMENT_NODE) {
@@ -60,7 +63,7 @@ function patch(old, fresh) {
 }
 
 async function refreshPage() {
-  const page = new DOMParser().parseFromString(await (await get(location.pathname)).text(), "text/html");
+  const page = new DOMParser().parseFromString(await (await get(location.pathname + location.search)).text(), "text/html");
   patch(document.querySelector("main"), page.querySelector("main"));
   document.title = page.title;
 }
@@ -82,5 +85,5 @@ async function follow(first) {
   setTimeout(follow, PAUSE);
 }
 
-// After the first paint, which Plotly's script must not hold up.
-requestAnimationFrame(() => setTimeout(follow, 0, true));
+document.addEventListener("chartzoom", (event) => lookCloser(event.detail));
+follow(true);
