@@ -2,6 +2,9 @@
 
 import statistics
 import time
+from contextlib import contextmanager, nullcontext
+from importlib.resources import files
+from unittest.mock import patch
 
 import httpx
 
@@ -9,6 +12,8 @@ from benchmarks.table import header, row
 from monitor.assets.loading import load_asset
 from monitor.common.addresses import LOOPBACK, Address
 from monitor.web.context import Context
+from monitor.web.dashboard import routes
+from monitor.web.dashboard.rendering import StaticFile, static_file
 from monitor.web.server import serving
 from storage.database import Database
 from tests.harness.browsers import CHROMIUM, chromium, open_page
@@ -16,6 +21,22 @@ from tests.harness.histories import store_history
 from tests.harness.mast import write_mast
 
 PATHS = {"fleet": "/", "asset": "/assets/mast", "plots": "/dashboard/charts/mast"}
+_PLOTLY_DRAWS = b""";
+async function drawCharts(figures) {
+  for (const element of document.querySelectorAll("[data-chart]")) {
+    const { data, layout } = figures[element.dataset.chart];
+    await Plotly.react(element, data, layout, { displayModeBar: false, responsive: true });
+  }
+}"""
+# Notes the time of the frame after the last plot has its axes.
+_STOPWATCH = """
+new MutationObserver((_, observer) => {
+  const places = [...document.querySelectorAll("[data-chart]")];
+  if (!places.length || !places.every((place) => place.querySelector(".ytitle"))) return;
+  observer.disconnect();
+  requestAnimationFrame(() => setTimeout(() => (window.allDrawn = performance.now())));
+}).observe(document, { childList: true, subtree: true });
+"""
 
 
 def run(bench):
@@ -27,24 +48,43 @@ def run(bench):
             store_history(database, asset, count)
             visits = [_visit(Context(database, {asset.name: asset})) for _ in bench.seeds(5)]
             if CHROMIUM:
-                in_browser[count] = _browse(Context(database, {asset.name: asset}))
+                for drawer, setting in (("relwatch", nullcontext), ("Plotly", _plotly_draws)):
+                    with setting():
+                        times = [_browse(Context(database, {asset.name: asset})) for _ in bench.seeds(3)]
+                    in_browser[count, drawer] = map(statistics.median, zip(*times, strict=True))
         seconds = {name: statistics.median(visit[name] for visit in visits) for name in PATHS}
         total = seconds["asset"] + seconds["plots"]
         shortest = shortest or total
         row(f"{count:,}", *(f"{each:.3f}" for each in (*seconds.values(), total)), f"{total / shortest:.1f}")
     if in_browser:
-        header("in a new Chromium", "verdict and figures painted", "all plots drawn")
-        for count, times in in_browser.items():
-            row(f"{count:,}", *(f"{each:.2f}" for each in times))
+        header("in a new Chromium", "drawn by", "verdict and figures painted", "all plots drawn")
+        for (count, drawer), times in in_browser.items():
+            row(f"{count:,}", drawer, *(f"{each:.2f}" for each in times))
+
+
+@contextmanager
+def _plotly_draws():
+    """For comparison, the same figures go to Plotly's script, which needs a looser policy."""
+    script = (files("plotly") / "package_data" / "plotly.min.js").read_bytes() + _PLOTLY_DRAWS
+    swapped = StaticFile("charts.js", script, "text/javascript")
+    with (
+        patch.object(
+            routes, "static_file", lambda name: swapped if name == swapped.name else static_file(name)
+        ),
+        patch.dict(routes._PAGE_HEADERS, clear=True),
+    ):
+        yield
 
 
 def _browse(context):
+    """The first visit of a new browser to a new server."""
     with serving(Address(LOOPBACK, 0), context, None) as address, chromium() as browser:
         page, _, _ = open_page(browser, 1200)
+        page.add_init_script(_STOPWATCH)
         page.goto(f"http://{address}{PATHS['asset']}")
-        page.locator('[data-chart="sensor:tilt"] .ytitle').wait_for()
+        page.wait_for_function("() => window.allDrawn")
         painted = "performance.getEntriesByName('first-contentful-paint')[0].startTime"
-        return [each / 1000 for each in page.evaluate(f"[{painted}, performance.now()]")]
+        return [each / 1000 for each in page.evaluate(f"[{painted}, allDrawn]")]
 
 
 def _visit(context):

@@ -25,8 +25,10 @@ def thresholds_of(rules: Iterable[tuple[str, float]]) -> Thresholds:
     return thresholds
 
 
-def history_chart(thresholds: Thresholds, rows: Sequence[Row], alerts: Sequence[Row], *, dated: bool = False) -> Figure:
-    """Against time where the results span some or it must be `dated`, and else against the number of the update."""
+def history_chart(
+    thresholds: Thresholds, rows: Sequence[Row], alerts: Sequence[Row], *, dated: bool = False
+) -> Figure:
+    """Against time where the results span some or it must be `dated`; else against the update's number."""
     timed = [row for row in rows if row["document"]["time"]]
     xs: list[Any]
     if timed and (dated or len(set(_times(timed))) > 1):

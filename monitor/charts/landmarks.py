@@ -31,7 +31,9 @@ def mark_stages(chart: Figure, starts: Sequence[tuple[Any, str]]) -> None:
     layout = chart["layout"]
     for x, stage in starts:
         upright = {"yref": "paper", "x0": x, "x1": x, "y0": 0, "y1": 1, "layer": "below"}
-        layout.setdefault("shapes", []).append(upright | {"type": "line", "line": {"color": RULE, "width": 2}})
+        layout.setdefault("shapes", []).append(
+            upright | {"type": "line", "line": {"color": RULE, "width": 2}}
+        )
         if len(starts) <= _MOST_STAGES_NAMED:
             layout.setdefault("annotations", []).append(
                 {"yref": "paper", "x": x, "y": 0.9, "xanchor": "left", "yanchor": "top", "showarrow": False}

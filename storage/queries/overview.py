@@ -44,7 +44,9 @@ def recent_alerts(connection: Connection, asset: str, most: int | None) -> list[
 
 def silences_in_force(connection: Connection, asset: str, now: datetime) -> list[RowMapping]:
     """Each with `who` set it, if the log says."""
-    logged = (actions.c.asset == asset) & (actions.c.action == "silence") & (actions.c.time == silences.c.created)
+    logged = (
+        (actions.c.asset == asset) & (actions.c.action == "silence") & (actions.c.time == silences.c.created)
+    )
     who = select(actions.c.who).where(logged).limit(1).scalar_subquery().label("who")
     query = select(silences, who).where(silences.c.asset == asset, silences.c.until > now)
     return list(connection.execute(query.order_by(silences.c.id)).mappings())

@@ -5,7 +5,20 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import BigInteger, ColumnElement, Connection, RowMapping, and_, case, cast, false, func, or_, select, true
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    RowMapping,
+    and_,
+    case,
+    cast,
+    false,
+    func,
+    or_,
+    select,
+    true,
+)
 
 from storage.queries.paging import in_portions
 from storage.schema import Standing, readings, results
@@ -73,12 +86,19 @@ def worst_results(
 
 
 def telling_readings(
-    connection: Connection, asset: str, sensor: str, buckets: int, surprising: float, span: Span = WHOLE, above: float | None = None, below: float | None = None
+    connection: Connection,
+    asset: str,
+    sensor: str,
+    buckets: int,
+    surprising: float,
+    span: Span = WHOLE,
+    above: float | None = None,
+    below: float | None = None,
 ) -> tuple[list[RowMapping], int]:
     """Of each run of readings, both ends and the most `surprising`, if any is; and how many there are in all.
 
-    The first that lies `above` or `below` a limit is kept too. Keeping every run's extremes would make a sound
-    sensor look as if it always missed its prediction. A span of time leaves a sensor without times whole.
+    The first that lies `above` or `below` a limit is kept too. Keeping every run's extremes would make a
+    sound sensor look as if it always missed its prediction. A span of time leaves an untimed sensor whole.
     """
     column = readings.c
     own = plotted_readings(asset, sensor)
@@ -117,7 +137,9 @@ def _has_any(connection: Connection, which: ColumnElement[bool]) -> bool:
     return connection.scalar(select(readings.c.id).where(which).limit(1)) is not None
 
 
-def _widened(connection: Connection, span: Span, along: ColumnElement[Any], which: ColumnElement[bool]) -> Span:
+def _widened(
+    connection: Connection, span: Span, along: ColumnElement[Any], which: ColumnElement[bool]
+) -> Span:
     """To the nearest row beyond each end, so that a line runs to the edges of its plot."""
     before = false() if span.low is None else along < span.low
     after = false() if span.high is None else along > span.high

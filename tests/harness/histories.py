@@ -9,7 +9,7 @@ from sqlalchemy import insert, update
 from monitor.readings.values import time_text
 from monitor.recording.recorder import Recorder
 from storage import schema
-from storage.queries import results
+from storage.queries import assets, results
 
 
 def at_beta(beta):
@@ -40,3 +40,10 @@ def store_history(database, asset, count, changes=None):
         connection.execute(insert(schema.readings), [shared | reading for reading in readings])
         progress = {"revision": count + 1, "n_used": count, "n_counted": count}
         connection.execute(update(schema.assets).where(schema.assets.c.name == asset.name), progress)
+
+
+def amend_description(database, amend):
+    """`amend` changes the mast's stored description in place."""
+    with database.writing() as connection:
+        amend(description := assets.description(connection, "mast"))
+        connection.execute(update(schema.assets).filter_by(name="mast"), {"description": description})

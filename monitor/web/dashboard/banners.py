@@ -20,7 +20,8 @@ class Notice(NamedTuple):
     title: str
     text: str
     lines: Sequence[str] = ()  # in smaller print
-    link: str = ""  # the words of a link to the asset's alerts
+    of_alerts: bool = False  # it links to the asset's alerts
+    is_unanswered: bool = False  # it is an alert that nobody has acknowledged
 
 
 def alert_notice(
@@ -37,18 +38,19 @@ def alert_notice(
     if is_explained:
         tone, text = "neutral", f"It fired {when}."
     elif entry and entry.document["message"] != then:
-        text, lines = f"Latest: {entry.document['message']}", [f"When it fired, {when}: {then}"]
+        text, lines = f"As last checked, {entry.document['message']}", [f"When it fired, {when}: {then}"]
     elif entry and fired["kind"] == THRESHOLD:  # which each result judges anew
-        text, lines = f"Latest: {then}", [f"It fired on these same figures, {when}."]
+        text, lines = f"As last checked, {then}", [f"It fired on these same figures, {when}."]
     else:
         text = f"When it fired, {when}: {then}"
     if seen := entry.acknowledged if entry else None:
-        lines.append(_with_reason(f"Acknowledged by {seen['who']} at {words.moment(seen['time'])}", seen["note"]))
+        lines.append(
+            _with_reason(f"Acknowledged by {seen['who']} at {words.moment(seen['time'])}", seen["note"])
+        )
     lines += [f"Silenced {_terms(silence)}" for silence in silences if silence["name"] == name]
     states = ["firing", *(["acknowledged"] if seen else [])]
     states += ["silenced"] if any(silence["name"] in (name, None) for silence in silences) else []
-    link = "Go to the alerts" if seen else "Acknowledge or silence"
-    return Notice(tone, f"Alert {name} ({', '.join(states)})", text, lines, link)
+    return Notice(tone, f"Alert {name} ({', '.join(states)})", text, lines, True, not seen)
 
 
 def silence_notices(silences: Sequence[RowMapping], firing: Collection[str]) -> list[Notice]:
@@ -57,8 +59,8 @@ def silence_notices(silences: Sequence[RowMapping], firing: Collection[str]) -> 
         Notice(
             "neutral",
             f"Alert {silence['name']} is silenced" if silence["name"] else "All alerts are silenced",
-            f"Nobody is told, {_terms(silence)}",
-            link="Go to the alerts",
+            f"Nobody is told {_terms(silence)}",
+            of_alerts=True,
         )
         for silence in silences
         if silence["name"] not in firing
@@ -66,7 +68,7 @@ def silence_notices(silences: Sequence[RowMapping], firing: Collection[str]) -> 
 
 
 def data_time(alert: Document) -> str | None:
-    """Of the readings behind an alert's change. After a replay or an import, that is long before the change."""
+    """Of the readings behind an alert's change. After a replay or an import, that is long before it."""
     if result := alert.get("result"):
         return result["time"]
     return max((each["time"] for each in alert.get("readings", []) if each.get("time")), default=None)

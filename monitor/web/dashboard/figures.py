@@ -45,7 +45,9 @@ class _Plots:
 
     def of_limit_states(self) -> Iterator[tuple[str, Figure]]:
         for state in self._summary.limit_states:
-            if self._wants(key := f"history:{state.name}") and (rows := self._results(state.name, self._span)):
+            if self._wants(key := f"history:{state.name}") and (
+                rows := self._results(state.name, self._span)
+            ):
                 chart = history_chart(state.thresholds, rows, self._alerts, dated=self._span.is_timed)
                 yield key, self._spanned(chart)
             if self._wants(key := f"forecast:{state.name}") and state.result["forecast"]:
@@ -55,7 +57,9 @@ class _Plots:
         for name in self._read_sensors:
             if self._wants(key := f"sensor:{name}"):
                 rows, count = self._readings(name, self._span)
-                chart = sensor_chart(rows, count, self._sensors[name]["unit"], self._stages, self._limits([name]))
+                chart = sensor_chart(
+                    rows, count, self._sensors[name]["unit"], self._stages, self._limits([name])
+                )
                 yield key, self._marked(self._spanned(chart), [name])
             if self._wants(key := f"residuals:{name}"):
                 yield key, self._spanned(residual_chart(self._readings(name, self._span)[0], self._stages))
@@ -103,16 +107,19 @@ class _Plots:
 
     def _marked(self, chart: Figure, sensors: Collection[str]) -> Figure:
         """With the stages, the alerts on β, and those on the `sensors`."""
-        if chart["data"] and chart["layout"]["xaxis"]["type"] == "date":
-            rules = [*self._summary.description.get("alerts", []), *self._limits(sensors)]
-            names = {rule["name"] for rule in rules}
-            changes = [
-                (data_time(row["document"]) or row["document"]["time"], row["name"], row["state"])
-                for row in self._alerts
-                if row["name"] in names
-            ]
+        rules = [*self._summary.description.get("alerts", []), *self._limits(sensors)]
+        names, axis = {rule["name"] for rule in rules}, chart["layout"]["xaxis"]
+        alerts = [row["document"] for row in self._alerts if row["name"] in names]
+        if chart["data"] and axis["type"] == "date":
+            changes = [(data_time(each) or each["time"], each["name"], each["state"]) for each in alerts]
             landmarks.mark_stages(chart, landmarks.within(chart, self._stage_starts))
             landmarks.mark_alerts(chart, landmarks.within(chart, changes))
+        elif "tickvals" in axis:  # the stages
+            places = {self._stages[x]: x for x in axis["tickvals"]}
+            staged = [(places.get((each.get("result") or {}).get("stage")), each) for each in alerts]
+            landmarks.mark_alerts(
+                chart, [(x, each["name"], each["state"]) for x, each in staged if x is not None]
+            )
         return chart
 
     def _limits(self, sensors: Collection[str]) -> list[Mapping[str, Any]]:
@@ -121,7 +128,9 @@ class _Plots:
     def _results(self, limit_state: str, span: Span) -> Sequence[RowMapping]:
         if (key := (limit_state, span)) not in self._fetched_results:
             name = self._summary.name
-            self._fetched_results[key] = thinning.worst_results(self._connection, name, limit_state, _BUCKETS, span)
+            self._fetched_results[key] = thinning.worst_results(
+                self._connection, name, limit_state, _BUCKETS, span
+            )
         return self._fetched_results[key]
 
     def _readings(self, sensor: str, span: Span) -> tuple[Sequence[RowMapping], int]:
@@ -136,7 +145,11 @@ class _Plots:
 
     @cached_property
     def _read_sensors(self) -> list[str]:
-        return [name for name in self._sensors if overview.has_readings(self._connection, self._summary.name, name)]
+        return [
+            name
+            for name in self._sensors
+            if overview.has_readings(self._connection, self._summary.name, name)
+        ]
 
     @cached_property
     def _alerts(self) -> list[RowMapping]:

@@ -32,7 +32,10 @@ def overlay_chart(
 ) -> Figure:
     """Sensors that share a unit keep their values. Otherwise each is scaled to its own range."""
     rows = [
-        row for own in readings.values() for row in own if row["standing"] in COUNTING and row["note"] != SET_ASIDE
+        row
+        for own in readings.values()
+        for row in own
+        if row["standing"] in COUNTING and row["note"] != SET_ASIDE
     ]
     xs, axis = positions(rows, stages)
     placed = sorted(zip(xs, rows, strict=True), key=lambda pair: pair[0])
@@ -43,7 +46,8 @@ def overlay_chart(
             continue
         low, high = (end(row["value"] for _, row in own) for end in (min, max))
         points = [
-            (x, _percent(row["value"], low, high) if is_scaled else row["value"], _text(row)) for x, row in own
+            (x, _percent(row["value"], low, high) if is_scaled else row["value"], _text(row))
+            for x, row in own
         ]
         extent = f", {words.number(low)} to {words.number(high)} {units[name] or ''}" if is_scaled else ""
         trace = markers(name + extent.rstrip(), points, symbol, colour, 7 if len(own) <= _MOST_MARKED else 3)

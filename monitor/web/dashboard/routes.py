@@ -20,10 +20,10 @@ from monitor.web.dashboard.view import RANGES, View, view_of
 from storage.queries import assets, overview
 
 _LIST_ROWS = 10
-_KEPT_VIEWS = 64  # whose plots are kept until their asset changes
+_KEPT_VIEWS = 32  # whose plots are kept until their asset changes
 _FRESH = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 _POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self'; "
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
     "connect-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
 _PAGE_HEADERS = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "same-origin"}

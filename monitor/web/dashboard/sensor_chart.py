@@ -24,7 +24,13 @@ _LOOKS = {
 }
 
 
-def sensor_chart(rows: Sequence[RowMapping], count: int, unit: str | None, stages: Sequence[str], limits: Sequence[Mapping[str, Any]] = ()) -> Figure:
+def sensor_chart(
+    rows: Sequence[RowMapping],
+    count: int,
+    unit: str | None,
+    stages: Sequence[str],
+    limits: Sequence[Mapping[str, Any]] = (),
+) -> Figure:
     """`rows` are those to show of `count` readings, and `limits` are the sensor's."""
     xs, axis = positions(rows, stages)
     placed = sorted(zip(xs, rows, strict=True), key=lambda pair: pair[0])
@@ -46,7 +52,11 @@ def sensor_chart(rows: Sequence[RowMapping], count: int, unit: str | None, stage
         landmarks.mark_level(chart, rule[side], f"{rule['name']}: alert {side} {words.number(rule[side])}")
     kept = [row["value"] for row in rows if _kind(row) != "Set aside"]
     if kept and len(kept) < len(rows):  # a −9999 would flatten the rest; the residuals still show it
-        ends = [*kept, *(end for _, *band in spans[-1:] for end in band), *(rule[side] for rule, side in levels)]
+        ends = [
+            *kept,
+            *(end for _, *band in spans[-1:] for end in band),
+            *(rule[side] for rule, side in levels),
+        ]
         room = 0.15 * (max(ends) - min(ends)) or 1
         chart["layout"]["yaxis"]["range"] = [min(ends) - room, max(ends) + room]
         for trace in chart["data"]:

@@ -87,7 +87,9 @@ def judge(
     thresholds = thresholds_of((rule["name"], rule["pf_above"]) for rule in rules)
     limit = min((rule["pf_above"] for rule in rules), default=None)
     alerting = any(rule["name"] in firing for rule in rules)
-    return LimitStateView(result, thresholds, _verdict(result, limit, alerting, stale), governing(result, rules))
+    return LimitStateView(
+        result, thresholds, _verdict(result, limit, alerting, stale), governing(result, rules)
+    )
 
 
 def _verdict(result: Point, limit: float | None, alerting: bool, stale: bool) -> Verdict:

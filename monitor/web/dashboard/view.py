@@ -43,18 +43,22 @@ class View:
         if self.range and latest and latest.year in _YEARS:
             return Span(latest - RANGES[self.range][1])
         return Span(
-            self.first and datetime.combine(self.first, time.min, UTC),
-            self.last and datetime.combine(self.last, time.max, UTC),
+            datetime.combine(self.first, time.min, UTC) if self.first else None,
+            datetime.combine(self.last, time.max, UTC) if self.last else None,
         )
 
 
 def view_of(query: QueryParams) -> View:
-    first, last = (moment and moment.date() for moment in (_time(query.get(key)) for key in ("from", "to")))
+    first, last = (
+        moment.date() if moment else None for moment in (_time(query.get(key)) for key in ("from", "to"))
+    )
     if first and last and first > last:
         first, last = last, first
     key = query.get("range") if query.get("range") in RANGES and not (first or last) else None
     overlay = tuple(dict.fromkeys(query.getlist("overlay")))
-    return View(key, first, last, overlay, query.get("chart"), _zoom(query.get("low", ""), query.get("high", "")))
+    return View(
+        key, first, last, overlay, query.get("chart"), _zoom(query.get("low", ""), query.get("high", ""))
+    )
 
 
 def _zoom(low: str, high: str) -> Span:

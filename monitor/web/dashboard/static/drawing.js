@@ -70,6 +70,7 @@ function frameOf(layout, traces, zoom, width, height) {
   const levels = zoom ? [] : (layout.shapes ?? []).filter((shape) => shape.yref !== "paper").map((shape) => shape.y0);
   const values = traces.filter((trace) => !trace.yaxis).flatMap((trace) => valuesWithin(trace, range));
   const ranges = [yaxis.range ?? extent([...values, ...levels], 0.1), yaxis2?.range];
+  if (!yaxis.range && yaxis2) ranges[0][1] += 0.06 * (ranges[0][1] - ranges[0][0]); // for the marks along the top
   const yTicks = ticksOf(yaxis, ranges[0], Math.max(4, height / 36));
   const [left, right] = [Math.max(52, widest(yTicks) + 26), width - 10];
   const x = (value) => left + ((right - left) * (position(value) - range[0])) / (range[1] - range[0]);

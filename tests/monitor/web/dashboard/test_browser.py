@@ -8,6 +8,7 @@ from monitor.recording.recorder import Recorder
 from monitor.web.context import Context
 from monitor.web.server import serving
 from tests.harness.browsers import CHROMIUM, chromium, open_page
+from tests.harness.histories import at_beta, store_history
 from tests.harness.mast import minute, write_mast
 from tests.harness.waiting import PATIENCE
 
@@ -60,12 +61,75 @@ def test_a_page_follows_the_asset_and_says_when_it_cannot(page, database, mast, 
         assert_text_stays_text(page)
 
         feed({2: 3.0, 3: 3.1, 4: 3.2})
-        page.get_by_text("Below threshold").first.wait_for()
-        page.locator(".legendtext", has_text="Alert fired").wait_for()
+        page.get_by_text("Risk too high").first.wait_for()
+        page.locator('[data-chart="history:toppling"]').get_by_text("Alert fired").wait_for()
         assert errors == []
         assert page.locator("#offline").is_hidden()
     page.locator("#offline").wait_for()
     assert all(url.startswith(f"http://{address}/") for url in requests)
+
+
+@pytest.mark.slow
+def test_a_zoom_brings_more_points_by_mouse_and_by_keyboard(page, database, mast):
+    page, errors, _ = page
+    store_history(database, mast, 2000, {1999: at_beta(2.5)})
+    with serving(Address(LOOPBACK, 0), Context(database, {"mast": mast}), None) as address:
+        page.goto(f"http://{address}/assets/mast")
+        tilt = page.locator('[data-chart="sensor:tilt"]')
+        thinned = tilt.get_by_text("of 2,000 readings shown")
+        thinned.scroll_into_view_if_needed()
+        box = tilt.locator(".plot").bounding_box()
+        page.mouse.move(box["x"] + 150, box["y"] + 50)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 180, box["y"] + 50)
+        page.mouse.up()
+        tilt.get_by_text("Time (UTC)").wait_for()  # none is left out now
+        tilt.get_by_role("button", name="Zoom out").press("Enter")
+        thinned.wait_for()
+
+        for _ in range(2):
+            page.keyboard.press("+")
+        tilt.get_by_text("Time (UTC)").wait_for()
+        page.keyboard.press("Escape")
+        thinned.wait_for()
+        page.keyboard.press("End")
+        assert "expected −1 to 1" in tilt.get_by_role("status").inner_text()
+        page.keyboard.press("Shift+Tab")
+        page.keyboard.press("Enter")
+        assert tilt.get_by_role("button", pressed=False).inner_text() == "Reading"
+
+        history = page.locator('[data-chart="history:toppling"]')
+        history.locator(".plot").press("End")
+        assert history.get_by_role("status").inner_text().startswith("β 2.50")
+        page.set_viewport_size({"width": 900, "height": 900})
+        page.wait_for_function("() => document.querySelector('.main-svg').viewBox.baseVal.width > 700")
+    assert errors == []
+
+
+@pytest.mark.slow
+def test_the_range_and_the_overlay_outlast_news(page, database, mast, feed, cli, tmp_path):
+    page, errors, _ = page
+    (tmp_path / "sway.csv").write_text(f"time,sensor,value,load\n{minute(500)},sway,0.2,1\n")
+    cli("import", mast.path, "sway.csv")
+    feed({0: 0.111, 1: MARKUP, 490: 0.222})
+    with serving(Address(LOOPBACK, 0), Context(database, {"mast": mast}), TOKEN) as address:
+        page.goto(f"http://{address}/assets/mast?token={TOKEN}")
+        overlay = page.locator('[data-chart="overlay"]')
+        overlay.get_by_role("button", name="sway").wait_for()
+        page.get_by_role("link", name="Hour").press("Enter")
+        page.wait_for_url("**/mast?range=1h#range")
+        page.get_by_role("checkbox", name="sway").press("Space")
+        page.get_by_role("button", name="Overlay").press("Enter")
+        page.wait_for_url("**/mast?range=1h&overlay=tilt#overlay")
+
+        feed({510: 3.0, 511: 3.1, 512: 3.2, 513: 3.3, 514: 3.4, 515: 3.5})
+        overlay.get_by_role("button", name="Alert fired").wait_for()
+        assert overlay.locator(".legendtext").all_inner_texts() == ["tilt", "Alert fired"]
+        assert page.locator("[aria-current]").inner_text() == "Hour"
+        page.locator('[data-chart="sensor:tilt"] .plot').press("Home")
+        assert page.locator('[data-chart="sensor:tilt"] .tip').inner_text().startswith(f"0.222 {MARKUP}")
+        assert_text_stays_text(page)
+    assert errors == []
 
 
 @pytest.mark.slow

@@ -36,13 +36,13 @@ def badges(response):
     [
         (at_beta(3), "Meets threshold", "3.00"),
         (at_beta(2.01), "Too close to call", "2.01"),
-        (at_beta(1), "Below threshold", "1.00"),
+        (at_beta(1), "Risk too high", "1.00"),
         (at_beta(6) | UNRELIABLE, "Unreliable", "6.00"),
-        (at_beta(6) | UNRELIABLE | {"alternative": at_beta(1) | CHANGED}, "Below threshold", "6.00"),
+        (at_beta(6) | UNRELIABLE | {"alternative": at_beta(1) | CHANGED}, "Risk too high", "1.00"),
         (at_beta(3) | {"alternative": at_beta(4) | CHANGED}, "Meets threshold", "3.00"),
         (NULLS | UNRELIABLE, "Unreliable", "–"),
         (FLOOR, "Meets threshold", "&gt;\u00a07.94"),
-        ({"pf": 1, "beta": None, "interval": [1, 1]}, "Below threshold", "−∞"),
+        ({"pf": 1, "beta": None, "interval": [1, 1]}, "Risk too high", "−∞"),
         ({"pf": 0, "beta": None, "interval": [0, 0]}, "Does not apply now", "–"),
     ],
 )
@@ -82,9 +82,9 @@ def test_a_forecast_counts_towards_the_verdict(database, mast):
     crossing = {"alert": "leaning", "stage": "late", "at": {}, "time": None}
     store_history(database, mast, 1, {0: {"forecast": [ahead], "crossings": [crossing]}})
     browser = client(database, mast)
-    assert badges(browser.get("/")) == ["Below in forecast"] * 2
+    assert badges(browser.get("/")) == ["Risk too high ahead"] * 2
     assert "1.50 at late" in browser.get("/").text
-    assert "falls below a threshold at late" in browser.get("/assets/mast").text
+    assert "becomes too high at late" in browser.get("/assets/mast").text
     assert browser.get("/dashboard/charts/mast").json()["forecast:toppling"]["data"][0]["y"][1] == 1.5
 
 
@@ -121,8 +121,8 @@ def test_thinning_keeps_what_matters(database, mast):
     assert len(readings) < 25
 
 
-def test_plotly_is_compressed_and_cached(database):
-    response = client(database).get("/dashboard/static/plotly.min.js")
+def test_scripts_are_compressed_and_cached(database):
+    response = client(database).get("/dashboard/static/drawing.js")
     assert response.num_bytes_downloaded < len(response.content) / 2
     assert "immutable" in response.headers["Cache-Control"]
 

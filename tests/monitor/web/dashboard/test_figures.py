@@ -1,0 +1,63 @@
+"""What the plots hold for a range, a zoom and an overlay."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from sqlalchemy import update
+
+from monitor.web.dashboard.overlay import overlay_chart
+from storage import schema
+from storage.queries import thinning
+from storage.queries.thinning import Span
+from tests.harness.histories import amend_description, store_history
+
+
+def series(figure, name):
+    return next(trace for trace in figure["data"] if trace.get("name") == name)
+
+
+@pytest.mark.both_databases
+def test_a_span_has_its_own_rows_and_a_result_beyond_each_end(database, mast):
+    store_history(database, mast, 200)
+    with database.writing() as connection:
+        connection.execute(update(schema.readings).filter_by(ordinal=77), {"value": 9})
+        rows, _ = thinning.telling_readings(connection, "mast", "tilt", 5, 4.0, above=8)
+        assert 77 in [row["ordinal"] for row in rows]
+        span = Span(rows[0]["time"] + timedelta(minutes=50), rows[0]["time"] + timedelta(minutes=54))
+        rows, count = thinning.telling_readings(connection, "mast", "tilt", 5, 4.0, span)
+        assert ([row["ordinal"] for row in rows], count) == ([50, 51, 52, 53, 54], 5)
+        for each in (span, Span(52, 56)):
+            results = thinning.worst_results(connection, "mast", "toppling", 5, each)
+            assert [row["revision"] for row in results] == list(range(51, 58))
+
+
+def test_the_address_chooses_the_range_and_nonsense_there_is_passed_over(database, mast, visitor):
+    store_history(database, mast, 100, {index: {"stage": "late"} for index in range(80, 100)})
+    limit = {"name": "steep", "sensor": "tilt", "above": 5, "below": None}
+    event = {"time": (datetime.now(UTC) - timedelta(minutes=30)).isoformat(), "note": "mended"}
+    amend_description(database, lambda old: old.update(stages=["late"], limits=[limit], event_marks=[event]))
+
+    def tilt(query):
+        assert visitor.get(f"/assets/mast?{query}").status_code == 200
+        return visitor.get(f"/dashboard/charts/mast?{query}").json()["sensor:tilt"]
+
+    hour = tilt("range=1h")
+    assert len(series(hour, "Reading")["x"]) == 61
+    assert [note["text"] for note in hour["layout"]["annotations"]] == [
+        "steep: alert above 5",
+        "late",
+        "mended",
+    ]
+    assert tilt("to=2001-01-01")["data"] == tilt("from=8000-01-01")["data"] == []
+    for query in ("range=x&from=0001-01-01&to=31.1.&overlay=x", f"chart=sensor:tilt&low=-1&high={10**30}"):
+        assert len(series(tilt(query), "Reading")["x"]) == 100
+
+
+@pytest.mark.parametrize(("unit", "values"), [("mm", [2, 4, 3]), ("kPa", [0, 100, 50])])
+def test_an_overlay_scales_sensors_of_different_units(unit, values):
+    row = {"standing": "used", "note": None, "time": None, "stage": None, "conditions": {}, "relation": "="}
+    readings = {
+        name: [row | {"sensor": name, "id": n, "value": value, "unit": ""} for n, value in enumerate(own)]
+        for name, own in {"a": [2, 4, 3], "b": [7]}.items()
+    }
+    assert overlay_chart(readings, {"a": "mm", "b": unit}, [])["data"][0]["y"] == values
