@@ -26,12 +26,15 @@ def thresholds_of(rules: Iterable[tuple[str, float]]) -> Thresholds:
 
 
 def history_chart(
-    thresholds: Thresholds, rows: Sequence[Row], alerts: Sequence[Row], *, dated: bool = False
+    thresholds: Thresholds, rows: Sequence[Row], alerts: Sequence[Row], *, is_period: bool = False
 ) -> Figure:
-    """Against time where the results span some or it must be `dated`; else against the update's number."""
+    """Against time where the results span some, and else against the number of the update.
+
+    If it `is_period`, the rows are cut from a longer history by their times.
+    """
     timed = [row for row in rows if row["document"]["time"]]
     xs: list[Any]
-    if timed and (dated or len(set(_times(timed))) > 1):
+    if timed and (is_period or len(set(_times(timed))) > 1):
         rows, xs, axis = timed, _times(timed), plotting.title("Time (UTC)") | {"type": "date"}
     else:
         xs = [row["revision"] for row in rows]
@@ -39,7 +42,7 @@ def history_chart(
     points = [row["document"] for row in rows]
     notes = [f"after {words.counted(point['n_readings'], 'reading')}" for point in points]
     chart = _chart(thresholds, xs, points, notes, axis)
-    _mark_stages(chart, xs, points)
+    _mark_stages(chart, xs, points, is_period)
     names = {name for names in thresholds.values() for name in names}
     own = [alert for alert in alerts if alert["name"] in names]
     landmarks.mark_alerts(chart, [(xs[_nearest(rows, each)], each["name"], each["state"]) for each in own])
@@ -128,11 +131,11 @@ def _nearest(rows: Sequence[Row], alert: Row) -> int:
     return min(range(len(rows)), key=lambda index: abs(rows[index]["created"] - alert["created"]))
 
 
-def _mark_stages(chart: Figure, xs: Sequence[Any], points: Sequence[Point]) -> None:
+def _mark_stages(chart: Figure, xs: Sequence[Any], points: Sequence[Point], is_period: bool) -> None:
     starts = {
         x: point["stage"]
         for index, (x, point) in enumerate(zip(xs, points, strict=True))
-        if point["stage"] and (index == 0 or point["stage"] != points[index - 1]["stage"])
+        if point["stage"] and (point["stage"] != points[index - 1]["stage"] if index else not is_period)
     }
     layout = chart["layout"]
     if starts and layout["xaxis"]["type"] != "date":

@@ -31,7 +31,7 @@ _UNPLOTTED = (Standing.SAMPLE, Standing.HELD, Standing.REPEAT)
 
 
 @dataclass(frozen=True)
-class Span:
+class RowSpan:
     """Of times, or of the numbers of updates or readings. It includes its ends, and may be open at either."""
 
     low: datetime | int | None = None
@@ -48,11 +48,11 @@ class Span:
         )
 
 
-WHOLE = Span()
+WHOLE = RowSpan()
 
 
 def worst_results(
-    connection: Connection, asset: str, limit_state: str, buckets: int, span: Span = WHOLE
+    connection: Connection, asset: str, limit_state: str, buckets: int, span: RowSpan = WHOLE
 ) -> list[RowMapping]:
     """Of each run of results, the lowest β and an unreliable one; also both ends, and each stage's first."""
     column = results.c
@@ -91,7 +91,7 @@ def telling_readings(
     sensor: str,
     buckets: int,
     surprising: float,
-    span: Span = WHOLE,
+    span: RowSpan = WHOLE,
     above: float | None = None,
     below: float | None = None,
 ) -> tuple[list[RowMapping], int]:
@@ -138,13 +138,13 @@ def _has_any(connection: Connection, which: ColumnElement[bool]) -> bool:
 
 
 def _widened(
-    connection: Connection, span: Span, along: ColumnElement[Any], which: ColumnElement[bool]
-) -> Span:
+    connection: Connection, span: RowSpan, along: ColumnElement[Any], which: ColumnElement[bool]
+) -> RowSpan:
     """To the nearest row beyond each end, so that a line runs to the edges of its plot."""
     before = false() if span.low is None else along < span.low
     after = false() if span.high is None else along > span.high
     query = select(func.max(case((before, along))), func.min(case((after, along))))
-    return Span(*connection.execute(query.where(which)).one())
+    return RowSpan(*connection.execute(query.where(which)).one())
 
 
 def _extent(connection: Connection, key: ColumnElement[int], which: ColumnElement[bool]) -> Sequence[int]:

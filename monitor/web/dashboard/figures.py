@@ -18,7 +18,7 @@ from monitor.web.dashboard.sensor_chart import residual_chart, sensor_chart
 from monitor.web.dashboard.summary import AssetSummary
 from monitor.web.dashboard.view import View
 from storage.queries import overview, thinning
-from storage.queries.thinning import WHOLE, Span
+from storage.queries.thinning import WHOLE, RowSpan
 
 _BUCKETS = 300  # about a third of a plot's width in pixels
 _MOST_ALERT_MARKS = 200
@@ -40,15 +40,17 @@ class _Plots:
         self._span = view.zoom if view.chart else view.span(summary.last_reading)
         self._sensors = summary.description.get("sensors", {})
         self._stages = summary.description.get("stages", [])
-        self._fetched_results: dict[tuple[str, Span], list[RowMapping]] = {}
-        self._fetched_readings: dict[tuple[str, Span], tuple[list[RowMapping], int]] = {}
+        self._fetched_results: dict[tuple[str, RowSpan], list[RowMapping]] = {}
+        self._fetched_readings: dict[tuple[str, RowSpan], tuple[list[RowMapping], int]] = {}
 
     def of_limit_states(self) -> Iterator[tuple[str, Figure]]:
         for state in self._summary.limit_states:
             if self._wants(key := f"history:{state.name}") and (
                 rows := self._results(state.name, self._span)
             ):
-                chart = history_chart(state.thresholds, rows, self._alerts, dated=self._span.is_timed)
+                chart = history_chart(
+                    state.thresholds, rows, self._alerts_among(rows), is_period=self._span.is_timed
+                )
                 yield key, self._spanned(chart)
             if self._wants(key := f"forecast:{state.name}") and state.result["forecast"]:
                 yield key, forecast_chart(state.thresholds, state.result, start_of(self._summary))
@@ -99,10 +101,10 @@ class _Plots:
             latest = max(*times, self._summary.last_reading or times[0])
             low = span.low if isinstance(span.low, datetime) else min(times)
             high = span.high if isinstance(span.high, datetime) else latest
-            if low < high:
-                layout["xaxis"]["range"] = [low.isoformat(), high.isoformat()]
-            elif low > high:
+            if high < min(times) or low > max(times):
                 chart["data"] = []
+            elif low < high:
+                layout["xaxis"]["range"] = [low.isoformat(), high.isoformat()]
         return chart
 
     def _marked(self, chart: Figure, sensors: Collection[str]) -> Figure:
@@ -122,10 +124,22 @@ class _Plots:
             )
         return chart
 
+    def _alerts_among(self, results: Sequence[RowMapping]) -> list[RowMapping]:
+        """One from outside the span would be marked at its edge."""
+        if self._span == WHOLE:
+            return self._alerts
+        counts = [row["document"]["n_readings"] for row in results]
+        among = range(min(counts), max(counts) + 1)
+        return [
+            row
+            for row in self._alerts
+            if (row["document"].get("result") or {}).get("n_readings", -1) in among
+        ]
+
     def _limits(self, sensors: Collection[str]) -> list[Mapping[str, Any]]:
         return [rule for rule in self._summary.description.get("limits", []) if rule["sensor"] in sensors]
 
-    def _results(self, limit_state: str, span: Span) -> Sequence[RowMapping]:
+    def _results(self, limit_state: str, span: RowSpan) -> Sequence[RowMapping]:
         if (key := (limit_state, span)) not in self._fetched_results:
             name = self._summary.name
             self._fetched_results[key] = thinning.worst_results(
@@ -133,7 +147,7 @@ class _Plots:
             )
         return self._fetched_results[key]
 
-    def _readings(self, sensor: str, span: Span) -> tuple[Sequence[RowMapping], int]:
+    def _readings(self, sensor: str, span: RowSpan) -> tuple[Sequence[RowMapping], int]:
         if (key := (sensor, span)) not in self._fetched_readings:
             limits = self._limits([sensor])
             above = min((rule["above"] for rule in limits if rule.get("above") is not None), default=None)

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from starlette.datastructures import QueryParams
 
-from storage.queries.thinning import WHOLE, Span
+from storage.queries.thinning import WHOLE, RowSpan
 
 RANGES = {
     "1h": ("Hour", timedelta(hours=1)),
@@ -27,7 +27,7 @@ class View:
     last: date | None = None
     overlay: tuple[str, ...] = ()  # sensors
     chart: str | None = None  # the one plot that is wanted,
-    zoom: Span = WHOLE  # and the part of it
+    zoom: RowSpan = WHOLE  # and the part of it
 
     @property
     def period(self) -> list[tuple[str, str]]:
@@ -39,10 +39,10 @@ class View:
         """The query of the same view over another range."""
         return urlencode({"range": [key] if key else [], "overlay": self.overlay}, doseq=True)
 
-    def span(self, latest: datetime | None) -> Span:
+    def span(self, latest: datetime | None) -> RowSpan:
         if self.range and latest and latest.year in _YEARS:
-            return Span(latest - RANGES[self.range][1])
-        return Span(
+            return RowSpan(latest - RANGES[self.range][1])
+        return RowSpan(
             datetime.combine(self.first, time.min, UTC) if self.first else None,
             datetime.combine(self.last, time.max, UTC) if self.last else None,
         )
@@ -61,10 +61,10 @@ def view_of(query: QueryParams) -> View:
     )
 
 
-def _zoom(low: str, high: str) -> Span:
+def _zoom(low: str, high: str) -> RowSpan:
     with suppress(ValueError):
-        return Span(*(min(max(int(end), 0), _LARGEST_NUMBER) for end in (low, high)))
-    return Span(_time(low), _time(high))
+        return RowSpan(*(min(max(int(end), 0), _LARGEST_NUMBER) for end in (low, high)))
+    return RowSpan(_time(low), _time(high))
 
 
 def _time(text: str | None) -> datetime | None:

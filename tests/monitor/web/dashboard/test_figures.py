@@ -7,8 +7,8 @@ from sqlalchemy import update
 
 from monitor.web.dashboard.overlay import overlay_chart
 from storage import schema
-from storage.queries import thinning
-from storage.queries.thinning import Span
+from storage.queries import alerts, thinning
+from storage.queries.thinning import RowSpan
 from tests.harness.histories import amend_description, store_history
 
 
@@ -23,10 +23,10 @@ def test_a_span_has_its_own_rows_and_a_result_beyond_each_end(database, mast):
         connection.execute(update(schema.readings).filter_by(ordinal=77), {"value": 9})
         rows, _ = thinning.telling_readings(connection, "mast", "tilt", 5, 4.0, above=8)
         assert 77 in [row["ordinal"] for row in rows]
-        span = Span(rows[0]["time"] + timedelta(minutes=50), rows[0]["time"] + timedelta(minutes=54))
+        span = RowSpan(rows[0]["time"] + timedelta(minutes=50), rows[0]["time"] + timedelta(minutes=54))
         rows, count = thinning.telling_readings(connection, "mast", "tilt", 5, 4.0, span)
         assert ([row["ordinal"] for row in rows], count) == ([50, 51, 52, 53, 54], 5)
-        for each in (span, Span(52, 56)):
+        for each in (span, RowSpan(52, 56)):
             results = thinning.worst_results(connection, "mast", "toppling", 5, each)
             assert [row["revision"] for row in results] == list(range(51, 58))
 
@@ -51,6 +51,18 @@ def test_the_address_chooses_the_range_and_nonsense_there_is_passed_over(databas
     assert tilt("to=2001-01-01")["data"] == tilt("from=8000-01-01")["data"] == []
     for query in ("range=x&from=0001-01-01&to=31.1.&overlay=x", f"chart=sensor:tilt&low=-1&high={10**30}"):
         assert len(series(tilt(query), "Reading")["x"]) == 100
+
+
+def test_what_came_before_a_range_is_not_marked_at_its_edge(database, mast, visitor):
+    store_history(database, mast, 100, {index: {"stage": "late"} for index in range(100)})
+    then = datetime.now(UTC) - timedelta(minutes=90)
+    fired = {"asset": "mast", "name": "leaning", "state": "resolved", "kind": "threshold"}
+    with database.writing() as connection:
+        alerts.add(connection, fired | {"result": {"n_readings": 10, "time": then.isoformat()}}, then)
+    for query, is_marked in (("", True), ("range=1h", False)):
+        history = visitor.get(f"/dashboard/charts/mast?{query}").json()["history:toppling"]
+        assert ("Resolved" in str(history["data"])) is is_marked
+        assert ("late" in str(history["layout"])) is is_marked
 
 
 @pytest.mark.parametrize(("unit", "values"), [("mm", [2, 4, 3]), ("kPa", [0, 100, 50])])
