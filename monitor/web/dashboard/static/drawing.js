@@ -66,7 +66,7 @@ function valuesWithin(trace, [low, high]) {
 function frameOf(layout, traces, zoom, width, height) {
   const { xaxis, yaxis, yaxis2 } = layout;
   const xs = traces.flatMap((trace) => trace.x.filter((x) => x !== null).map(position));
-  const range = zoom ?? extent(xaxis.range?.map(position) ?? xs, xaxis.range ? 0.01 : 0.03, xaxis.type === "date" ? HOUR : 1);
+  const range = zoom ?? extent(xaxis.range?.map(position) ?? xs, xaxis.range ? 0.02 : 0.03, xaxis.type === "date" ? HOUR : 1);
   const levels = zoom ? [] : (layout.shapes ?? []).filter((shape) => shape.yref !== "paper").map((shape) => shape.y0);
   const values = traces.filter((trace) => !trace.yaxis).flatMap((trace) => valuesWithin(trace, range));
   const ranges = [yaxis.range ?? extent([...values, ...levels], 0.1), yaxis2?.range];
