@@ -29,6 +29,7 @@ from monitor.readings.surprises import SET_ASIDE, storable
 from monitor.recording.description import describe_asset
 from monitor.recording.diagnosis import due_proposals
 from monitor.recording.outcome import Outcome
+from monitor.recording.provenance import keep_provenance
 from monitor.recording.staging import stage_override
 from monitor.recording.stored_runs import keep_runs
 from monitor.updating.culprits import ReadingsAtFault
@@ -229,8 +230,9 @@ class Recorder:
             stored = {} if cold else assets.description(connection, self._asset.name) or {}
             self._proposals = proposals or stored.get("proposals", {})
             seed = stored.get("seed", self._seed)  # a warm start carries the cold one's on
-            description = describe_asset(self._asset, seed) | {"proposals": self._proposals}
-            assets.describe(connection, self._asset.name, description)
+            description = describe_asset(self._asset, seed)
+            assets.describe(connection, self._asset.name, description | {"proposals": self._proposals})
+            keep_provenance(connection, self._asset, description)
 
     def _history(self) -> Iterator[Reading]:
         return (to_current_reading(self._asset, row) for row in self._used(0, self._n_given))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import Connection, RowMapping, func, insert, select
 
 from storage.queries.paging import listed
 from storage.schema import alerts
@@ -25,3 +25,8 @@ def firing(connection: Connection, asset: str) -> list[str]:
 def listing(connection: Connection, asset: str, last: int | None = None) -> Iterator[dict[str, Any]]:
     query = select(alerts.c.document).where(alerts.c.asset == asset)
     return (row["document"] for row in listed(connection, query, [alerts.c.id], last))
+
+
+def changes(connection: Connection, asset: str) -> Iterator[RowMapping]:
+    """Oldest first, each with the time that it was stored."""
+    return listed(connection, select(alerts).where(alerts.c.asset == asset), [alerts.c.id], None)
