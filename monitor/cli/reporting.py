@@ -76,7 +76,9 @@ def report(
     say(str(output))
 
 
-def _period(connection: Connection, asset: str, since: str | None, until: str | None, now: datetime) -> Period:
+def _period(
+    connection: Connection, asset: str, since: str | None, until: str | None, now: datetime
+) -> Period:
     """Times without a zone are the asset's own, and a date stands for the whole day."""
     from monitor.assets.values.zones import parse_zone
     from monitor.readings.values import to_time

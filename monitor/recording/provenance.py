@@ -59,6 +59,18 @@ def keep_provenance(connection: Connection, asset: Asset, description: Mapping[s
         properties.put(connection, _index_name(asset.name), json.dumps(index))
 
 
+def note_cold_start(connection: Connection, asset: str) -> None:
+    """The latest update drew its random numbers straight from the seed."""
+    properties.put(
+        connection, f"cold start {_digest(asset)}", str(assets.progress(connection, asset).revision)
+    )
+
+
+def last_cold_start(connection: Connection, asset: str) -> int:
+    """Its revision."""
+    return int(properties.get(connection, f"cold start {_digest(asset)}") or 0)
+
+
 def provenance_of(connection: Connection, asset: str, revision: int) -> dict[str, Any] | None:
     """Of an update, with the first that it holds for as `since`. Earlier releases kept none."""
     for since, digest in reversed(_index(connection, asset)):

@@ -29,7 +29,7 @@ from monitor.readings.surprises import SET_ASIDE, storable
 from monitor.recording.description import describe_asset
 from monitor.recording.diagnosis import due_proposals
 from monitor.recording.outcome import Outcome
-from monitor.recording.provenance import keep_provenance
+from monitor.recording.provenance import keep_provenance, note_cold_start
 from monitor.recording.staging import stage_override
 from monitor.recording.stored_runs import keep_runs
 from monitor.updating.culprits import ReadingsAtFault
@@ -233,6 +233,8 @@ class Recorder:
             description = describe_asset(self._asset, seed)
             assets.describe(connection, self._asset.name, description | {"proposals": self._proposals})
             keep_provenance(connection, self._asset, description)
+        if cold:
+            note_cold_start(connection, self._asset.name)
 
     def _history(self) -> Iterator[Reading]:
         return (to_current_reading(self._asset, row) for row in self._used(0, self._n_given))

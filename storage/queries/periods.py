@@ -61,6 +61,15 @@ def worst_result(connection: Connection, asset: str, limit_state: str, period: P
     return connection.scalar(select(results.c.document).where(results.c.id == worst))
 
 
+def first_updates(connection: Connection, asset: str, revision: int) -> tuple[int, datetime]:
+    """Of those up to `revision`: how many distinct times they reached, and when the first was made."""
+    query = select(func.count(results.c.time.distinct()), func.min(results.c.created))
+    count, began = connection.execute(
+        query.where(results.c.asset == asset, results.c.revision <= revision)
+    ).one()
+    return count, began
+
+
 def first_used(connection: Connection, asset: str, count: int) -> RowMapping:
     """Of the first `count` readings in use: their `count`, last `ordinal` and `time`, and `steps` in time."""
     query = select(readings.c.ordinal, readings.c.time).where(readings.c.asset == asset, _USED)
@@ -72,6 +81,15 @@ def first_used(connection: Connection, asset: str, count: int) -> RowMapping:
         (func.count(first.time.distinct()) + func.count() - func.count(first.time)).label("steps"),
     )
     return connection.execute(figures).mappings().one()
+
+
+def used_as_they_came(connection: Connection, asset: str, ordinal: int) -> bool:
+    """Whether those up to `ordinal` were used in order of arrival, and none is a window or a join."""
+    before = func.lag(readings.c.id).over(order_by=readings.c.ordinal).label("before")
+    query = select(*readings.c["id", "n_samples", "joined"], before)
+    row = query.where(readings.c.asset == asset, _USED, readings.c.ordinal <= ordinal).subquery().c
+    odd = (row.before > row.id) | row.n_samples.is_not(None) | row.joined.is_not(None)
+    return connection.scalar(select(row.id).where(odd).limit(1)) is None
 
 
 def stages_named(connection: Connection, asset: str, ordinal: int) -> set[str | None]:

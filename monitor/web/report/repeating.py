@@ -12,6 +12,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.common.shell import shell_command
+from monitor.recording.provenance import last_cold_start
 from monitor.web.report.closing import Closing
 from storage.queries import assets, overview, periods, readings, results
 from storage.schema import Standing
@@ -76,15 +77,22 @@ def recipe(connection: Connection, closing: Closing) -> Recipe:
     is_known = bool(kept) and not closing.is_amended
 
     if is_known and not stage and _was_replayed(connection, closing):
-        commands, is_exact = [["replay", *given, *method]], True
+        commands, is_alike = [["replay", *given, *method]], True
     elif closing.description.get("follows_clock"):
         moments = dict.fromkeys(_days(result, closing) for result in closing.results)
-        commands, is_exact = [["what-if", *given, *stage, "--at", f"days={days}"] for days in moments], False
+        commands, is_alike = [["what-if", *given, *stage, "--at", f"days={days}"] for days in moments], False
     elif stage:
-        commands, is_exact = [["what-if", *given, *stage]], False
+        commands, is_alike = [["what-if", *given, *stage]], False
     else:
-        commands, is_exact = [["estimate", *given, *method]], is_known and closing.shared["start"] == "cold"
+        commands, is_alike = [["estimate", *given, *method]], is_known and _was_cold(connection, closing)
+    is_exact = is_alike and periods.used_as_they_came(connection, closing.asset, closing.last_ordinal)
     return Recipe(shell_command([path]), [shell_command(["relwatch", *each]) for each in commands], is_exact)
+
+
+def _was_cold(connection: Connection, closing: Closing) -> bool:
+    """A refit for late readings is cold too, but carries the random numbers on."""
+    is_seeded = closing.revision in (1, last_cold_start(connection, closing.asset))
+    return is_seeded and closing.shared["start"] == "cold"
 
 
 def _stage_set(connection: Connection, closing: Closing) -> list[str]:
@@ -96,12 +104,19 @@ def _stage_set(connection: Connection, closing: Closing) -> list[str]:
 
 
 def _was_replayed(connection: Connection, closing: Closing) -> bool:
-    """Whether there was one update for each time of the readings, all of one model, with no refit."""
-    if not closing.provenance or closing.provenance["since"] != 1 or closing.revision != closing.n_steps:
-        return False
-    first = results.of_revision(connection, closing.asset, 1)
+    """Whether there was one update for each time of the readings, in order and of one model."""
     has_gaps = closing.last_ordinal + 1 != closing.shared["n_readings"]  # where readings were amended
-    return not has_gaps and bool(first and first[0]["n_readings"])
+    if has_gaps or closing.revision != closing.n_steps or (closing.provenance or {}).get("since") != 1:
+        return False
+    n_times, began = periods.first_updates(connection, closing.asset, closing.revision)
+    # A replay's clock is its readings'. A daemon would have taken at once all that waited.
+    if closing.description.get("follows_clock"):
+        [last] = readings.used(connection, closing.asset, closing.last_ordinal, closing.last_ordinal + 1)
+        if closing.revision == 1 or last["received"] > began:
+            return False
+    return n_times in (0, closing.revision) and bool(
+        results.of_revision(connection, closing.asset, 1)[0]["n_readings"]
+    )
 
 
 def _days(result: Mapping[str, Any], closing: Closing) -> str:

@@ -1,5 +1,6 @@
 """What stands against the verdict."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 
@@ -11,18 +12,23 @@ from monitor.web.report.closing import Closing
 from storage.queries import periods
 
 
-def reservations(connection: Connection, closing: Closing, until: datetime | None, now: datetime) -> list[str]:
+def reservations(
+    connection: Connection, closing: Closing, until: datetime | None, now: datetime
+) -> list[str]:
     """For a period that has ended, as far as the record tells. Alerts that fire are listed apart."""
     found = [
         f"{result['limit_state']}: {result['message']}"
         for result in closing.results
         if result["status"] == "unreliable"
     ]
-    found += [check["message"] for check in closing.shared.get("checks", [])]
     if until is None:
         found += reliance.reservations(connection, closing.asset, now)
     else:
         found += _of_the_past(connection, closing, until)
+    checks = closing.shared.get("checks", [])
+    found += [check["message"] for check in checks if check["kind"] != "outlier"]
+    wild = Counter(check["sensor"] for check in checks if check["kind"] == "outlier")
+    found += [f"{sensor} has {words.counted(n, 'outlier')}: see Checks" for sensor, n in wild.items()]
     return list(dict.fromkeys(found))
 
 

@@ -84,15 +84,13 @@ def _compare(result: Point, rule: Rule | None) -> Comparison:
     watched = [result, *_watched(result, rule)]
     points = [(worse_of(point), point is not result) for point in watched]
     sound = [pair for pair in points if is_sound(pair[0])]
-    worst = max(sound or points, key=lambda pair: probability(pair[0]))
-    if rule and sound and probability(worst[0]) > rule["pf_above"]:
-        now = points[0][0]
-        if is_sound(now) and probability(now) > rule["pf_above"]:
-            return Comparison(result, rule, *worst, Verdict.BROKEN)
-        return Comparison(result, rule, *worst, Verdict.AHEAD)
+    for point, is_ahead in sound:  # the first that breaks it, as the alert has it
+        if rule and probability(point) > rule["pf_above"]:
+            return Comparison(result, rule, point, is_ahead, Verdict.AHEAD if is_ahead else Verdict.BROKEN)
     for own, pair in zip(watched, points, strict=True):
         if not (is_sound(own) and is_sound(pair[0])):
             return Comparison(result, rule, {**pair[0], "status": "unreliable"}, pair[1], Verdict.UNRELIABLE)
+    worst = max(points, key=lambda pair: probability(pair[0]))
     if not words.applies(worst[0]):
         verdict = Verdict.NOT_APPLICABLE
     elif rule is None:

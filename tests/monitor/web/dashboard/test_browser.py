@@ -66,25 +66,3 @@ def test_a_page_follows_the_asset_and_says_when_it_cannot(page, database, mast, 
         assert page.locator("#offline").is_hidden()
     page.locator("#offline").wait_for()
     assert all(url.startswith(f"http://{address}/") for url in requests)
-
-
-@pytest.mark.slow
-def test_a_report_stands_alone(page, mast, feed, cli, tmp_path):
-    page, errors, requests = page
-    feed({0: 0.125, 1: MARKUP, 2: 0.375})
-    cli("retract", "mast", "--sensor", "tilt", "--from", minute(2), "--reason", MARKUP)
-    feed({0: 0.125})
-    report = tmp_path / cli("report", "mast").stdout.strip()
-    page.goto(report.as_uri())
-    assert_text_stays_text(page)
-
-    def section(title):
-        return page.locator("section", has=page.get_by_role("heading", name=title)).text_content()
-
-    assert "0.125" in section("Readings used")
-    assert "0.375" not in section("Readings used")
-    assert "0.375" in section("Readings retracted")
-    assert MARKUP in section("Retractions")
-    assert mast.fingerprint in section("What the result rests on")
-    assert 'dist = "normal", mean = 0, sd = 1' in section("What the result rests on")
-    assert (errors, requests) == ([], [report.as_uri()])

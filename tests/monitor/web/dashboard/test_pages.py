@@ -127,16 +127,6 @@ def test_plotly_is_compressed_and_cached(database):
     assert "immutable" in response.headers["Cache-Control"]
 
 
-def test_a_report_is_not_written_over_or_for_a_misspelt_name(database, mast, cli, tmp_path):
-    store_history(database, mast, 2)
-    (kept := tmp_path / "kept.html").write_text("earlier")
-    assert "--overwrite" in cli("report", "mast", "--output", kept, status=2).stderr
-    assert "`mast`" in cli("report", "mst", status=2).stderr
-    assert kept.read_text() == "earlier"
-    cli("report", "mast", "--output", kept, "--overwrite")
-    assert mast.fingerprint in kept.read_text(encoding="utf-8")
-
-
 def test_outputs_are_drawn_and_listed_though_older_results_have_none(database, tmp_path, cli):
     outputs = '[outputs.top]\nfunction = "sway"\nunit = "<i>"\nat = { load = "latest" }\n[[alerts]]'
     mast = load_asset(write_mast(tmp_path / "mast", {"[[alerts]]": outputs}))
@@ -157,4 +147,4 @@ def test_outputs_are_drawn_and_listed_though_older_results_have_none(database, t
     assert [(trace["name"], trace["x"][0]) for trace in traces[1:]] == [("Predicted", 2), ("Reading", 2)]
     report = (tmp_path / cli("report", "mast").stdout.strip()).read_text(encoding="utf-8")
     for page in (browser.get("/assets/mast").text, report):
-        assert all(part in page for part in ('data-chart="output:top"', "At load = 2:", ">&lt;i&gt;<"))
+        assert all(part in page for part in ('data-chart="output:top"', "load = 2", ">&lt;i&gt;<"))

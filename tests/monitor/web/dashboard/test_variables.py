@@ -33,9 +33,9 @@ def test_the_report_on_a_phone(replayed, cli, tmp_path):
     with chromium() as browser:
         page, errors, _ = open_page(browser, width=375)
         page.goto((tmp_path / cli("report", "cable").stdout.strip()).as_uri())
-        names = page.locator("section", has_text="have taught").locator("td:first-child").all_inner_texts()
+        names = page.locator(".variables td:first-child").all_inner_texts()
         assert names == [f"wire[1–12] {UNIT}", f"wire[2] {UNIT}", "load kN"]
-        assert page.locator("section", has_text="rests on").inner_text().count("mean = 100,") == 1
+        assert page.locator("#model").inner_text().count("mean = 100,") == 1
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert (page.locator("main i").count(), errors) == (0, [])
 

@@ -1,0 +1,41 @@
+import pytest
+
+from monitor.web.report.verdict import Verdict, comparisons, overall
+from tests.harness.histories import at_beta
+
+DOUBTED = {"status": "unreliable"}
+
+
+def point(beta, days=0, **fields):
+    return {"stage": None, "at": {"days": days}, "status": "ok"} | at_beta(beta) | fields
+
+
+def other(beta):
+    return {"alternative": point(beta, reason="if it has changed")}
+
+
+AHEAD = [point(4, 10), point(2.5, 20), point(1, 30)]
+
+
+@pytest.mark.parametrize(
+    ("result", "rule", "verdict", "beta"),
+    [
+        (point(4), {}, Verdict.MET, 4),
+        (point(3.01), {}, Verdict.CLOSE, 3.01),
+        (point(3.01), {"cautious": True}, Verdict.BROKEN, 3.01),
+        (point(6, **DOUBTED), {}, Verdict.UNRELIABLE, 6),
+        (point(6, **DOUBTED, **other(5)), {}, Verdict.UNRELIABLE, 5),
+        (point(6, **DOUBTED, **other(2)), {}, Verdict.BROKEN, 2),
+        (point(6, forecast=AHEAD), {"ahead": 1}, Verdict.MET, 4),
+        (point(6, 15, forecast=AHEAD), {"ahead": 1}, Verdict.AHEAD, 2.5),
+        (point(6, forecast=AHEAD, crossings=[{"alert": "low"}]), {}, Verdict.AHEAD, 2.5),
+        (point(6, forecast=[point(5, 10, **DOUBTED)]), {"ahead": 1}, Verdict.UNRELIABLE, 5),
+        (point(6, forecast=AHEAD), {"limit_state": "another"}, Verdict.NO_LIMIT, 1),
+    ],
+)
+def test_the_figure_that_governs(result, rule, verdict, beta):
+    rule = {"name": "low", "limit_state": "sliding", "pf_above": at_beta(3)["pf"], "ahead": 0} | rule
+    result = {"limit_state": "sliding", "forecast": [], "crossings": []} | result
+    [found] = comparisons([result], {"alerts": [rule]})
+    assert (found.verdict, found.point["beta"]) == (verdict, beta)
+    assert overall([found], alerting=False, reserved=True).tone != "good"
