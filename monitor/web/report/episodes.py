@@ -32,7 +32,8 @@ def episodes_in(connection: Connection, asset: str, period: Period) -> list[Epis
     for row in alerts.changes(connection, asset):
         # A replayed alert is dated by its readings, so the log is matched by when it was stored.
         name, document = row["name"], row["document"]
-        time = datetime.fromisoformat(document["time"])
+        is_untimed = document.get("result") and not document["result"]["time"]  # then placed as its result is
+        time = row["created"] if is_untimed else datetime.fromisoformat(document["time"])
         if row["state"] == "firing" and name not in firing:
             firing[name] = Episode(name, document["kind"], document["severity"], document["message"], time)
             firing[name].acknowledged = next((e for e in given[name] if e["time"] >= row["created"]), None)
