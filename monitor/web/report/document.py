@@ -24,7 +24,7 @@ from monitor.web.report.evidence import evidence
 from monitor.web.report.plots import figures, scripts
 from monitor.web.report.reservations import reservations
 from monitor.web.report.verdict import Verdict, comparisons, overall
-from storage.queries import periods
+from storage.queries import assets, periods
 from storage.queries.periods import Excerpt, Period
 
 _PACKAGE = "monitor.web.report"
@@ -74,6 +74,7 @@ def report_text(connection: Connection, request: Request, export: repeating.Expo
         verdict=verdict,
         compared=compared,
         reservations=doubts,
+        proposals=(assets.description(connection, asset) or {}).get("proposals", {}),
         firing=firing,
         episodes=episodes,
         alerts=Excerpt(episodes[-_MOST_LISTED:], len(episodes)),
