@@ -172,7 +172,7 @@ def _go_outwards(search: LevelSearch, side: _Side) -> None:
 
 
 def _look_far(search: LevelSearch, sides: Sequence[_Side]) -> None:
-    """Before an end is left open, and further before both are. Below the floor, β shows no trend to follow."""
+    """Before an end is left open, and further before both are. Below the floor, β shows no trend."""
     for side in () if search.is_frugal else sides:
         end, x = search.ordered[-1 if side.sd > 0 else 0], side.beyond(_REMOTE[0])
         if max(end.excesses) >= 0 and (x - end.x) * side.sd > 0 and any(search.try_at(x).doubts):

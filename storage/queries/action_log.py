@@ -30,7 +30,7 @@ class Act:
     actor: Actor
     now: datetime
 
-    def log(self, action: str, what: str, why: str = "", **details: Any) -> None:
+    def log(self, action: str, what: str, why: str = "", /, **details: Any) -> None:
         """`action` is one word, and `what` says it in full."""
         row = {"asset": self.asset, "time": self.now, **vars(self.actor), "action": action, "what": what}
         self.connection.execute(insert(actions), row | {"why": why, "details": details})
