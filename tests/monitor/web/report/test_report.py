@@ -48,7 +48,8 @@ def write_rows(values):
 def assert_repeats(page, cli, *, exactly):
     """Follows the report's steps, as a checker would."""
     zipfile.ZipFile(io.BytesIO(base64.b64decode(re.search('zip;base64,([^"]+)', page)[1]))).extractall()
-    assert load_asset("asset").fingerprint in page
+    checked = cli(*re.search("<pre>relwatch (check .*?)</pre>", page)[1].split()).stdout
+    assert f"<code>{re.search('Fingerprint: (.+)', checked)[1]}</code>" in page
     command = shlex.split(html.unescape(re.search('id="commands">(.*?)</pre>', page)[1]))
     result = json.loads(cli(*command[1:], "--json").stdout.splitlines()[-1])
     text = section(page, "repeating")
