@@ -61,9 +61,11 @@ def worst_results(
         along = column.time if span.is_timed else column.revision
         own &= _widened(connection, span, along, own).holds(along)
     rows = select(*column["revision", "created", "document"])
-    count, oldest, newest = _extent(connection, column.id, own)
-    if count <= 2 * buckets:
-        return list(connection.execute(rows.where(own).order_by(column.id)).mappings())
+    ids = select(column.id).where(own)
+    earliest = connection.scalars(ids.order_by(column.id).limit(2 * buckets + 1)).all()
+    if len(earliest) <= 2 * buckets:
+        return _fetch(connection, rows, column.id, earliest)
+    oldest, newest = earliest[0], connection.execute(ids.order_by(column.id.desc()).limit(1)).scalar_one()
     # β is NULL where it is infinite or undefined.
     score = func.coalesce(column.beta, case((column.pf > 0.5, -_SCORE_LIMIT), else_=_SCORE_LIMIT))
     doubted = column.status == "unreliable"
@@ -109,7 +111,8 @@ def telling_readings(
             own &= span.holds(func.coalesce(column.time, column.received))
         else:
             own &= span.holds(column.time)
-    count, first, last = _extent(connection, column.id, own)
+    extent = select(func.count(), func.min(column.id), func.max(column.id))
+    count, first, last = connection.execute(extent.where(own)).one()
     if count <= 2 * buckets:
         return list(connection.execute(select(readings).where(own).order_by(column.id)).mappings()), count
     size = func.abs(column.surprise)
@@ -145,11 +148,6 @@ def _widened(
     after = false() if span.high is None else along > span.high
     query = select(func.max(case((before, along))), func.min(case((after, along))))
     return RowSpan(*connection.execute(query.where(which)).one())
-
-
-def _extent(connection: Connection, key: ColumnElement[int], which: ColumnElement[bool]) -> Sequence[int]:
-    """How many rows there are, and their lowest and highest key."""
-    return connection.execute(select(func.count(), func.min(key), func.max(key)).where(which)).one()
 
 
 def _ranked(score: ColumnElement[Any], key: ColumnElement[int]) -> ColumnElement[int]:

@@ -10,6 +10,8 @@ from monitor.charts.plotting import BAND, INK, RED, SOFT, Figure, label, markers
 from monitor.readings.surprises import SET_ASIDE, is_surprising
 from storage.schema import Standing
 
+_Placed = tuple[Any, RowMapping]  # a reading, after its place on the axis
+
 _MOST_BARS = 60  # with more readings, the expected ranges are joined into a band
 _EDGE = 8  # standard deviations
 _EXPECTED = "Expected (95 %)"
@@ -41,9 +43,9 @@ def sensor_chart(
     ]
     few = len(rows) <= _MOST_BARS
     data = [_bars(spans) if few else plotting.band(_EXPECTED, spans)]
-    for kind, (symbol, colour) in _LOOKS.items():
-        points = [(x, row["value"], _text(row)) for x, row in placed if _kind(row) == kind]
-        data.append(markers(kind, points, symbol, colour, (7 if few else 3) if kind == "Reading" else 8))
+    for kind, own in _by_kind(placed).items():
+        points = [(x, row["value"], _text(row)) for x, row in own]
+        data.append(markers(kind, points, *_LOOKS[kind], (7 if few else 3) if kind == "Reading" else 8))
     if count > len(rows):
         axis |= plotting.title(f"{len(rows):,} of {count:,} readings shown")
     chart = plotting.figure(data, axis, unit or "Value")
@@ -69,18 +71,17 @@ def residual_chart(rows: Sequence[RowMapping], stages: Sequence[str]) -> Figure:
     xs, axis = positions(rows, stages)
     judged = [(x, row) for x, row in zip(xs, rows, strict=True) if row["surprise"] is not None]
     data = [plotting.band(_EXPECTED, [(x, -1.96, 1.96) for x in ((min(xs), max(xs)) if xs else ())])]
-    for kind, (symbol, colour) in _LOOKS.items():
+    for kind, own in _by_kind(judged).items():
         points = [
             (
                 x,
                 min(max(row["surprise"], -_EDGE), _EDGE),
                 label(f"{row['surprise']:+.3g} sd") + "<br>" + _text(row),
             )
-            for x, row in judged
-            if _kind(row) == kind
+            for x, row in own
         ]
         data.append(
-            markers(kind, points, symbol, colour, 3 if len(rows) > _MOST_BARS and kind == "Reading" else 6)
+            markers(kind, points, *_LOOKS[kind], 3 if len(rows) > _MOST_BARS and kind == "Reading" else 6)
         )
     margin = {"l": 48, "r": 8, "t": 8, "b": 24}
     return plotting.figure(data, axis | {"title": {}}, "Surprise (sd)", showlegend=False, margin=margin)
@@ -111,6 +112,13 @@ def _bars(spans: Sequence[tuple[Any, float, float]]) -> Figure:
         "line": {"width": 12, "color": BAND.replace("0.16", "0.3")},
         "hoverinfo": "skip",
     }
+
+
+def _by_kind(placed: Sequence[_Placed]) -> dict[str, list[_Placed]]:
+    kinds: dict[str, list[_Placed]] = {kind: [] for kind in _LOOKS}
+    for x, row in placed:
+        kinds[_kind(row)].append((x, row))
+    return kinds
 
 
 def _kind(row: RowMapping) -> str:
