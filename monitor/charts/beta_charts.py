@@ -64,7 +64,7 @@ def forecast_chart(thresholds: Thresholds, result: Point, start: datetime | None
     chart = _chart(
         thresholds, xs, points, ["now" if point is result else "forecast" for point in points], axis
     )
-    if result["beta"] is not None:
+    if result["beta"] is not None and result["status"] != "unreliable":
         name = "The result" if axis["type"] == "date" else "Now"  # its date need not be today
         now = markers(name, [(xs[points.index(result)], result["beta"], "")], "circle-open", INK, 14)
         chart["data"].append(now | {"hoverinfo": "skip"})

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import RowMapping
 
-from monitor.alerts.alert import THRESHOLD
+from monitor.alerts.alert import LIMIT, THRESHOLD
 from monitor.charts import words
 from storage.queries.open_alerts import OpenAlert
 
 Document = Mapping[str, Any]
 
-_RULES = (THRESHOLD, "limit")  # the kinds of alert that a user writes
+_RULES = (THRESHOLD, LIMIT)  # the kinds of alert that a user writes
 
 
 class Notice(NamedTuple):

@@ -7,10 +7,12 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from monitor.alerts.alert import LIMIT
 from monitor.charts import words
 from monitor.ingestion.store.problems import data_problems
 from monitor.web.dashboard.banners import Notice, alert_notice, silence_notices
 from monitor.web.dashboard.verdicts import LimitStateView, Verdict, judge
+from monitor.updating.governing import Governing
 from storage.queries import alerts, assets, open_alerts, overview, results, stages
 
 _LONGEST_WAIT = timedelta(minutes=1)  # of a reading for its update, before the result is out of date
@@ -43,6 +45,7 @@ class AssetSummary:
     notices: Sequence[Notice]
     last_reading: datetime | None  # its time, or else its arrival
     updated: datetime | None
+    is_past_limit: bool  # a limit on readings fires
 
     @property
     def latest(self) -> words.Point | None:
@@ -52,6 +55,11 @@ class AssetSummary:
     @property
     def worst_first(self) -> list[LimitStateView]:
         return sorted(self.limit_states, key=lambda state: state.urgency)
+
+    @property
+    def governing(self) -> Governing | None:
+        leads = (state.governing for state in self.limit_states)
+        return min(leads, key=lambda lead: lead.urgency, default=None)
 
     @property
     def verdict(self) -> Verdict:
@@ -82,7 +90,8 @@ def summarise(connection: Connection, name: str, now: datetime, outages: Sequenc
     silences = overview.silences_in_force(connection, name, now)
 
     notices, asides, alerted = [], [], set()
-    for row in overview.latest_alerts(connection, name, firing):
+    fired = overview.latest_alerts(connection, name, firing)
+    for row in fired:
         kind, entry = row["document"]["kind"], entries.get(row["name"])
         if kind in _STALE_KINDS:
             staleness.append((entry.document if entry else row["document"])["message"])
@@ -108,15 +117,20 @@ def summarise(connection: Connection, name: str, now: datetime, outages: Sequenc
         if problem.kind not in _BLIND and (problem.kind, problem.sensor) not in alerted
     ]
     notices += asides + silence_notices(silences, firing)
+    is_past_limit = any(row["document"]["kind"] == LIMIT for row in fired)
     time = latest[0]["time"] if latest else None
     return AssetSummary(
         name,
         description,
         progress.revision,
-        [judge(result, rules, firing, bool(staleness)) for result in latest],
+        [
+            judge(result, rules, firing, is_stale=bool(staleness), is_past_limit=is_past_limit)
+            for result in latest
+        ],
         notices,
         datetime.fromisoformat(time) if time else overview.last_used_arrival(connection, name),
         overview.updated(connection, name),
+        is_past_limit,
     )
 
 

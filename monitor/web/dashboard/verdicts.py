@@ -1,14 +1,13 @@
 """The few words that sum a limit state up. Only a sound and current result is ever called good."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
 
 from monitor.charts.beta_charts import Thresholds, thresholds_of
 from monitor.charts.words import Point, applies
 from monitor.updating.alternatives import worse_of
-from monitor.updating.governing import Governing, governing
+from monitor.updating.governing import Governing, Outcome, Rule, governing
 
 
 class Verdict(Enum):
@@ -80,35 +79,41 @@ class LimitStateView:
 
 
 def judge(
-    result: Point, rules: Sequence[Mapping[str, Any]], firing: Sequence[str], stale: bool
+    result: Point,
+    rules: Sequence[Rule],
+    firing: Collection[str] = (),
+    *,
+    is_stale: bool = False,
+    is_past_limit: bool = False,
 ) -> LimitStateView:
-    """`rules` are all the asset's, and `firing` names those that fire."""
+    """`rules` are all the asset's, and `firing` names those that fire. `is_past_limit` is of the readings."""
     rules = [rule for rule in rules if rule["limit_state"] == result["limit_state"]]
     thresholds = thresholds_of((rule["name"], rule["pf_above"]) for rule in rules)
-    limit = min((rule["pf_above"] for rule in rules), default=None)
-    alerting = any(rule["name"] in firing for rule in rules)
-    return LimitStateView(
-        result, thresholds, _verdict(result, limit, alerting, stale), governing(result, rules)
-    )
+    lead = governing(result, rules)
+    verdict = _verdict(lead, any(rule["name"] in firing for rule in rules), is_stale)
+    if is_past_limit and verdict is Verdict.MEETS:
+        verdict = Verdict.CHECK
+    return LimitStateView(result, thresholds, verdict, lead)
 
 
-def _verdict(result: Point, limit: float | None, alerting: bool, stale: bool) -> Verdict:
-    watched = worse_of(result)
-    if limit is not None and watched["status"] != "unreliable" and (watched["pf"] or 0) > limit:
+def _verdict(lead: Governing, is_alerting: bool, is_stale: bool) -> Verdict:
+    result = lead.result
+    if lead.outcome is Outcome.BROKEN:
         return Verdict.BELOW
     if result["status"] == "unreliable" or result["pf"] is None:
         return Verdict.UNRELIABLE
-    if alerting:
+    if is_alerting:
         return Verdict.ALERT
-    if stale:
+    if is_stale:
         return Verdict.STALE
-    if result["crossings"]:
+    if result["crossings"] or lead.outcome in (Outcome.BROKEN_AHEAD, Outcome.BROKEN_LATER):
         return Verdict.AHEAD
     if any(point["status"] == "unreliable" for point in result["forecast"]):
         return Verdict.DOUBTFUL_AHEAD
+    if lead.outcome is Outcome.DOUBTED:  # by an alternative
+        return Verdict.DOUBTFUL_AHEAD if lead.is_ahead or lead.is_sound else Verdict.UNRELIABLE
+    if lead.outcome is Outcome.CLOSE:
+        return Verdict.CLOSE
     if not applies(result):
         return Verdict.NOT_APPLICABLE
-    if limit is None:
-        return Verdict.NO_THRESHOLD
-    highest = watched["interval"][1]
-    return Verdict.CLOSE if highest is None or highest > limit else Verdict.MEETS
+    return Verdict.MEETS if lead.rule else Verdict.NO_THRESHOLD

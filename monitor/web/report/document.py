@@ -3,7 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from importlib.resources import files
 from typing import Any
@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from sqlalchemy import Connection
 
-from monitor.alerts.alert import THRESHOLD
+from monitor.alerts.alert import LIMIT, THRESHOLD
 from monitor.charts import words
 from monitor.common.members import declared_name
 from monitor.recording.provenance import versions
@@ -53,14 +53,14 @@ def report_text(connection: Connection, request: Request, export: repeating.Expo
     asset, period, now = request.asset, request.period, request.now
     closing = closing_of(connection, asset, period.until)
     description = closing.description
-    compared = comparisons(closing.results, description)
     episodes = episodes_in(connection, asset, period)
     firing = [each for each in episodes if not each.resolved]
     doubts = reservations(connection, closing, period.until, now)
-    alerting = any(each.kind in (THRESHOLD, "limit") for each in firing)
-    verdict = overall(compared, alerting=alerting, reserved=bool(doubts or firing))
-    if doubts or firing:
-        compared = [replace(c, verdict=Verdict.RESERVED) if c.verdict is Verdict.MET else c for c in compared]
+    reserved = bool(doubts or firing)
+    compared = comparisons(closing.results, description.get("alerts", []), reserved=reserved)
+    verdict = overall(
+        compared, alerting=any(each.kind in (THRESHOLD, LIMIT) for each in firing), reserved=reserved
+    )
     names = [result["limit_state"] for result in closing.results]
     code = scripts()
     return _templates.get_template("report.html").generate(

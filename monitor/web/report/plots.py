@@ -27,7 +27,7 @@ def figures(connection: Connection, closing: Closing, period: Period, now: datet
     summary = replace(
         summarise(connection, closing.asset, now),
         description={**description, "event_marks": [*description.get("event_marks", []), *marks]},
-        limit_states=[judge(result, description.get("alerts", []), [], False) for result in closing.results],
+        limit_states=[judge(result, description.get("alerts", [])) for result in closing.results],
     )
     first, last = (time.date() if time else None for time in (period.since, period.until))
     found = charts(connection, summary, View(first=first, last=last))

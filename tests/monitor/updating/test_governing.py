@@ -11,8 +11,9 @@ def point(days, beta, status="ok"):
 @pytest.mark.parametrize(
     ("now", "reach", "ahead", "expected"),
     [
-        (5, 0, [4, 2, 1], 5),  # no rule watches the forecast
-        (5, 1, [4, 2, 1], 4),
+        (5, 0, [4, 3.5], 5),  # no rule watches the forecast
+        (5, 0, [4, 2, 1], 2),  # but it breaks one
+        (5, 1, [4, 3.5], 4),
         (5, 9, [4, 2, 1], 2),  # the first breach, not the deepest
         (2.5, 9, [4, 2, 1], 2.5),
         (3.5, 9, [4, 5, 6], 3.5),

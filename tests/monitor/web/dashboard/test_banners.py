@@ -52,6 +52,8 @@ def test_a_silence_shows_and_a_limit_governs_the_verdict(database, mast, visitor
         alerts.add(connection, fired, now)
     page = visitor.get("/assets/mast").text
     assert "mast: Alert firing" in page
+    assert "It should be at least 2. The readings have passed a limit." in page
+    assert not re.search(r'class="\w+ good"', page)
     assert "(firing, silenced):</b> When it fired, on the reading of 2026-03-01 00:01:00 UTC" in page
 
 
@@ -59,7 +61,7 @@ def test_the_forecast_leads_where_a_rule_watches_it(database, mast, visitor, cli
     point = {"at": {}, "status": "ok", "cov": 0.05, "message": ""}
     forecast = [point | {"stage": "next"} | at_beta(1.9), point | {"stage": "last"} | at_beta(1.2)]
     store_history(database, mast, 1, {0: at_beta(7) | {"forecast": forecast}})
-    assert "β 7.00<" in visitor.get("/").text
+    assert "Risk too high ahead" in visitor.get("/").text
     assert "1.20 at last" in cli("history", "mast").stdout
 
     amend_description(database, lambda description: description["alerts"][0].update(ahead=1))

@@ -83,7 +83,7 @@ def test_a_forecast_counts_towards_the_verdict(database, mast):
     store_history(database, mast, 1, {0: {"forecast": [ahead], "crossings": [crossing]}})
     browser = client(database, mast)
     assert badges(browser.get("/")) == ["Risk too high ahead"] * 2
-    assert "1.50 at late" in browser.get("/").text
+    assert re.search("forecast for late.*>β 1.50<", browser.get("/").text, re.DOTALL)
     assert "becomes too high at late" in browser.get("/assets/mast").text
     assert browser.get("/dashboard/charts/mast").json()["forecast:toppling"]["data"][0]["y"][1] == 1.5
 

@@ -1,5 +1,6 @@
 import pytest
 
+from monitor.web.dashboard.verdicts import judge
 from monitor.web.report.verdict import Verdict, comparisons, overall
 from tests.harness.histories import at_beta
 
@@ -26,16 +27,21 @@ AHEAD = [point(4, 10), point(2.5, 20), point(1, 30)]
         (point(6, **DOUBTED), {}, Verdict.UNRELIABLE, 6),
         (point(6, **DOUBTED, **other(5)), {}, Verdict.UNRELIABLE, 5),
         (point(6, **DOUBTED, **other(2)), {}, Verdict.BROKEN, 2),
-        (point(6, forecast=AHEAD), {"ahead": 1}, Verdict.MET, 4),
+        (point(6, forecast=AHEAD), {"ahead": 1}, Verdict.LATER, 2.5),
+        (point(6, forecast=AHEAD[:1]), {"ahead": 1}, Verdict.MET, 4),
+        (point(6, forecast=[point(3.01, 10)]), {"ahead": 1}, Verdict.CLOSE, 3.01),
+        (point(6, forecast=[point(4, 10, **other(2))]), {"ahead": 1}, Verdict.AHEAD, 2),
         (point(6, 15, forecast=AHEAD), {"ahead": 1}, Verdict.AHEAD, 2.5),
-        (point(6, forecast=AHEAD, crossings=[{"alert": "low"}]), {}, Verdict.AHEAD, 2.5),
-        (point(6, forecast=[point(5, 10, **DOUBTED)]), {"ahead": 1}, Verdict.UNRELIABLE, 5),
+        (point(6, forecast=AHEAD), {}, Verdict.LATER, 2.5),
+        (point(6, forecast=[point(5, 10, **DOUBTED)]), {"ahead": 1}, Verdict.UNRELIABLE, 6),
         (point(6, forecast=AHEAD), {"limit_state": "another"}, Verdict.NO_LIMIT, 1),
     ],
 )
-def test_the_figure_that_governs(result, rule, verdict, beta):
+def test_the_same_figure_governs_the_report_and_the_page(result, rule, verdict, beta):
     rule = {"name": "low", "limit_state": "sliding", "pf_above": at_beta(3)["pf"], "ahead": 0} | rule
     result = {"limit_state": "sliding", "forecast": [], "crossings": []} | result
-    [found] = comparisons([result], {"alerts": [rule]})
-    assert (found.verdict, found.point["beta"]) == (verdict, beta)
+    [found] = comparisons([result], [rule], reserved=False)
+    assert (found.verdict, found.figure.point["beta"]) == (verdict, beta)
+    shown = judge(result, [rule])
+    assert (shown.governing, shown.verdict.tone == "good") == (found.figure, verdict is Verdict.MET)
     assert overall([found], alerting=False, reserved=True).tone != "good"
