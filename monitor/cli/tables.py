@@ -179,7 +179,7 @@ def print_history(results: Sequence[Document], rules: Sequence[Document] = ()) -
             for result in results
         ),
     )
-    for message in dict.fromkeys(r["message"] for r in results[-10:] if r["status"] != "ok"):
+    for message in dict.fromkeys(r["message"] for r in results[-10:] if r["status"] in _DOUBTFUL):
         say(message)
 
 

@@ -10,9 +10,9 @@ from sqlalchemy import Connection
 from monitor.alerts.alert import LIMIT
 from monitor.charts import words
 from monitor.ingestion.store.problems import data_problems
+from monitor.updating.governing import Governing
 from monitor.web.dashboard.banners import Notice, alert_notice, silence_notices
 from monitor.web.dashboard.verdicts import LimitStateView, Verdict, judge
-from monitor.updating.governing import Governing
 from storage.queries import alerts, assets, open_alerts, overview, results, stages
 
 _LONGEST_WAIT = timedelta(minutes=1)  # of a reading for its update, before the result is out of date

@@ -11,13 +11,14 @@ from pathlib import Path
 
 import pytest
 
+from monitor.alerts.limits.stored_limits import judge_limits
 from monitor.assets.loading import load_asset
 from monitor.recording import actions, provenance
 from monitor.recording.recorder import Recorder
-from storage.queries import alerts, assets
+from storage.queries import assets
 from storage.queries.action_log import Act, Actor
 from tests.harness.browsers import CHROMIUM, chromium, open_page
-from tests.harness.histories import store_history
+from tests.harness.histories import at_beta, store_history
 from tests.harness.mast import minute, write_mast
 
 RELEASES = sorted((Path(__file__).parents[3] / "storage" / "releases").glob("*/database.sqlite"))
@@ -94,13 +95,26 @@ def test_reservations_withhold_assurance(report, cli, database, mast):
     assert "state good" not in page
     assert "The newest 60 of 70." in section(page, "readings")
 
-    limit = {"name": "wide", "sensor": "tilt", "above": 0, "below": None, "severity": "critical"}
-    fired = {"asset": "mast", "state": "firing", "kind": "limit", "time": minute(0), "message": "tilt is 3"}
-    with database.writing() as connection:
-        kept = assets.description(connection, "mast") | {"limits": [limit | {"rate_above": None}]}
-        provenance.keep_provenance(connection, mast, kept)
-        alerts.add(connection, limit | fired, datetime.now(UTC))
-    assert re.search("An alert is firing.*Firing tilt above 0 mm wide", section(report(), "verdict"))
+
+def test_a_limit_that_late_readings_broke_counts_in_their_period(report, cli, database, tmp_path):
+    limit = '[[alerts]]\nname = "wide"\nsensor = "tilt"\nabove = 1\n[estimator]\naudit = false\n[[alerts]]'
+    mast, now = load_asset(write_mast(tmp_path / "mast", {"[[alerts]]": limit})), datetime.now(UTC)
+    judge_limits(database, mast, now)
+    for values in ({0: 0.5}, {10: 1.2}, {20: 0.6}):
+        write_rows(values)
+        cli("import", "mast", "rows.csv")
+        judge_limits(database, mast, now)
+        Recorder(database, mast).catch_up(now)
+    before, during, after = (section(report("--to", minute(end)), "verdict") for end in (5, 15, 25))
+    assert re.search("All limits are met.*Did not fire tilt", before)
+    assert re.search("An alert is firing.*Firing tilt above 1 mm wide", during)
+    assert re.search("All limits are met.*Fired 1 time tilt", after)
+
+
+def test_the_forecast_that_governs_is_among_the_figures_to_repeat(report, database, mast):
+    ahead = {"stage": "next", "at": {}, "status": "ok", "cov": 0.05, "message": ""} | at_beta(1.9)
+    store_history(database, mast, 1, {0: at_beta(7) | {"forecast": [ahead]}})
+    assert f"in the forecast, at next {ahead['pf']} 5.0 %" in section(report(), "repeating")
 
 
 def test_bad_options_write_nothing(database, mast, cli, tmp_path):
