@@ -12,7 +12,7 @@ from estimators.densities.gaussian import GaussianMixture
 from estimators.markov.moves import Mover
 from estimators.markov.particles import UNHEATED, ChainTarget, Particles
 from estimators.markov.stiffness import Stiffness
-from estimators.modes.mode import mixture_of
+from estimators.modes.mode import mixture_of, weighty
 from estimators.modes.watch import Watch
 from estimators.problem import POSTERIOR
 from estimators.refinement import cover, ill_fitted, refine
@@ -22,6 +22,9 @@ from estimators.state import State
 
 _MOST_REPAIRS = 3
 _WALKERS = 8
+_MANY_MODES = 12
+_FOR_EACH_MODE = 50  # effective samples
+_FOR_ALL_MODES = 1500
 _HEAVY = 0.01
 _SAMPLES = 600
 _WORK = 200_000  # chains × the problem's width
@@ -58,6 +61,26 @@ def repaired(sampler: Sampler, state: State, audit: Audit) -> State:
             break
         audit.look(again, effort=1.5)
     return replace(state, pool=pool, watch=watch)
+
+
+def with_further_modes(sampler: Sampler, state: State, audit: Audit) -> State:
+    """Where many modes were found, more were passed by, each too light for the audit to object."""
+    assert state.watch is not None
+    watch = state.watch
+    many = [name for name in sampler.problem.limit_states if len(weighty(watch.modes[name])) >= _MANY_MODES]
+    if not many or watch.crowded:
+        return state
+    with sampler.part(sampler.weighted_budget) as part:
+        for _ in range(_MOST_REPAIRS + 1):
+            watch = watch.extended(part, {name: audit.strays(name, 3 * _WALKERS) for name in many})
+            has_gained = sum(map(len, watch.modes.values())) > sum(map(len, audit.known.values()))
+            audit.known = watch.modes
+            if not has_gained or watch.crowded:
+                break
+        # A mode with few samples has seldom met its largest weights, and so comes out low.
+        size = min(_FOR_EACH_MODE * max(len(weighty(watch.modes[name])) for name in many), _FOR_ALL_MODES)
+        part.settings = replace(part.settings, failure_size=max(size, part.settings.failure_size))
+        return replace(state, pool=refine(part, cover(part, state.pool, watch), watch), watch=watch)
 
 
 def repair(sampler: Sampler, pool: Pool, watch: Watch, leads: Mapping[str, Particles]) -> tuple[Pool, Watch]:

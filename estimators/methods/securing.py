@@ -8,7 +8,7 @@ from estimators.estimate import is_hopeless, log_scales
 from estimators.methods import mixtures
 from estimators.methods.chains import with_chains
 from estimators.methods.products import with_products
-from estimators.methods.repair import repaired
+from estimators.methods.repair import repaired, with_further_modes
 from estimators.methods.ridges import bending, restored, ridge_of
 from estimators.modes.far_scouts import FarScouts
 from estimators.problem import POSTERIOR
@@ -58,6 +58,8 @@ def _by_any_method(sampler: Sampler, state: State, audit: Audit) -> State:
         if crowded := [name for name in _hard(sampler, state) if state.watch and name in state.watch.crowded]:
             audit.look(crowded, effort=2)
             state = with_products(sampler, state, audit, crowded)
+    else:
+        state = with_further_modes(sampler, state, audit)
     state = _judged(repaired(sampler, state, audit), audit)
     if not curved and _hard(sampler, state) and (straightened := _straightened(sampler, state, audit)):
         return straightened

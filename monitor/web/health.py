@@ -4,12 +4,10 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime
 
 from sqlalchemy import Connection
 
 from monitor.assets.asset import Asset
-from monitor.ingestion.store.problems import data_problems
 from monitor.web.context import Context
 from storage.errors import StorageError
 from storage.queries import activity, assets, readings, results, troubles
@@ -40,15 +38,6 @@ class Health:
         while not stopping.wait(_POLL):
             with suppress(StorageError):
                 self._stalls()
-
-    def warnings(self) -> list[str]:
-        """What a restart would not mend, since it comes from the senders."""
-        found = list(self._context.warnings())
-        with suppress(StorageError), self._context.database.reading() as connection:
-            for name in list(self._context.assets):
-                problems = data_problems(connection, name, datetime.now(UTC))
-                found += [f"{name}: {each.text}" for each in problems if each.kind in ("silent", "rejected")]
-        return found
 
     def _undelivered(self) -> list[str]:
         with self._context.database.reading() as connection:

@@ -28,7 +28,7 @@ def router(context: Context, health: Health) -> APIRouter:
         """Whether readings are turning into published results."""
         problems = health.problems()
         details = {"problems": problems} if request.state.role else {}
-        if request.state.role and (warnings := health.warnings()):
+        if request.state.role and (warnings := context.warnings()):
             details["warnings"] = warnings
         return StrictJSON({"status": "unhealthy" if problems else "ok"} | details, 503 if problems else 200)
 

@@ -125,7 +125,7 @@ def test_a_hidden_mode_takes_over_in_a_warm_stream(tmp_path):
 def test_what_cannot_be_sampled_is_reported(tmp_path, monkeypatch):
     monkeypatch.setattr(repair, "repair", lambda sampler, pool, watch, leads: (pool, watch))
     monkeypatch.setattr(securing, "_LEAST_BUDGET", np.inf)
-    runs = HARD["corrosion"]().run(tmp_path, range(40))
+    runs = HARD["corrosion"]().run(tmp_path, range(200))
     assert not runs.missed.any()
     assert any("The audit found" in run[0].message and run[0].status == "unreliable" for run in runs.results)
 

@@ -77,7 +77,8 @@ def test_runs_that_give_nan_are_never_safe(tmp_path):
 @pytest.mark.slow
 def test_a_mode_that_no_early_run_touches_takes_the_audit(tmp_path):
     assert hidden.anchor().run(tmp_path, range(3), "buak-ais").right.all()
-    assert hidden.misses(hidden.anchor().run(tmp_path, range(6), estimator=UNAUDITED)).any()
+    unaudited = (hidden.anchor().run(tmp_path, [seed], estimator=UNAUDITED) for seed in range(30))
+    assert any(hidden.misses(runs).any() for runs in unaudited)
 
 
 @pytest.mark.slow

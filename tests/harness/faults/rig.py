@@ -126,9 +126,15 @@ class Rig(ExitStack):
         assert sorted(reading.ordinal for reading in readings) == list(range(len(readings)))
 
     def _check_alerts(self, alerts, history):
-        """Each crossing in the results has its alert, and each alert has been published, in order."""
-        sides = groupby(history, lambda result: "firing" if result.beta < 2 else "resolved")
-        crossings = [(state, next(group).document["n_readings"]) for state, group in sides]
+        """Each crossing in the results and their peaks has its alert, and each alert has been published, in order."""
+        betas = [
+            (point["beta"], result.document["n_readings"])
+            for result in history
+            for point in (result.document["peak"], result.document)
+            if point is result.document or (point and point["beta"] < 2)
+        ]
+        sides = groupby(betas, lambda pair: "firing" if pair[0] < 2 else "resolved")
+        crossings = [(state, next(group)[1]) for state, group in sides]
         leaning = [alert for alert in alerts if alert["name"] == "leaning"]
         expected = crossings[1:] if crossings[0][0] == "resolved" else crossings
         assert [(alert["state"], alert["result"]["n_readings"]) for alert in leaning] == expected

@@ -95,7 +95,11 @@ def test_the_fingerprints_cover_the_solver_and_not_how_it_is_run(load, tmp_path)
         ('["data"]', '["data/../solve.py"]', "outside the asset's folder"),
         ('["{python}", "-S", "solve.py", "$HOME; echo *"]', '"solve -x"', "list of words"),
         ("solvers.sliding", "solvers.slidng", "no solver `sliding`; did you mean `slidng`"),
-        ("\n", '[solvers.b]\ncommand = ["b"]\ninputs = ["x"]\n', "solvers.b: no sensor or limit state"),
+        (
+            "\n",
+            '[solvers.b]\ncommand = ["b"]\ninputs = ["x"]\n',
+            "solvers.b: no sensor, limit state or output",
+        ),
         ("\n", "[runs]\nworker = 2\n", "did you mean `workers`"),
         ("\n", "[runs]\nworkers = 0\n", "from 1 up"),
         ("\n", "[runs]\ntime_limit = 60\n", "runs.time_limit: .*not a duration"),
