@@ -3,11 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 
+from monitor.assets.asset import Rate
 from monitor.readings.clocks import is_implausible
 from storage.queries.measurements import Measurement
 
 Around = Callable[[datetime, datetime], Sequence[Measurement]]  # at least a stretch, and its neighbours
+_Clock = Callable[[Measurement], datetime | None]
 _Point = tuple[datetime, float]
 
 
@@ -17,28 +20,54 @@ def true_time(reading: Measurement, start: datetime | None) -> datetime | None:
 
 
 def changes(
-    readings: Sequence[Measurement], span: timedelta, around: Around, start: datetime | None
+    readings: Sequence[Measurement], rate: Rate, around: Around, start: datetime | None
 ) -> dict[int, float]:
     """By id, for the exact readings that have an earlier one.
 
     One from a wrong clock is placed both at its arrival and among that clock's other readings, and the
     greater change counts.
     """
-    exact = [each for each in readings if each.relation == "="]
+    exact, span = [each for each in readings if each.relation == "="], timedelta(seconds=rate.seconds)
     found: dict[int, float] = {}
-    clocks: tuple[Callable[[Measurement], datetime | None], ...] = (
+    clocks: tuple[_Clock, ...] = (
         lambda each: true_time(each, start) or each.received,
         lambda each: None if true_time(each, start) else each.time,
     )
     for clock in clocks:
         for run in _runs(sorted((time, each) for each in exact if (time := clock(each))), span):
-            nearby = {*around(run[0][0] - span, run[-1][0] - span), *(each for _, each in run)}
-            line = sorted((time, each.value) for each in nearby if (time := clock(each)))
+            stretch = partial(_line, around, clock, [each for _, each in run])
+            line = _without_spikes(stretch, run[0][0] - span, run[-1][0] - span, rate)
             for time, each in run:
                 if line[0][0] < time:
                     change = each.value - _value_at(line, time - span)
                     found[each.id] = max(found.get(each.id, 0.0), change, key=abs)
     return found
+
+
+def _line(
+    around: Around, clock: _Clock, run: Sequence[Measurement], since: datetime, until: datetime
+) -> list[_Point]:
+    return sorted((time, each.value) for each in {*around(since, until), *run} if (time := clock(each)))
+
+
+def _without_spikes(
+    stretch: Callable[[datetime, datetime], list[_Point]], since: datetime, until: datetime, rate: Rate
+) -> list[_Point]:
+    """A lone reading that broke the limit, and was over within a span, must not break it again a span later."""
+    line, span = stretch(since, until), timedelta(seconds=rate.seconds)
+    lone = [
+        (time, value)
+        for (before, left), (time, value), (after, right) in zip(line, line[1:], line[2:], strict=False)
+        if since < after and before < until and after - before < span
+        if abs(right - left) <= rate.change < min(abs(value - left), abs(value - right))
+    ]
+    if not lone:
+        return line
+    earlier = stretch(lone[0][0] - span, lone[-1][0] - span)
+    spikes = {
+        (time, value) for time, value in lone if abs(value - _value_at(earlier, time - span)) > rate.change
+    }
+    return [point for point in line if point not in spikes]
 
 
 def _runs(

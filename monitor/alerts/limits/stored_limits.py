@@ -1,6 +1,7 @@
 """Judges each stored reading against the asset's limits, once."""
 
 import json
+import math
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -8,7 +9,7 @@ from sqlalchemy import Connection
 
 from monitor.alerts.alert import Alert
 from monitor.alerts.limits.breaches import LOOK_BACK, Turn, follow, present
-from monitor.alerts.limits.verdicts import verdicts
+from monitor.alerts.limits.verdicts import Verdict, verdicts
 from monitor.alerts.stored import FRESH, Freshness, StoredAlerts
 from monitor.assets.asset import Asset, Limit
 from monitor.ingestion.store.problems import MODEL_RAISES
@@ -64,11 +65,22 @@ def judge_limits_in(connection: Connection, asset: Asset, now: datetime | None) 
             changes += _record(connection, asset, limit, turns, now, is_late=False)
         rows = stored.arrived(mark.after, newest, _PAGE)
         new = verdicts(asset, limit, rows, mark.latest, stored.around)
+        new += _shown_by_late_readings(asset, limit, mark, new, stored, clock)
         turns, mark = follow(asset, limit, mark, new, _MOST_BREACHES if now else None)
         changes += _record(connection, asset, limit, turns, now, all(clock - v.time > FRESH for v in new))
         marks[limit.name] = replace(mark, after=rows[-1].id if len(rows) == _PAGE else newest)
     limit_marks.put(connection, asset.name, marks)
     return changes, any(mark.after < newest for mark in marks.values())
+
+
+def _shown_by_late_readings(
+    asset: Asset, limit: Limit, mark: Mark, new: list[Verdict], stored: Measurements, now: datetime
+) -> list[Verdict]:
+    """The latest reading once more, if older ones that came after it show that it broke a rate."""
+    if not (limit.rate_above and new) or mark.broken_since or new[-1].place >= (mark.latest or -math.inf):
+        return []
+    last = verdicts(asset, limit, stored.latest([(EARLIEST, now)], mark.after, 1), None, stored.around)
+    return [each for each in last if each.holds and each.reading.time and each.place == mark.latest]
 
 
 def _record(

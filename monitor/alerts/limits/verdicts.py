@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from monitor.alerts.alert import LIMIT, Finding
 from monitor.alerts.limits.rates import Around, changes, true_time
@@ -32,7 +32,7 @@ def verdicts(
     One without a true time follows all that came before it, and hides none that come after.
     """
     rate, reached, found = limit.rate_above, -math.inf if latest is None else latest, []
-    moved = changes(readings, timedelta(seconds=rate.seconds), around, asset.start) if rate else {}
+    moved = changes(readings, rate, around, asset.start) if rate else {}
     for reading in readings:
         own = true_time(reading, asset.start)
         time = min(own or reading.received, reading.received)

@@ -93,6 +93,7 @@ def test_levels_with_hysteresis_and_bounds(gauge, cli, database):
 
 
 AHEAD, RESET = {"time": "2099-01-01T00:00:00Z"}, {"time": "1970-01-02T00:00:00Z"}
+SPIKE = [(0, DAY + 60), (5, DAY), (0, DAY - 60)]
 
 
 @pytest.mark.parametrize("together", [pytest.param(False, marks=pytest.mark.slow), True])
@@ -112,6 +113,10 @@ AHEAD, RESET = {"time": "2099-01-01T00:00:00Z"}, {"time": "1970-01-02T00:00:00Z"
         (RATE, [(0, 30 * DAY), (0, 60), 3], [FIRING]),
         (RATE, [(0, 3 * DAY), (3, 2 * DAY), (3.5, DAY)], [FIRING, RESOLVED]),
         (RATE, [(0, 60), AHEAD | {"value": 3}], [FIRING]),
+        (RATE, [(9, 0), (0, 2 * DAY)], [FIRING]),  # surveys that are entered out of order
+        (RATE, [*SPIKE, 0], [FIRING, RESOLVED]),
+        (RATE, [*SPIKE, 5], [FIRING, RESOLVED, FIRING]),  # nor does the spike hide a step
+        (RATE, [(2, 2 * DAY), (0.5, DAY + 60), (3, DAY), (0.5, DAY - 60), 0], [FIRING]),  # it had not fired
     ],
 )
 def test_batches_and_clocks(gauge, keys, readings, expected, together):
