@@ -187,9 +187,10 @@ def retry(asset_path: Path, db: str, as_json: bool) -> None:
     """
     from monitor.assets.loading import load_asset
     from monitor.cli.acting import acting
-    from monitor.cli.files import log_counts, report_rejected
+    from monitor.cli.files import report_rejected
     from monitor.ingestion.retrying import retry_rejected
     from monitor.recording.editions import log_edit
+    from monitor.recording.logged_imports import log_counts
     from storage.database import Database
 
     asset = load_asset(asset_path)

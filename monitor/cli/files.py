@@ -2,26 +2,24 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
 from monitor.assets.asset import Asset
-from monitor.cli.acting import acting
+from monitor.cli.acting import acting, user
 from monitor.cli.terminal import print_json, print_table, progress, say
 from monitor.errors import ReadingError
 from monitor.ingestion.files.description import describe, describe_columns, passed_over
 from monitor.ingestion.files.tables import DataTable, read_table
-from monitor.ingestion.importing import Report, import_table
+from monitor.ingestion.importing import Report
 from monitor.ingestion.in_memory import in_memory
 from monitor.ingestion.previewing import listed_rejections, previewed, tried
 from monitor.ingestion.untimed_rows import FileIs
 from monitor.readings.entries import Accepted, Entry, sift
 from monitor.recording.editions import log_edit
+from monitor.recording.logged_imports import logged_import
 from storage.database import Database
-from storage.errors import StorageError
 from storage.queries import stages
-from storage.queries.action_log import Act
 
 log = logging.getLogger(__name__)
 
@@ -104,32 +102,10 @@ def import_and_log(
     file_is: FileIs | None,
     stored: Callable[[list[Entry]], None],
 ) -> Report:
-    """A file takes many transactions, so its entry follows them, also if only some were made."""
-    asset, what, file = table.asset, f"{action}ed {table.path.name}", str(table.path.absolute())
-    begun = False
-
-    def after_batch(batch: list[Entry]) -> None:
-        nonlocal begun
-        begun = True
-        stored(batch)
-
-    with acting(database, asset.name) as act:
-        log_edit(act, asset)
-    try:
-        report = import_table(database, table, file_is, after_batch)
-    except BaseException:
-        if begun:
-            with suppress(StorageError), acting(database, asset.name) as act:
-                act.log(action, f"{what} in part, and was interrupted", file=file)
-        raise
-    with acting(database, asset.name) as act:
-        log_counts(act, action, what, report, file=file)
-    return report
-
-
-def log_counts(act: Act, action: str, what: str, report: Report, **details: Any) -> None:
-    counts = {"new": report.new, "repeated": report.repeated, "rejected": report.rejected}
-    act.log(action, f"{what}: " + ", ".join(f"{n} {kind}" for kind, n in counts.items()), **details | counts)
+    """As the system's user, whose asset file may be an edit."""
+    with acting(database, table.asset.name) as act:
+        log_edit(act, table.asset)
+    return logged_import(database, table, user(), file_is, action=action, stored=stored)
 
 
 def _preview(asset: Asset, path: Path, as_json: bool) -> None:

@@ -8,6 +8,7 @@ from urllib.parse import quote, urlencode
 
 from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
+from sqlalchemy import RowMapping
 
 from monitor.assets.asset import Asset
 from monitor.web.context import Context
@@ -40,6 +41,10 @@ class Visit:
     @property
     def who(self) -> str:
         return str(self.request.state.who)
+
+    @property
+    def actor(self) -> Actor:
+        return Actor(self.who, "page")
 
     @property
     def may_act(self) -> bool:
@@ -80,8 +85,15 @@ class Visit:
         with self.context.database.writing() as connection:
             assets.lock(connection, self.name)
             before = browsing.own_log_entry(connection, self.name, self.who, None)
-            action(Act(connection, self.name, Actor(self.who, "page"), datetime.now(UTC)))
+            action(Act(connection, self.name, self.actor, datetime.now(UTC)))
             entry = browsing.own_log_entry(connection, self.name, self.who, None)
         self.context.wake(self.name)
-        done = entry["id"] if entry and entry != before else _NOTHING
-        return RedirectResponse(self.url(then, done=done, **query), 303)
+        return self.lead_on(then, None if entry == before else entry, **query)
+
+    def latest_entry(self) -> RowMapping | None:
+        """The visitor's own, in the log."""
+        with self.context.database.reading() as connection:
+            return browsing.own_log_entry(connection, self.name, self.who, None)
+
+    def lead_on(self, page: str, done: RowMapping | None, **query: object) -> Response:
+        return RedirectResponse(self.url(page, done=done["id"] if done else _NOTHING, **query), 303)

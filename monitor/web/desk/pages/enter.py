@@ -15,7 +15,7 @@ from monitor.web.desk.previews.messages import Supposition
 from monitor.web.desk.survey import Survey
 from monitor.web.desk.visit import Visit
 from storage.queries import assets
-from storage.queries.action_log import Act, Actor
+from storage.queries.action_log import Act
 
 
 def show(visit: Visit) -> Response:
@@ -64,7 +64,7 @@ def _preview(visit: Visit, given: list[Reading]) -> Response:
     asset = visit.asset
     with visit.context.database.writing() as connection:
         assets.lock(connection, asset.name)
-        act = Act(connection, asset.name, Actor(visit.who, "page"), datetime.now(UTC))
+        act = Act(connection, asset.name, visit.actor, datetime.now(UTC))
         rehearsal = entered.rehearse(act, asset, given)
     counting, answer = [fate.reading for fate in rehearsal.fates if fate.counts], None
     if counting and visit.form["step"] != "skip":

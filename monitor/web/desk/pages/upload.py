@@ -1,21 +1,18 @@
 """A file of readings: uploaded, previewed as by `import --dry-run`, and confirmed."""
 
 import re
-from contextlib import suppress
 
 from fastapi import Response
 
 from monitor.errors import ReadingError, Refused
 from monitor.ingestion.files.description import describe, describe_columns, passed_over
 from monitor.ingestion.files.tables import DataTable
-from monitor.ingestion.importing import import_table
 from monitor.ingestion.previewing import listed_rejections, previewed, tried
 from monitor.ingestion.untimed_rows import FileIs
-from monitor.readings.entries import Entry
 from monitor.readings.payloads import LARGEST_MESSAGE
+from monitor.recording.logged_imports import logged_import
 from monitor.web.desk.uploads import KEPT_MINUTES, Upload
 from monitor.web.desk.visit import Visit
-from storage.errors import StorageError
 
 _LARGEST = LARGEST_MESSAGE - 2048  # the request holds a little besides the file
 _FILE_IS: dict[str, FileIs] = {"new": "new", "edited": "edited"}
@@ -74,25 +71,14 @@ def _doubts(table: DataTable) -> list[str]:
 
 
 def _store(visit: Visit, upload: Upload) -> Response:
-    """An import takes many transactions, so its entry in the log follows them, also if it breaks off."""
-    what, why, begun = f"uploaded {upload.name}", visit.form["reason"], False
-
-    def stored(batch: list[Entry]) -> None:
-        nonlocal begun
-        begun = True
-
+    file_is, why = _FILE_IS.get(visit.form["file_is"]), visit.form["reason"]
     with upload.table(visit.asset) as table:
         try:
-            report = import_table(visit.context.database, table, _FILE_IS.get(visit.form["file_is"]), stored)
-        except (ReadingError, StorageError) as error:
-            if begun:
-                with suppress(StorageError):
-                    visit.act(lambda act: act.log("import", f"{what} in part", why, file=upload.name), "log")
+            logged_import(visit.context.database, table, visit.actor, file_is, why=why)
+        except ReadingError as error:
             if _OPTION.search(str(error)):
                 raise Refused("file_is", _OPTION.sub(r"“\1”", str(error))) from None
             raise
-    counts = {"new": report.new, "repeated": report.repeated, "rejected": report.rejected}
-    what += ": " + ", ".join(f"{count} {kind}" for kind, count in counts.items())
-    if report.conflicts:
-        what += f", of which {report.conflicts} conflict with stored readings"
-    return visit.act(lambda act: act.log("import", what, why, file=upload.name, **counts), "readings")
+        finally:
+            visit.context.wake(visit.name)
+    return visit.lead_on("readings", visit.latest_entry())
