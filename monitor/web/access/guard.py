@@ -14,7 +14,7 @@ from monitor.web.access import login
 from monitor.web.access.credentials import Credentials
 from monitor.web.access.origins import is_cross_site, names_loopback
 from monitor.web.access.roles import LOCAL, READING_METHODS, STRANGER, Caller, role_needed
-from monitor.web.responses import database_failure, error_response
+from monitor.web.responses import database_failure, error_response, refusal_page
 from storage.errors import StorageError
 
 _LARGEST_FORM = 8192  # bytes
@@ -47,11 +47,12 @@ class Guard:
 
         limit = _LARGEST_FORM if scope["path"] == login.PATH else LARGEST_MESSAGE
         receive = _limited(receive, limit)
+        request = Request(scope, receive)
         try:
             try:
-                answer = await self._intercept(Request(scope, receive), limit)
+                answer = await self._intercept(request, limit)
             except HTTPException as error:
-                answer = error_response(error)
+                answer = refusal_page(error) if _is_form(request) else error_response(error)
             except StorageError:  # its text is not for a caller who is still unknown
                 answer = error_response(database_failure("the token cannot be checked"))
             await (answer or self._app)(scope, receive, send_with_headers)
@@ -105,8 +106,7 @@ class Guard:
         elif path.startswith(("/api/", "/metrics")):
             return None
         elif not reads:
-            is_lapsed_form = caller is STRANGER and "text/html" in request.headers.get("accept", "")
-            return login.form("/", login.LAPSED) if is_lapsed_form else None
+            return login.form("/", login.LAPSED) if caller is STRANGER and _is_form(request) else None
         elif offered is not None:
             # A token has no spaces, so one here is a "+" that was not escaped.
             token, target = offered.replace(" ", "+"), login.destination(request)
@@ -116,6 +116,12 @@ class Guard:
             )
         session = await run_in_threadpool(self._credentials.open_session, token)
         return login.sign_in(request, session, target) if session else login.form(target, login.WRONG)
+
+
+def _is_form(request: Request) -> bool:
+    """Whether a browser has posted it, and will show the answer as a page."""
+    is_to_a_page = request.method not in READING_METHODS and not request.scope["path"].startswith("/api/")
+    return is_to_a_page and "text/html" in request.headers.get("accept", "")
 
 
 def _limited(receive: Receive, limit: int) -> Receive:

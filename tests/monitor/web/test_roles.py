@@ -163,3 +163,13 @@ def test_mistakes_in_the_commands(database, add, cli):
     assert "`anna`" in cli("token", "revoke", "ana", status=2).stderr
     assert re.fullmatch(r"rw_\S{43}\n", cli("token", "add", "ben", "--role", "gateway").stdout)
     assert re.search(r"ben +gateway", cli("token", "list").stdout)
+
+
+def test_a_refused_form_gets_a_page(context, add):
+    browser = bearer(add("<ada>", "viewer")) | {"Accept": "text/html"}
+    client = TestClient(create_app(context), headers=browser)
+    assert "&lt;ada&gt; has the role viewer" in client.post("/assets/mast/enter").text
+    large = client.post("/assets/mast/upload", headers={"Content-Length": str(2**24)})
+    assert (large.status_code, large.headers["Content-Type"]) == (413, "text/html; charset=utf-8")
+    assert "has the role viewer" in client.post(READINGS).json()["detail"]
+    assert "Sign out" in client.get("/assets/mast/log").text
