@@ -187,7 +187,7 @@ def retry(asset_path: Path, db: str, as_json: bool) -> None:
     """
     from monitor.assets.loading import load_asset
     from monitor.cli.acting import acting
-    from monitor.cli.files import report_rejected
+    from monitor.cli.files import judge_unwatched, report_rejected
     from monitor.ingestion.retrying import retry_rejected
     from monitor.recording.editions import log_edit
     from monitor.recording.logged_imports import log_counts
@@ -200,6 +200,7 @@ def retry(asset_path: Path, db: str, as_json: bool) -> None:
         report = retry_rejected(database, asset)
         with acting(database, asset.name) as act:
             log_counts(act, "retry", "tried the rejected readings again", report)
+        judge_unwatched(database, asset)
     report_rejected(report)
     counts = {"new": report.new, "repeated": report.repeated, "rejected": report.rejected}
     if as_json:

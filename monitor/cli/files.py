@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
 
 from monitor.assets.asset import Asset
 from monitor.cli.acting import acting, user
 from monitor.cli.terminal import print_json, print_table, progress, say
+from monitor.daemon.presence import has_daemon
 from monitor.errors import ReadingError
 from monitor.ingestion.files.description import describe, describe_columns, passed_over
 from monitor.ingestion.files.tables import DataTable, read_table
@@ -18,6 +20,7 @@ from monitor.ingestion.untimed_rows import FileIs
 from monitor.readings.entries import Accepted, Entry, sift
 from monitor.recording.editions import log_edit
 from monitor.recording.logged_imports import logged_import
+from monitor.recording.replaying import replay_stored_limits
 from storage.database import Database
 from storage.queries import stages
 
@@ -67,7 +70,18 @@ def import_each(db: str, asset: Asset, paths: Iterable[Path], file_is: FileIs | 
         if asset.stages:
             with database.writing() as connection:
                 stages.declare(connection, asset.name, asset.stages)
-        _for_each(paths, lambda path: _import(database, asset, path, file_is, as_json))
+        try:
+            _for_each(paths, lambda path: _import(database, asset, path, file_is, as_json))
+        except ReadingError:
+            judge_unwatched(database, asset)  # the other files were stored
+            raise
+        judge_unwatched(database, asset)
+
+
+def judge_unwatched(database: Database, asset: Asset) -> None:
+    """Limits need no update, so they need not wait for a daemon. Their notices do."""
+    if asset.limits and not has_daemon(database, asset.name):
+        replay_stored_limits(database, asset, datetime.now(UTC))
 
 
 def preview_each(asset: Asset, paths: Iterable[Path], as_json: bool) -> None:

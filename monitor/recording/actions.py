@@ -10,7 +10,7 @@ from monitor.errors import Refused
 from monitor.ingestion.store import retracting
 from monitor.ingestion.store.retracting import Retracted
 from monitor.readings.values import time_text
-from storage.queries import alerts, assets, open_alerts, silences, stages
+from storage.queries import alerts, assets, declared_alerts, open_alerts, silences, stages
 from storage.queries.action_log import Act
 from storage.schema import storable_text
 
@@ -96,8 +96,7 @@ def restore(act: Act, retraction: int, why: str) -> Retracted:
 
 
 def _check_known(act: Act, alert: str) -> None:
-    known = (assets.description(act.connection, act.asset) or {}).get("alert_names", [])
-    known += alerts.firing(act.connection, act.asset)
+    known = declared_alerts.names(act.connection, act.asset) + alerts.firing(act.connection, act.asset)
     if alert not in known:
         raise Refused("alert", f"{act.asset} has no alert {alert!r}; {suggestion(alert, known)}")
 

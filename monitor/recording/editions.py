@@ -1,12 +1,13 @@
-"""Logs how an asset's files differ from those that the database last met."""
+"""The database meets an asset's files: it learns their alerts, and logs how they differ from the last."""
 
 import json
 from collections.abc import Iterator
 from typing import Any
 
+from monitor.alerts.watchdog import alert_names
 from monitor.assets.asset import Asset
 from monitor.assets.fingerprint import digest
-from storage.queries import assets, properties
+from storage.queries import assets, declared_alerts, properties
 from storage.queries.action_log import Act, Actor
 
 DAEMON = Actor("daemon", "daemon")  # nothing tells who saved a file
@@ -24,6 +25,7 @@ def log_edit(act: Act, asset: Asset, verb: str = "found") -> None:
     """An asset that is new, or differs only in its TOML's comments and layout, gets no entry."""
     connection, key = act.connection, f"edition {digest(asset.name)}"
     assets.lock_if_known(connection, asset.name)  # of several daemons, one logs it
+    declared_alerts.declare(connection, asset.name, alert_names(asset))
     outline = _outline(asset)
     stored = properties.get(connection, key)
     if stored == (present := json.dumps([asset.fingerprint, outline], sort_keys=True)):

@@ -5,10 +5,12 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
 
+from monitor.alerts.limits.stored_limits import limits_behind
 from monitor.ingestion.store.listings import problems
 from storage.queries import assets, overview, pending_spans, readings, results, stages
 
 _OLDEST = timedelta(days=1)  # of a result that follows the clock
+_JUDGED_WITHIN = timedelta(seconds=5)  # under a steady stream, the newest reading always waits
 
 
 def reservations(connection: Connection, asset: str, now: datetime) -> Iterator[str]:
@@ -18,6 +20,8 @@ def reservations(connection: Connection, asset: str, now: datetime) -> Iterator[
         yield f"{waiting} readings wait for an update"
     elif asset in pending_spans.assets_with_due(connection, now):
         yield "samples wait to be made into readings"
+    for name in limits_behind(connection, asset, now - _JUDGED_WITHIN):
+        yield f"readings wait to be judged against {name}"
     if stages.get(connection, asset).waiting:
         yield "the stage has been set since the latest result"
     if assets.progress(connection, asset).failure:

@@ -45,11 +45,11 @@ def replay_limits(asset: Asset, entries: Iterable[Entry]) -> None:
         log_alerts(limit_alerts(asset, given, datetime.now(UTC)))
 
 
-def replay_stored_limits(database: Database, asset: Asset) -> None:
-    """Judges what no daemon has. It goes before the updates, so as not to depend on the model."""
+def replay_stored_limits(database: Database, asset: Asset, now: datetime | None = None) -> None:
+    """Judges what no daemon has: as one would `now`, or else by the readings' times. It needs no model."""
     more = bool(asset.limits)
     while more:
-        changes, more = judge_limits(database, asset, None)
+        changes, more = judge_limits(database, asset, now)
         log_alerts(changes)
 
 

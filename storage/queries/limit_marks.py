@@ -1,7 +1,7 @@
 """How far each of an asset's limits has judged its readings. Writers hold the asset's lock."""
 
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, select
@@ -16,6 +16,7 @@ class Mark:
     basis: str = ""  # a digest of what the judgement rests on, besides the readings
     latest: float | None = None  # the newest time among those judged, as a timestamp
     broken_since: float | None = None
+    sensor: str = ""
 
 
 def get(connection: Connection, asset: str) -> dict[str, Mark]:
@@ -28,11 +29,12 @@ def put(connection: Connection, asset: str, marks: Mapping[str, Mark]) -> None:
     properties.put(connection, f"limits {asset}", json.dumps({name: vars(m) for name, m in marks.items()}))
 
 
-def begin(connection: Connection, asset: str, names: Collection[str]) -> None:
-    """For a limit that has no mark yet, all that is stored by now is history."""
-    marks = get(connection, asset) if names else {}
-    if new := [name for name in names if name not in marks]:
-        put(connection, asset, marks | dict.fromkeys(new, Mark(newest_id(connection))))
+def begin(connection: Connection, asset: str, sensors: Mapping[str, str]) -> None:
+    """`sensors` are by limit. For one that has no mark yet, all that is stored by now is history."""
+    marks = get(connection, asset) if sensors else {}
+    if new := [name for name in sensors if name not in marks]:
+        newest = newest_id(connection)
+        put(connection, asset, marks | {name: Mark(newest, sensor=sensors[name]) for name in new})
 
 
 def newest_id(connection: Connection) -> int:

@@ -53,7 +53,7 @@ def _line(
 def _without_spikes(
     stretch: Callable[[datetime, datetime], list[_Point]], since: datetime, until: datetime, rate: Rate
 ) -> list[_Point]:
-    """A lone reading that broke the limit, and was over within a span, must not break it again a span later."""
+    """A lone reading that broke the limit must not break it again a span later, as the starting point."""
     line, span = stretch(since, until), timedelta(seconds=rate.seconds)
     lone = [
         (time, value)

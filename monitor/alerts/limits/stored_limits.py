@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -41,6 +42,15 @@ def are_limits_due(connection: Connection, asset: Asset) -> bool:
     )
 
 
+def limits_behind(connection: Connection, asset: str, received_by: datetime) -> Iterator[str]:
+    """Those that have yet to judge a reading which had come by then."""
+    newest = limit_marks.newest_id(connection)
+    for name, mark in limit_marks.get(connection, asset).items():
+        stored = Measurements(connection, asset, mark.sensor, excused=MODEL_RAISES)
+        if any(each.received <= received_by for each in stored.arrived(mark.after, newest, 1)):
+            yield name
+
+
 def judge_limits(database: Database, asset: Asset, now: datetime | None) -> tuple[list[Alert], bool]:
     """Returns the alerts that changed, and whether more readings wait. Without `now`, it is a replay."""
     with database.writing() as connection:
@@ -68,7 +78,9 @@ def judge_limits_in(connection: Connection, asset: Asset, now: datetime | None) 
         new += _shown_by_late_readings(asset, limit, mark, new, stored, clock)
         turns, mark = follow(asset, limit, mark, new, _MOST_BREACHES if now else None)
         changes += _record(connection, asset, limit, turns, now, all(clock - v.time > FRESH for v in new))
-        marks[limit.name] = replace(mark, after=rows[-1].id if len(rows) == _PAGE else newest)
+        marks[limit.name] = replace(
+            mark, after=rows[-1].id if len(rows) == _PAGE else newest, sensor=limit.sensor
+        )
     limit_marks.put(connection, asset.name, marks)
     return changes, any(mark.after < newest for mark in marks.values())
 

@@ -40,7 +40,7 @@ def store_entries(connection: Connection, asset: Asset, entries: list[Entry], re
     if new:
         columns = reading_columns(asset, new)
         _apply_retractions(connection, asset.name, columns, received)
-        limit_marks.begin(connection, asset.name, [limit.name for limit in asset.limits])
+        limit_marks.begin(connection, asset.name, {limit.name: limit.sensor for limit in asset.limits})
         readings.add(connection, asset.name, received, columns)
         _derive(connection, asset, new, received)
     store_rejections(connection, asset.name, rejected, received)

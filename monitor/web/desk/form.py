@@ -23,6 +23,10 @@ class Form:
     def __getitem__(self, name: str) -> str:
         return self.typed.get(name, "").strip()
 
+    def chosen(self, name: str) -> str:
+        """With any spaces at its ends, since it is a name that the page offered."""
+        return self.typed.get(name, "")
+
     def refuse(self, name: str, message: str) -> None:
         """A field's first mistake stands."""
         self.errors.setdefault(name, message)

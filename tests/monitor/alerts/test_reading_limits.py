@@ -12,6 +12,7 @@ from monitor.errors import AssetError
 from monitor.ingestion.messages.own_format import read_message
 from monitor.ingestion.store import retracting
 from monitor.ingestion.store.storing import store_entries
+from monitor.recording.reliance import reservations
 from storage.queries import alerts, assets
 from tests.harness.mast import minute, write_mast
 from tests.harness.receivers import destination
@@ -186,6 +187,26 @@ def test_updates_leave_a_limit_alone(gauge, database):
             "severity": "warning",
         }
     ]
+
+
+def test_an_import_needs_neither_daemon_nor_update(tmp_path, cli, cli_json, db):
+    folder = write(tmp_path / "mast", "above = 15", "load", CHANNEL)
+    (tmp_path / "load.csv").write_text(f"time,load\n{minute(1)},16\n")
+    cli("import", folder, "load.csv", "missing.csv", status=2)
+    assert "ALERT wide is firing" in cli("status", "--check", status=3).output
+    assert cli_json("silence", "mast", "leaning", "--for", "1h")[0]["alert"] == "leaning"
+
+
+def test_unjudged_readings_are_a_reservation(gauge, database):
+    def doubts(seconds):
+        with database.reading() as connection:
+            found = reservations(connection, "mast", load.now + timedelta(seconds=seconds))
+            return [each for each in found if "wide" in each]
+
+    load = gauge("above = 15", "load", CHANNEL).upload(1)
+    assert (doubts(1), doubts(6)) == ([], ["readings wait to be judged against wide"])
+    load.wait(0)
+    assert doubts(6) == []
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from monitor.errors import Refused
 from monitor.recording import actions
 from monitor.web.desk.form import WHOLE, Form
 from monitor.web.desk.visit import Visit
-from storage.queries import assets, open_alerts, silences
+from storage.queries import declared_alerts, open_alerts, silences
 from storage.queries.action_log import Act
 from storage.schema import storable_text
 
@@ -23,7 +23,7 @@ def show(visit: Visit) -> Response:
             key: each for key, each in open_alerts.get(connection, name).items() if each.state == "firing"
         }
         muted = silences.in_force(connection, name, datetime.now(UTC))
-        known = (assets.description(connection, name) or {}).get("alert_names", [])
+        known = declared_alerts.names(connection, name)
     return visit.page(
         "alerts", firing=firing, silences=muted, names=dict.fromkeys([*firing, *known]), all=_ALL
     )
@@ -38,7 +38,7 @@ def submit(visit: Visit) -> Response:
 
 
 def _acknowledge(act: Act, form: Form) -> None:
-    alert = form["firing"]
+    alert = form.chosen("firing")
     note = form[f"note:{alert}"]
     kept = f". Your note was not stored: “{note}”" if note else ""  # its field has gone from the page
     try:
@@ -51,13 +51,13 @@ def _acknowledge(act: Act, form: Form) -> None:
 
 
 def _silence(act: Act, form: Form) -> None:
-    if not form["alert"]:
+    if not (alert := form.chosen("alert")):
         raise Refused("alert", "choose the alert to silence")
     length = form["for"].lower().replace(",", ".")
-    actions.silence(act, None if form["alert"] == _ALL else form["alert"], length, form["reason"])
+    actions.silence(act, None if alert == _ALL else alert, length, form["reason"])
 
 
 def _end(act: Act, form: Form) -> None:
-    alert = None if form["silenced"] == _ALL else form["silenced"]
+    alert = None if form["silenced"] == _ALL else form.chosen("silenced")
     if any(each["name"] == alert for each in silences.in_force(act.connection, act.asset, act.now)):
         actions.end_silence(act, alert)

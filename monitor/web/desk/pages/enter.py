@@ -50,14 +50,14 @@ def _readings(visit: Visit) -> list[Reading]:
         form.refuse("time", "say when the readings were taken")
     elif is_implausible(time, datetime.now(UTC), asset.start):
         form.refuse("time", f"this cannot be right: it is now {_now_in(visit.zone)} in {visit.zone}")
-    if form["stage"]:
+    if stage := form.chosen("stage"):
         with form.checking("stage"):
-            check_name("stage", form["stage"], asset.stages)
+            check_name("stage", stage, asset.stages)
     with form.checking("id"):
         to_label("the label", form["id"])
     if not any(form[f"value:{name}"] for name in asset.inputs):
         form.refuse(f"value:{asset.inputs[0]}" if asset.inputs else WHOLE, "give at least one reading")
-    return Survey(asset).readings(form, time, form["stage"], form["id"])
+    return Survey(asset).readings(form, time, stage, form["id"])
 
 
 def _preview(visit: Visit, given: list[Reading]) -> Response:

@@ -20,12 +20,12 @@ def show(visit: Visit) -> Response:
 
 
 def submit(visit: Visit) -> Response:
-    form, names = visit.form, visit.asset.stages
+    form, names, stage = visit.form, visit.asset.stages, visit.form.chosen("stage")
 
     def set_stage(act: Act) -> None:
         stored = replace(stages.get(act.connection, act.asset), names=names)
-        if not form["stage"] == stored.set_to == current_stage(act.connection, act.asset, stored):
-            actions.set_stage(act, names, form["stage"], form["reason"])
+        if not stage == stored.set_to == current_stage(act.connection, act.asset, stored):
+            actions.set_stage(act, names, stage, form["reason"])
 
     if names:
         with form.checking():

@@ -19,7 +19,7 @@ from monitor.web.desk.form import Form
 from monitor.web.desk.previews import previewer
 from monitor.web.desk.previews.effect import effect_of
 from monitor.web.desk.previews.messages import NoEffect, Supposition
-from storage.queries import action_log, alerts, assets, readings
+from storage.queries import action_log, alerts, assets, readings, runs
 from tests.harness import pier
 from tests.harness.mast import minute, write_mast
 
@@ -105,6 +105,19 @@ def test_a_broken_model_hides_no_limit_and_a_preview_fires_none(desk, tmp_path, 
     assert "you entered sway = 3 mm" in client.post("enter", data=survey | {"step": "confirm"}).text
 
 
+def test_an_alert_keeps_the_spaces_in_its_name(desk, tmp_path, database, cli):
+    name = "<b>too wide "
+    limit = f'[[alerts]]\nname = "{name}"\nsensor = "tilt"\nabove = 2\n\n[[alerts]]'
+    folder = write_mast(tmp_path / "mast", {"[[alerts]]": limit})
+    (tmp_path / "tilt.csv").write_text(f"time,tilt\n{minute(1)},3\n")
+    cli("import", folder, "tilt.csv")
+    client = desk(load_asset(folder))
+    assert 'value="leaning"' in client.get("alerts").text  # before any update
+    for step, field in (("acknowledge", "firing"), ("silence", "alert"), ("end", "silenced")):
+        assert "<b>too" not in client.post("alerts", data={"step": step, field: name, "for": "1h"}).text
+    assert [action for *_, action in logged(database)] == ["import", "acknowledge", "silence", "unsilence"]
+
+
 def test_each_mistake_stands_by_its_field(desk, tmp_path, database):
     client = desk(load_asset(write_mast(tmp_path, {"conditions": 'timezone = "Europe/Berlin"\nconditions'})))
     for time, said in [
@@ -187,6 +200,21 @@ def test_a_slow_model_is_not_run_unasked(desk, tmp_path, database):
     page = desk(asset).post("enter", data=SURVEY | {"step": ""}).text
     assert all(text in page for text in ("s each", "Run the model", "Confirm and store"))
     assert pier.calls(tmp_path / "pier") == before
+
+
+@pytest.mark.slow
+def test_a_slow_model_is_run_when_asked_and_nothing_is_kept(desk, tmp_path, database):
+    sensor = '[sensors.tilt]\nvariable = "x"\nerror = { kind = "normal", sd = 1 }\n'
+    asset = load_asset(pier.write_pier(tmp_path / "pier", toml=sensor + '[estimator]\nmethod = "buak-ais"\n'))
+    with database.writing() as connection:
+        assets.lock(connection, "pier")
+    client = desk(asset)
+    assert "Run the model" in client.post("enter", data=SURVEY | {"step": ""}).text
+    page = client.post("enter", data=SURVEY | {"step": "run"}).text
+    beta = re.search(r'"Would be">.*?(\d\.\d+)', page, re.DOTALL)[1]
+    assert float(beta) == pytest.approx((3 - 0.25) / 0.5**0.5, abs=0.1)
+    with database.reading() as connection:
+        assert [*runs.listing(connection, "pier"), *readings.listing(connection, "pier")] == []
 
 
 @pytest.mark.slow
