@@ -11,7 +11,7 @@ from storage.schema import readings
 
 
 @dataclass(frozen=True)
-class Mark:
+class LimitMark:
     after: int  # readings with a higher id are still to be judged
     basis: str = ""  # a digest of what the judgement rests on, besides the readings
     latest: float | None = None  # the newest time among those judged, as a timestamp
@@ -19,13 +19,13 @@ class Mark:
     sensor: str = ""
 
 
-def get(connection: Connection, asset: str) -> dict[str, Mark]:
+def get(connection: Connection, asset: str) -> dict[str, LimitMark]:
     """By the alert's name."""
     stored = json.loads(properties.get(connection, f"limits {asset}") or "{}")
-    return {name: Mark(**mark) for name, mark in stored.items()}
+    return {name: LimitMark(**mark) for name, mark in stored.items()}
 
 
-def put(connection: Connection, asset: str, marks: Mapping[str, Mark]) -> None:
+def put(connection: Connection, asset: str, marks: Mapping[str, LimitMark]) -> None:
     properties.put(connection, f"limits {asset}", json.dumps({name: vars(m) for name, m in marks.items()}))
 
 
@@ -34,7 +34,7 @@ def begin(connection: Connection, asset: str, sensors: Mapping[str, str]) -> Non
     marks = get(connection, asset) if sensors else {}
     if new := [name for name in sensors if name not in marks]:
         newest = newest_id(connection)
-        put(connection, asset, marks | {name: Mark(newest, sensor=sensors[name]) for name in new})
+        put(connection, asset, marks | {name: LimitMark(newest, sensor=sensors[name]) for name in new})
 
 
 def newest_id(connection: Connection) -> int:

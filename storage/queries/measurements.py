@@ -11,7 +11,7 @@ from storage.schema import Standing, readings
 _NEIGHBOURS = 10  # more than one, since some may prove to have a wrong clock
 
 
-class Measurement(NamedTuple):
+class Measured(NamedTuple):
     id: int
     time: datetime | None
     received: datetime
@@ -26,7 +26,7 @@ class Measurements:
         valid = (readings.c.standing != Standing.EXCLUDED) | readings.c.note.startswith(
             excused, autoescape=True
         )
-        every = select(*readings.c[Measurement._fields]).where(
+        every = select(*readings.c[Measured._fields]).where(
             readings.c.n_samples.is_(None), readings.c.retraction.is_(None), valid
         )
         self._by_time = every.where(readings.c.asset == asset, readings.c.sensor == sensor)
@@ -35,12 +35,12 @@ class Measurements:
             readings.c.asset.concat("") == asset, readings.c.sensor.concat("") == sensor
         )
 
-    def arrived(self, after: int, until: int, most: int) -> list[Measurement]:
+    def arrived(self, after: int, until: int, most: int) -> list[Measured]:
         """By their ids."""
         query = self._by_id.where(readings.c.id > after, readings.c.id <= until)
         return self._fetch(query.order_by(readings.c.id).limit(most))
 
-    def latest(self, spans: Iterable[tuple[datetime, datetime]], until: int, most: int) -> list[Measurement]:
+    def latest(self, spans: Iterable[tuple[datetime, datetime]], until: int, most: int) -> list[Measured]:
         """The last of each span, and of those without a time, up to the id `until`. In order of arrival."""
         known = self._by_time.where(readings.c.id + 0 <= until).limit(most)
         queries = [
@@ -49,7 +49,7 @@ class Measurements:
         queries.append(known.where(readings.c.time.is_(None)).order_by(readings.c.id.desc()))
         return sorted({each for query in queries for each in self._fetch(query)})
 
-    def around(self, since: datetime, until: datetime) -> list[Measurement]:
+    def around(self, since: datetime, until: datetime) -> list[Measured]:
         """The exact ones in that stretch, and a few on either side. Untimed ones count by arrival."""
         exact, found = self._by_time.where(readings.c.relation == "="), []
         untimed = exact.where(readings.c.time.is_(None))
@@ -59,5 +59,5 @@ class Measurements:
             found += self._fetch(query.where(time > until).order_by(time).limit(_NEIGHBOURS))
         return found
 
-    def _fetch(self, query: Select[Any]) -> list[Measurement]:
-        return list(map(Measurement._make, self._connection.execute(query)))
+    def _fetch(self, query: Select[Any]) -> list[Measured]:
+        return list(map(Measured._make, self._connection.execute(query)))

@@ -8,14 +8,14 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from monitor.alerts.alert import LIMIT, Finding
-from monitor.alerts.limits.verdicts import Verdict, figure, finding
+from monitor.alerts.limits.verdicts import LimitVerdict, figure, finding
 from monitor.assets.asset import Asset, Limit
-from storage.queries.limit_marks import Mark
+from storage.queries.limit_marks import LimitMark
 
 LOOK_BACK = 1000  # readings, for one that is outside the hysteresis
 
 
-class Turn(NamedTuple):
+class LimitTurn(NamedTuple):
     time: datetime  # by the readings
     finding: Finding
     is_peak: bool = False  # its end follows at once
@@ -25,9 +25,9 @@ class Turn(NamedTuple):
 class _Breach:
     since: datetime
     is_new: bool = True
-    breaking: list[Verdict] = field(default_factory=list)
+    breaking: list[LimitVerdict] = field(default_factory=list)
     until: datetime | None = None
-    end: Verdict | None = None
+    end: LimitVerdict | None = None
 
     @property
     def excess(self) -> float:
@@ -35,11 +35,11 @@ class _Breach:
 
 
 def follow(
-    asset: Asset, limit: Limit, mark: Mark, new: Sequence[Verdict], most: int | None = None
-) -> tuple[list[Turn], Mark]:
+    asset: Asset, limit: Limit, mark: LimitMark, new: Sequence[LimitVerdict], most: int | None = None
+) -> tuple[list[LimitTurn], LimitMark]:
     """What `new` readings bring. Of many breaches, the first, the last and the `most` harshest are told."""
     latest = -math.inf if mark.latest is None else mark.latest
-    turns: list[Turn] = []
+    turns: list[LimitTurn] = []
     if mark.broken_since is None:  # late readings can be a peak, but do not say how things stand
         for breach in _harshest(_breaches([each for each in new if each.place < latest], None), most):
             turns += _turns(asset, limit, breach, is_late=True)
@@ -51,8 +51,8 @@ def follow(
 
 
 def present(
-    asset: Asset, limit: Limit, mark: Mark, last: Sequence[Verdict], now: datetime
-) -> tuple[list[Turn], Mark]:
+    asset: Asset, limit: Limit, mark: LimitMark, last: Sequence[LimitVerdict], now: datetime
+) -> tuple[list[LimitTurn], LimitMark]:
     """How the limit stands after the `last` readings, without the way there."""
     decisive = next((each for each in reversed(last) if each.holds is not None), None)
     mark = replace(mark, latest=_latest(last, -math.inf))
@@ -60,17 +60,17 @@ def present(
         return [], mark
     if decisive is None:
         over = _over(limit, f"none of the latest readings of {limit.sensor} breaks the limit")
-        return [Turn(now, over)], replace(mark, broken_since=None)
+        return [LimitTurn(now, over)], replace(mark, broken_since=None)
     since = (mark.broken_since or decisive.time.timestamp()) if decisive.holds else None
-    return [Turn(decisive.time, finding(asset, limit, decisive))], replace(mark, broken_since=since)
+    return [LimitTurn(decisive.time, finding(asset, limit, decisive))], replace(mark, broken_since=since)
 
 
-def _latest(found: Sequence[Verdict], before: float) -> float | None:
+def _latest(found: Sequence[LimitVerdict], before: float) -> float | None:
     latest = max(before, found[-1].place) if found else before
     return latest if math.isfinite(latest) else None
 
 
-def _breaches(found: Sequence[Verdict], since: float | None) -> list[_Breach]:
+def _breaches(found: Sequence[LimitVerdict], since: float | None) -> list[_Breach]:
     breaches = [] if since is None else [_Breach(datetime.fromtimestamp(since, UTC), is_new=False)]
     for verdict in found:
         if not breaches or breaches[-1].end:
@@ -94,7 +94,7 @@ def _harshest(breaches: list[_Breach], most: int | None) -> list[_Breach]:
     return [breach for place, breach in enumerate(breaches) if place in kept]
 
 
-def _turns(asset: Asset, limit: Limit, breach: _Breach, is_late: bool = False) -> Iterator[Turn]:
+def _turns(asset: Asset, limit: Limit, breach: _Breach, is_late: bool = False) -> Iterator[LimitTurn]:
     pending, until = limit.policy.pending, breach.until or breach.since
     lasted = min(max((until - breach.since).total_seconds(), 0.0), pending)
     time, is_over = breach.since + timedelta(seconds=lasted), is_late or breach.end is not None
@@ -102,15 +102,15 @@ def _turns(asset: Asset, limit: Limit, breach: _Breach, is_late: bool = False) -
         if breach.is_new:
             first, worst = breach.breaking[0], max(breach.breaking, key=lambda each: each.excess)
             more = "" if worst is first else f"; at worst it {figure(asset, limit, worst)}"
-            yield Turn(time, finding(asset, limit, first, more, lasted), is_over)
+            yield LimitTurn(time, finding(asset, limit, first, more, lasted), is_over)
         elif breach.breaking:
-            yield Turn(time, finding(asset, limit, breach.breaking[-1], lasted=lasted), is_over)
+            yield LimitTurn(time, finding(asset, limit, breach.breaking[-1], lasted=lasted), is_over)
         elif breach.until:
-            yield Turn(time, Finding(limit.name, LIMIT, None, "", limit.policy, lasted=lasted), is_over)
+            yield LimitTurn(time, Finding(limit.name, LIMIT, None, "", limit.policy, lasted=lasted), is_over)
     if breach.end:
-        yield Turn(until, finding(asset, limit, breach.end))
+        yield LimitTurn(until, finding(asset, limit, breach.end))
     elif is_late:
-        yield Turn(until, _over(limit, f"newer readings of {limit.sensor} do not break the limit"))
+        yield LimitTurn(until, _over(limit, f"newer readings of {limit.sensor} do not break the limit"))
 
 
 def _over(limit: Limit, message: str) -> Finding:

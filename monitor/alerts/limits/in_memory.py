@@ -9,8 +9,8 @@ from monitor.alerts.limits.verdicts import verdicts
 from monitor.alerts.states import AlertStates
 from monitor.assets.asset import Asset, Limit
 from monitor.readings.reading import Reading
-from storage.queries.limit_marks import Mark
-from storage.queries.measurements import Measurement
+from storage.queries.limit_marks import LimitMark
+from storage.queries.measurements import Measured
 
 
 def limit_alerts(asset: Asset, readings: Sequence[Reading], now: datetime) -> list[Alert]:
@@ -21,12 +21,14 @@ def limit_alerts(asset: Asset, readings: Sequence[Reading], now: datetime) -> li
 
 def _alerts(asset: Asset, limit: Limit, readings: Sequence[Reading], now: datetime) -> list[Alert]:
     own = [
-        Measurement(number, each.time, now, each.value, each.relation)
+        Measured(number, each.time, now, each.value, each.relation)
         for number, each in enumerate(readings)
         if each.sensor == limit.sensor
     ]
     exact = [each for each in own if each.relation == "="]
-    turns, _ = follow(asset, limit, Mark(0), verdicts(asset, limit, own, None, lambda since, until: exact))
+    turns, _ = follow(
+        asset, limit, LimitMark(0), verdicts(asset, limit, own, None, lambda since, until: exact)
+    )
     states = AlertStates(asset)
     alerts = [alert for turn in turns for alert in states.apply([turn.finding], turn.time)]
     for time in (

@@ -7,20 +7,20 @@ from functools import partial
 
 from monitor.assets.asset import Rate
 from monitor.readings.clocks import is_implausible
-from storage.queries.measurements import Measurement
+from storage.queries.measurements import Measured
 
-Around = Callable[[datetime, datetime], Sequence[Measurement]]  # at least a stretch, and its neighbours
-_Clock = Callable[[Measurement], datetime | None]
+Around = Callable[[datetime, datetime], Sequence[Measured]]  # at least a stretch, and its neighbours
+_Clock = Callable[[Measured], datetime | None]
 _Point = tuple[datetime, float]
 
 
-def true_time(reading: Measurement, start: datetime | None) -> datetime | None:
+def true_time(reading: Measured, start: datetime | None) -> datetime | None:
     """Its own, unless no working clock would give that."""
     return None if is_implausible(reading.time, reading.received, start) else reading.time
 
 
 def changes(
-    readings: Sequence[Measurement], rate: Rate, around: Around, start: datetime | None
+    readings: Sequence[Measured], rate: Rate, around: Around, start: datetime | None
 ) -> dict[int, float]:
     """By id, for the exact readings that have an earlier one.
 
@@ -45,7 +45,7 @@ def changes(
 
 
 def _line(
-    around: Around, clock: _Clock, run: Sequence[Measurement], since: datetime, until: datetime
+    around: Around, clock: _Clock, run: Sequence[Measured], since: datetime, until: datetime
 ) -> list[_Point]:
     return sorted((time, each.value) for each in {*around(since, until), *run} if (time := clock(each)))
 
@@ -71,8 +71,8 @@ def _without_spikes(
 
 
 def _runs(
-    timed: list[tuple[datetime, Measurement]], span: timedelta
-) -> Iterator[list[tuple[datetime, Measurement]]]:
+    timed: list[tuple[datetime, Measured]], span: timedelta
+) -> Iterator[list[tuple[datetime, Measured]]]:
     """Readings far apart are taken separately, to spare the history between them."""
     first = 0
     for end in range(1, len(timed) + 1):

@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 from sqlalchemy import Connection
 
 from monitor.alerts.alert import Alert
-from monitor.alerts.limits.breaches import LOOK_BACK, Turn, follow, present
-from monitor.alerts.limits.verdicts import Verdict, verdicts
+from monitor.alerts.limits.breaches import LOOK_BACK, LimitTurn, follow, present
+from monitor.alerts.limits.verdicts import LimitVerdict, verdicts
 from monitor.alerts.stored import FRESH, Freshness, StoredAlerts
 from monitor.assets.asset import Asset, Limit
 from monitor.ingestion.store.problems import MODEL_RAISES
@@ -19,7 +19,7 @@ from monitor.ingestion.store.rows import digest
 from monitor.readings.clocks import EARLIEST, LATEST, reset_spans
 from storage.database import Database
 from storage.queries import assets, limit_marks, retractions
-from storage.queries.limit_marks import Mark
+from storage.queries.limit_marks import LimitMark
 from storage.queries.measurements import Measurements
 
 _PAGE = 10_000  # readings in one transaction
@@ -65,7 +65,7 @@ def judge_limits_in(connection: Connection, asset: Asset, now: datetime | None) 
     before, marks, changes = limit_marks.get(connection, asset.name), {}, []
     for limit in asset.limits:
         mark, stored = (
-            before.get(limit.name, Mark(newest)),
+            before.get(limit.name, LimitMark(newest)),
             _measurements(connection, asset, limit.sensor),
         )
         if mark.basis != bases[limit.name]:
@@ -86,8 +86,8 @@ def judge_limits_in(connection: Connection, asset: Asset, now: datetime | None) 
 
 
 def _shown_by_late_readings(
-    asset: Asset, limit: Limit, mark: Mark, new: list[Verdict], stored: Measurements, now: datetime
-) -> list[Verdict]:
+    asset: Asset, limit: Limit, mark: LimitMark, new: list[LimitVerdict], stored: Measurements, now: datetime
+) -> list[LimitVerdict]:
     """The latest reading once more, if older ones that came after it show that it broke a rate."""
     if not (limit.rate_above and new) or mark.broken_since or new[-1].place >= (mark.latest or -math.inf):
         return []
@@ -96,7 +96,12 @@ def _shown_by_late_readings(
 
 
 def _record(
-    connection: Connection, asset: Asset, limit: Limit, turns: list[Turn], now: datetime | None, is_late: bool
+    connection: Connection,
+    asset: Asset,
+    limit: Limit,
+    turns: list[LimitTurn],
+    now: datetime | None,
+    is_late: bool,
 ) -> list[Alert]:
     if not turns:
         return []

@@ -9,14 +9,14 @@ from monitor.alerts.alert import LIMIT, Finding
 from monitor.alerts.limits.rates import Around, changes, true_time
 from monitor.assets.asset import Asset, Limit
 from monitor.readings.values import time_text
-from storage.queries.measurements import Measurement
+from storage.queries.measurements import Measured
 
 _ROUNDING = 1e-12  # relative: 2.3 - 0.3 is no more than 2
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
-    reading: Measurement
+class LimitVerdict:
+    reading: Measured
     time: datetime  # its own, but no later than its arrival
     place: float  # in the order of time, as a timestamp
     holds: bool | None  # `None` within the hysteresis, or where the reading cannot tell
@@ -25,8 +25,8 @@ class Verdict:
 
 
 def verdicts(
-    asset: Asset, limit: Limit, readings: Sequence[Measurement], latest: float | None, around: Around
-) -> list[Verdict]:
+    asset: Asset, limit: Limit, readings: Sequence[Measured], latest: float | None, around: Around
+) -> list[LimitVerdict]:
     """`readings` come in order of arrival, after others that reached the time `latest`.
 
     One without a true time follows all that came before it, and hides none that come after.
@@ -46,11 +46,11 @@ def verdicts(
         else:
             least = most = abs(change) - rate.change - _ROUNDING * (abs(reading.value) + abs(change))
         holds = True if least > 0 else False if most <= -limit.hysteresis else None
-        found.append(Verdict(reading, time, place, holds, least, change))
+        found.append(LimitVerdict(reading, time, place, holds, least, change))
     return sorted(found, key=lambda verdict: verdict.place)
 
 
-def _excess(limit: Limit, reading: Measurement) -> tuple[float, float]:
+def _excess(limit: Limit, reading: Measured) -> tuple[float, float]:
     """The least and the most that it may be, which differ for a bound."""
     low = -math.inf if reading.relation == "<=" else reading.value
     high = math.inf if reading.relation == ">=" else reading.value
@@ -59,7 +59,9 @@ def _excess(limit: Limit, reading: Measurement) -> tuple[float, float]:
     return max(least for least, _ in sides), max(most for _, most in sides)
 
 
-def finding(asset: Asset, limit: Limit, verdict: Verdict, more: str = "", lasted: float = 0.0) -> Finding:
+def finding(
+    asset: Asset, limit: Limit, verdict: LimitVerdict, more: str = "", lasted: float = 0.0
+) -> Finding:
     reading = verdict.reading
     named = {
         "sensor": limit.sensor,
@@ -72,7 +74,7 @@ def finding(asset: Asset, limit: Limit, verdict: Verdict, more: str = "", lasted
     return Finding(limit.name, LIMIT, verdict.holds, message, limit.policy, readings=(named,), lasted=lasted)
 
 
-def figure(asset: Asset, limit: Limit, verdict: Verdict) -> str:
+def figure(asset: Asset, limit: Limit, verdict: LimitVerdict) -> str:
     reading = verdict.reading
     bound = {">=": "at least ", "<=": "at most "}.get(reading.relation, "")
     value = bound + _amount(asset, limit, reading.value)
@@ -85,7 +87,7 @@ def figure(asset: Asset, limit: Limit, verdict: Verdict) -> str:
     )
 
 
-def _standing(asset: Asset, limit: Limit, verdict: Verdict) -> str:
+def _standing(asset: Asset, limit: Limit, verdict: LimitVerdict) -> str:
     if rate := limit.rate_above:
         sides = [f"faster than {_amount(asset, limit, rate.change)} per {rate.per}"]
     else:

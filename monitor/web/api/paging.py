@@ -17,15 +17,15 @@ HEADERS = {
 }
 
 
-class Limit(BaseModel):
+class PageLimit(BaseModel):
     limit: int = Field(1000, ge=1, le=10_000, description="The most documents in a page")
 
 
-class AssetPaging(Limit):
+class AssetPaging(PageLimit):
     cursor: str = Field("", description="From the page before")
 
 
-class Paging(Limit):
+class Paging(PageLimit):
     cursor: int | None = Field(None, ge=0, lt=2**63, description="From the page before")
     order: Literal["oldest", "newest"] = Field("oldest", description="Which come first")
 
