@@ -1,14 +1,16 @@
 """Judges each stored reading against the asset's limits, once."""
 
 import json
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 
 from sqlalchemy import Connection
 
 from monitor.alerts.alert import Alert
-from monitor.alerts.limits.breaches import LOOK_BACK, Turn, follow, present
-from monitor.alerts.limits.verdicts import verdicts
+from monitor.alerts.limits.breaches import LOOK_BACK, LimitTurn, follow, present
+from monitor.alerts.limits.verdicts import LimitVerdict, verdicts
 from monitor.alerts.stored import FRESH, Freshness, StoredAlerts
 from monitor.assets.asset import Asset, Limit
 from monitor.ingestion.store.problems import MODEL_RAISES
@@ -17,7 +19,7 @@ from monitor.ingestion.store.rows import digest
 from monitor.readings.clocks import EARLIEST, LATEST, reset_spans
 from storage.database import Database
 from storage.queries import assets, limit_marks, retractions
-from storage.queries.limit_marks import Mark
+from storage.queries.limit_marks import LimitMark
 from storage.queries.measurements import Measurements
 
 _PAGE = 10_000  # readings in one transaction
@@ -40,6 +42,15 @@ def are_limits_due(connection: Connection, asset: Asset) -> bool:
     )
 
 
+def limits_behind(connection: Connection, asset: str, received_by: datetime) -> Iterator[str]:
+    """Those that have yet to judge a reading which had come by then."""
+    newest = limit_marks.newest_id(connection)
+    for name, mark in limit_marks.get(connection, asset).items():
+        stored = Measurements(connection, asset, mark.sensor, excused=MODEL_RAISES)
+        if any(each.received <= received_by for each in stored.arrived(mark.after, newest, 1)):
+            yield name
+
+
 def judge_limits(database: Database, asset: Asset, now: datetime | None) -> tuple[list[Alert], bool]:
     """Returns the alerts that changed, and whether more readings wait. Without `now`, it is a replay."""
     with database.writing() as connection:
@@ -54,7 +65,7 @@ def judge_limits_in(connection: Connection, asset: Asset, now: datetime | None) 
     before, marks, changes = limit_marks.get(connection, asset.name), {}, []
     for limit in asset.limits:
         mark, stored = (
-            before.get(limit.name, Mark(newest)),
+            before.get(limit.name, LimitMark(newest)),
             _measurements(connection, asset, limit.sensor),
         )
         if mark.basis != bases[limit.name]:
@@ -64,15 +75,33 @@ def judge_limits_in(connection: Connection, asset: Asset, now: datetime | None) 
             changes += _record(connection, asset, limit, turns, now, is_late=False)
         rows = stored.arrived(mark.after, newest, _PAGE)
         new = verdicts(asset, limit, rows, mark.latest, stored.around)
+        new += _shown_by_late_readings(asset, limit, mark, new, stored, clock)
         turns, mark = follow(asset, limit, mark, new, _MOST_BREACHES if now else None)
         changes += _record(connection, asset, limit, turns, now, all(clock - v.time > FRESH for v in new))
-        marks[limit.name] = replace(mark, after=rows[-1].id if len(rows) == _PAGE else newest)
+        marks[limit.name] = replace(
+            mark, after=rows[-1].id if len(rows) == _PAGE else newest, sensor=limit.sensor
+        )
     limit_marks.put(connection, asset.name, marks)
     return changes, any(mark.after < newest for mark in marks.values())
 
 
+def _shown_by_late_readings(
+    asset: Asset, limit: Limit, mark: LimitMark, new: list[LimitVerdict], stored: Measurements, now: datetime
+) -> list[LimitVerdict]:
+    """The latest reading once more, if older ones that came after it show that it broke a rate."""
+    if not (limit.rate_above and new) or mark.broken_since or new[-1].place >= (mark.latest or -math.inf):
+        return []
+    last = verdicts(asset, limit, stored.latest([(EARLIEST, now)], mark.after, 1), None, stored.around)
+    return [each for each in last if each.holds and each.reading.time and each.place == mark.latest]
+
+
 def _record(
-    connection: Connection, asset: Asset, limit: Limit, turns: list[Turn], now: datetime | None, is_late: bool
+    connection: Connection,
+    asset: Asset,
+    limit: Limit,
+    turns: list[LimitTurn],
+    now: datetime | None,
+    is_late: bool,
 ) -> list[Alert]:
     if not turns:
         return []

@@ -15,7 +15,7 @@ from monitor.web.desk.previews.messages import Supposition
 from monitor.web.desk.survey import Survey
 from monitor.web.desk.visit import Visit
 from storage.queries import assets
-from storage.queries.action_log import Act, Actor
+from storage.queries.action_log import Act
 
 
 def show(visit: Visit) -> Response:
@@ -50,21 +50,21 @@ def _readings(visit: Visit) -> list[Reading]:
         form.refuse("time", "say when the readings were taken")
     elif is_implausible(time, datetime.now(UTC), asset.start):
         form.refuse("time", f"this cannot be right: it is now {_now_in(visit.zone)} in {visit.zone}")
-    if form["stage"]:
+    if stage := form.chosen("stage"):
         with form.checking("stage"):
-            check_name("stage", form["stage"], asset.stages)
+            check_name("stage", stage, asset.stages)
     with form.checking("id"):
         to_label("the label", form["id"])
     if not any(form[f"value:{name}"] for name in asset.inputs):
         form.refuse(f"value:{asset.inputs[0]}" if asset.inputs else WHOLE, "give at least one reading")
-    return Survey(asset).readings(form, time, form["stage"], form["id"])
+    return Survey(asset).readings(form, time, stage, form["id"])
 
 
 def _preview(visit: Visit, given: list[Reading]) -> Response:
     asset = visit.asset
     with visit.context.database.writing() as connection:
         assets.lock(connection, asset.name)
-        act = Act(connection, asset.name, Actor(visit.who, "page"), datetime.now(UTC))
+        act = Act(connection, asset.name, visit.actor, datetime.now(UTC))
         rehearsal = entered.rehearse(act, asset, given)
     counting, answer = [fate.reading for fate in rehearsal.fates if fate.counts], None
     if counting and visit.form["step"] != "skip":
