@@ -50,7 +50,7 @@ def report(
     overwrite: bool,
 ) -> None:
     """Write a report to sign and to check, as one self-contained HTML file."""
-    from monitor.web.report.document import Request, report_text
+    from monitor.web.report.document import ReportOrder, report_text
     from storage.database import Database
     from storage.queries import assets
 
@@ -59,7 +59,7 @@ def report(
         if name not in (names := assets.names(connection)):
             message = f"{database.name} has no asset {name!r}; {suggestion(name, names)}"
             raise click.BadParameter(message, param_hint="NAME")
-        request = Request(name, title, author, _period(connection, name, since, until, now), now)
+        request = ReportOrder(name, title, author, _period(connection, name, since, until, now), now)
         output = output or Path(f"{name}-{now:%Y%m%d-%H%M%S}.html")
         if output.exists() and not (overwrite and output.is_file()):
             remedy = "--overwrite replaces it" if output.is_file() else "it is not a regular file"

@@ -132,7 +132,8 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
 
     assets = [load_asset(path) for path in asset_paths]
     for asset in assets:
-        _try_model(asset, db)
+        if not asset.limits:  # no fault of the model may keep them from being watched
+            _try_model(asset, db)
     with stop_signals() as stop_requested, Daemon(assets, DaemonSettings(db, **settings)) as daemon:
         explained = bool(settings["broker"])
         while not stop_requested():

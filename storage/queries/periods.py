@@ -28,7 +28,7 @@ class Period:
 
 
 @dataclass(frozen=True)
-class Excerpt:
+class Newest:
     rows: list[Any]  # the newest, oldest first
     count: int  # of all
 
@@ -114,7 +114,7 @@ def count_readings(connection: Connection, asset: str, period: Period) -> list[A
 
 def readings_in(
     connection: Connection, asset: str, period: Period, most: int, *standings: Standing, **values: object
-) -> Excerpt:
+) -> Newest:
     """Those with one of the `standings`, and these values in the columns named."""
     query = select(readings).filter_by(asset=asset, **values).where(readings.c.standing.in_(standings))
     return _newest(connection, query.where(period.covers(_READ)), readings.c.id, most)
@@ -127,12 +127,12 @@ def surprises(connection: Connection, asset: str, sensor: str, period: Period, m
     return list(connection.scalars(query.limit(most)))[::-1]
 
 
-def rejections_in(connection: Connection, asset: str, period: Period, most: int) -> Excerpt:
+def rejections_in(connection: Connection, asset: str, period: Period, most: int) -> Newest:
     query = select(rejections).where(rejections.c.asset == asset, period.covers(rejections.c.received))
     return _newest(connection, query, rejections.c.id, most)
 
 
-def silences_in(connection: Connection, asset: str, period: Period, most: int) -> Excerpt:
+def silences_in(connection: Connection, asset: str, period: Period, most: int) -> Newest:
     """Those in force for any part of it."""
     begun = Period(None, period.until).covers(silences.c.created)
     lasting = Period(period.since, None).covers(silences.c.until)
@@ -140,12 +140,12 @@ def silences_in(connection: Connection, asset: str, period: Period, most: int) -
     return _newest(connection, query, silences.c.id, most)
 
 
-def actions_in(connection: Connection, asset: str, period: Period, most: int) -> Excerpt:
+def actions_in(connection: Connection, asset: str, period: Period, most: int) -> Newest:
     query = select(actions).where(actions.c.asset.in_([asset, ALL_ASSETS]), period.covers(actions.c.time))
     return _newest(connection, query, actions.c.id, most)
 
 
-def _newest(connection: Connection, query: Select[Any], key: ColumnElement[int], most: int) -> Excerpt:
+def _newest(connection: Connection, query: Select[Any], key: ColumnElement[int], most: int) -> Newest:
     count = connection.execute(select(func.count()).select_from(query.subquery())).scalar_one()
     rows = connection.execute(query.order_by(key.desc()).limit(most)).mappings()
-    return Excerpt(list(rows)[::-1], count)
+    return Newest(list(rows)[::-1], count)

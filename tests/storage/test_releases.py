@@ -1,5 +1,6 @@
 """Databases that other releases made: earlier ones open whole, and later ones are left alone."""
 
+import getpass
 import json
 import shutil
 import sqlite3
@@ -11,7 +12,7 @@ import pytest
 from alembic import command as alembic
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import MetaData, create_engine, insert, make_url, select
+from sqlalchemy import MetaData, create_engine, func, insert, make_url, select
 
 from monitor.assets.loading import load_asset
 from monitor.cli import main
@@ -61,7 +62,8 @@ def test_an_earlier_database_opens_whole_and_goes_on(release, tmp_path, db, cli,
                 rows = silences.in_force(connection, "mast", before_its_end)
             assert [row["reason"] for row in rows] == [each["reason"] for each in wanted]
         else:
-            assert cut_to(cli_json(*command), wanted) == wanted, command
+            found = [each for each in cli_json(*command) if each.get("who") != getpass.getuser()]  # restoring
+            assert cut_to(found, wanted) == wanted, command
 
     with Path("survey.csv").open("a") as file:
         file.write("2026-03-02T08:00:00Z,tilt,0.8,\n")
@@ -83,6 +85,8 @@ def load_unmigrated(file, url):
             if name != "alembic_version" and (rows := old.execute(select(table)).mappings().all()):
                 new.execute(table.delete())
                 new.execute(insert(table), [dict(row) for row in rows])
+                if "id" in table.c:
+                    new.execute(select(func.setval(f"{name}_id_seq", max(row["id"] for row in rows))))
     source.dispose()
     target.dispose()
 

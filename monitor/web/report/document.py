@@ -23,9 +23,9 @@ from monitor.web.report.episodes import episodes_in
 from monitor.web.report.evidence import evidence
 from monitor.web.report.plots import figures, scripts, styles
 from monitor.web.report.reservations import reservations
-from monitor.web.report.verdict import Verdict, comparisons, overall
+from monitor.web.report.verdict import Conclusion, comparisons, overall
 from storage.queries import assets, periods
-from storage.queries.periods import Excerpt, Period
+from storage.queries.periods import Newest, Period
 
 _PACKAGE = "monitor.web.report"
 _MOST_LISTED = 50  # alerts, silences, and entries of the log
@@ -37,11 +37,11 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals |= {"words": words, "Verdict": Verdict, "repeating": repeating}
+_templates.globals |= {"words": words, "Conclusion": Conclusion, "repeating": repeating}
 
 
 @dataclass(frozen=True)
-class Request:
+class ReportOrder:
     asset: str
     title: str | None
     author: str | None
@@ -49,7 +49,7 @@ class Request:
     now: datetime
 
 
-def report_text(connection: Connection, request: Request, export: repeating.Export) -> Iterator[str]:
+def report_text(connection: Connection, request: ReportOrder, export: repeating.Export) -> Iterator[str]:
     asset, period, now = request.asset, request.period, request.now
     closing = closing_of(connection, asset, period.until)
     description = closing.description
@@ -77,7 +77,7 @@ def report_text(connection: Connection, request: Request, export: repeating.Expo
         proposals=(assets.description(connection, asset) or {}).get("proposals", {}),
         firing=firing,
         episodes=episodes,
-        alerts=Excerpt(episodes[-_MOST_LISTED:], len(episodes)),
+        alerts=Newest(episodes[-_MOST_LISTED:], len(episodes)),
         silences=periods.silences_in(connection, asset, period, _MOST_LISTED),
         log=periods.actions_in(connection, asset, period, _MOST_LISTED),
         lowest={name: periods.worst_result(connection, asset, name, period) for name in names},

@@ -9,7 +9,7 @@ from monitor.ingestion.store.listings import describe_rejection
 from monitor.readings.residuals import ResidualSummary
 from monitor.readings.surprises import SET_ASIDE
 from storage.queries import periods, rejections, retractions
-from storage.queries.periods import Excerpt, Period
+from storage.queries.periods import Newest, Period
 from storage.schema import Standing
 
 _MOST_USED = 60
@@ -39,9 +39,9 @@ def evidence(connection: Connection, asset: str, period: Period) -> dict[str, An
         "set_aside": periods.readings_in(*scope, _MOST_LEFT_OUT, Standing.USED, note=SET_ASIDE),
         "retracted": periods.readings_in(*scope, _MOST_LEFT_OUT, Standing.RETRACTED),
         "not_counting": periods.readings_in(*scope, _MOST_LEFT_OUT, *_NOT_COUNTING),
-        "retractions": Excerpt(bearing[-_MOST_LEFT_OUT:], len(bearing)),
+        "retractions": Newest(bearing[-_MOST_LEFT_OUT:], len(bearing)),
         "reasons": {order["id"]: order["reason"] for order in orders},
-        "rejected": Excerpt([describe_rejection(row) for row in rejected.rows], rejected.count),
+        "rejected": Newest([describe_rejection(row) for row in rejected.rows], rejected.count),
         "n_rejected_otherwise": rejections.count(connection, asset) - rejected.count,
     }
 

@@ -8,7 +8,7 @@ from monitor.charts.words import Point, applies
 from monitor.updating.governing import Governing, Outcome, Rule, by_rule
 
 
-class Verdict(Enum):
+class Conclusion(Enum):
     """Worst first. Each has its words for one limit and for the whole, and a tone for colour and sign."""
 
     BROKEN = "Not met", "A limit is not met", "danger"
@@ -30,40 +30,40 @@ class Verdict(Enum):
 
     @property
     def rank(self) -> int:
-        return list(Verdict).index(self)
+        return list(Conclusion).index(self)
 
 
 _VERDICTS = {
-    Outcome.BROKEN: Verdict.BROKEN,
-    Outcome.BROKEN_AHEAD: Verdict.AHEAD,
-    Outcome.BROKEN_LATER: Verdict.LATER,
-    Outcome.DOUBTED: Verdict.UNRELIABLE,
-    Outcome.CLOSE: Verdict.CLOSE,
+    Outcome.BROKEN: Conclusion.BROKEN,
+    Outcome.BROKEN_AHEAD: Conclusion.AHEAD,
+    Outcome.BROKEN_LATER: Conclusion.LATER,
+    Outcome.DOUBTED: Conclusion.UNRELIABLE,
+    Outcome.CLOSE: Conclusion.CLOSE,
 }
 
 
-class Comparison(NamedTuple):
+class Judged(NamedTuple):
     figure: Governing
-    verdict: Verdict
+    verdict: Conclusion
 
 
-def comparisons(results: Sequence[Point], rules: Sequence[Rule], *, reserved: bool) -> list[Comparison]:
+def comparisons(results: Sequence[Point], rules: Sequence[Rule], *, reserved: bool) -> list[Judged]:
     """One for each rule, and for each limit state that has none. The one that governs comes first."""
     groups = sorted((by_rule(result, rules) for result in results), key=lambda group: group[0].urgency)
-    return [Comparison(figure, _verdict(figure, reserved)) for group in groups for figure in group]
+    return [Judged(figure, _verdict(figure, reserved)) for group in groups for figure in group]
 
 
-def overall(compared: Sequence[Comparison], *, alerting: bool, reserved: bool) -> Verdict:
-    verdicts = [each.verdict for each in compared] or [Verdict.NO_RESULT]
-    verdicts += [Verdict.ALERT] * alerting + [Verdict.RESERVED] * reserved
+def overall(compared: Sequence[Judged], *, alerting: bool, reserved: bool) -> Conclusion:
+    verdicts = [each.verdict for each in compared] or [Conclusion.NO_RESULT]
+    verdicts += [Conclusion.ALERT] * alerting + [Conclusion.RESERVED] * reserved
     return min(verdicts, key=lambda verdict: verdict.rank)
 
 
-def _verdict(figure: Governing, reserved: bool) -> Verdict:
+def _verdict(figure: Governing, reserved: bool) -> Conclusion:
     if figure.outcome in _VERDICTS:
         return _VERDICTS[figure.outcome]
     if not applies(figure.point):
-        return Verdict.NOT_APPLICABLE
+        return Conclusion.NOT_APPLICABLE
     if figure.rule is None:
-        return Verdict.NO_LIMIT
-    return Verdict.RESERVED if reserved else Verdict.MET
+        return Conclusion.NO_LIMIT
+    return Conclusion.RESERVED if reserved else Conclusion.MET

@@ -126,7 +126,7 @@ class Rig(ExitStack):
         assert sorted(reading.ordinal for reading in readings) == list(range(len(readings)))
 
     def _check_alerts(self, alerts, history):
-        """Each crossing in the results and their peaks has its alert, and each alert has been published, in order."""
+        """Each crossing in the results and their peaks has its alert, and each was published, in order."""
         betas = [
             (point["beta"], result.document["n_readings"])
             for result in history

@@ -135,10 +135,8 @@ def test_a_daemon_whose_model_never_works(tmp_path, start_daemon, cli):
         tables = (
             rule + destination("ops") + destination("manager") + "[watchdog]\nenabled = false\n[[alerts]]"
         )
-        broken = "\ndef toppling(lean, wind):\n    if (HERE / 'daemon').exists() and len(lean) > 500:\n"
-        broken += "        raise RuntimeError('no')\n    return 4 - lean - wind\n"
+        broken = "\ndef toppling(lean, wind):\n    raise RuntimeError('no')\n"
         folder = write_mast(tmp_path / "mast", {"[[alerts]]": tables}, broken)
-        (folder / "daemon").touch()
         (folder / "ops").write_text(ops.url)
         (folder / "manager").write_text(manager.url)
         daemon = start_daemon(folder, "--broker-port", 0, "--workers", 1).ready()

@@ -46,6 +46,11 @@ target_cov = 0.1
 name = "leaning"
 limit_state = "toppling"
 beta_below = 2.5
+
+[[alerts]]
+name = "tilted"
+sensor = "tilt"
+above = 0.5
 """,
     "mast/model.py": "def toppling(lean, wind):\n    return 4 - lean - wind\n",
     "pier/asset.toml": """\
@@ -124,6 +129,8 @@ COMMANDS = [
     "silence mast leaning --for 2h --reason repairs",
     "replay pier sonar.csv --seed 1",
     "replay weir weir.csv --seed 1",
+    "token add anna --role operator",
+    "ack mast tilted --note seen",
 ]
 LISTINGS = [
     "status",
@@ -138,6 +145,8 @@ LISTINGS = [
     "readings pier",
     "runs pier",
     "readings weir",
+    "log mast",
+    "token list",
 ]
 
 
@@ -146,7 +155,7 @@ def relwatch(folder, command, db="relwatch.db"):
     return subprocess.run(
         [sys.executable, "-m", "relwatch", *command.split(), "--db", db],
         cwd=folder,
-        env=environment | {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": "1"},
+        env=environment | {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": "1", "LOGNAME": "site"},
         stdout=subprocess.PIPE,
         encoding="utf-8",
         check=True,

@@ -1,7 +1,7 @@
 import pytest
 
 from monitor.web.dashboard.verdicts import judge
-from monitor.web.report.verdict import Verdict, comparisons, overall
+from monitor.web.report.verdict import Conclusion, comparisons, overall
 from tests.harness.histories import at_beta
 
 DOUBTED = {"status": "unreliable"}
@@ -21,20 +21,20 @@ AHEAD = [point(4, 10), point(2.5, 20), point(1, 30)]
 @pytest.mark.parametrize(
     ("result", "rule", "verdict", "beta"),
     [
-        (point(4), {}, Verdict.MET, 4),
-        (point(3.01), {}, Verdict.CLOSE, 3.01),
-        (point(3.01), {"cautious": True}, Verdict.BROKEN, 3.01),
-        (point(6, **DOUBTED), {}, Verdict.UNRELIABLE, 6),
-        (point(6, **DOUBTED, **other(5)), {}, Verdict.UNRELIABLE, 5),
-        (point(6, **DOUBTED, **other(2)), {}, Verdict.BROKEN, 2),
-        (point(6, forecast=AHEAD), {"ahead": 1}, Verdict.LATER, 2.5),
-        (point(6, forecast=AHEAD[:1]), {"ahead": 1}, Verdict.MET, 4),
-        (point(6, forecast=[point(3.01, 10)]), {"ahead": 1}, Verdict.CLOSE, 3.01),
-        (point(6, forecast=[point(4, 10, **other(2))]), {"ahead": 1}, Verdict.AHEAD, 2),
-        (point(6, 15, forecast=AHEAD), {"ahead": 1}, Verdict.AHEAD, 2.5),
-        (point(6, forecast=AHEAD), {}, Verdict.LATER, 2.5),
-        (point(6, forecast=[point(5, 10, **DOUBTED)]), {"ahead": 1}, Verdict.UNRELIABLE, 6),
-        (point(6, forecast=AHEAD), {"limit_state": "another"}, Verdict.NO_LIMIT, 1),
+        (point(4), {}, Conclusion.MET, 4),
+        (point(3.01), {}, Conclusion.CLOSE, 3.01),
+        (point(3.01), {"cautious": True}, Conclusion.BROKEN, 3.01),
+        (point(6, **DOUBTED), {}, Conclusion.UNRELIABLE, 6),
+        (point(6, **DOUBTED, **other(5)), {}, Conclusion.UNRELIABLE, 5),
+        (point(6, **DOUBTED, **other(2)), {}, Conclusion.BROKEN, 2),
+        (point(6, forecast=AHEAD), {"ahead": 1}, Conclusion.LATER, 2.5),
+        (point(6, forecast=AHEAD[:1]), {"ahead": 1}, Conclusion.MET, 4),
+        (point(6, forecast=[point(3.01, 10)]), {"ahead": 1}, Conclusion.CLOSE, 3.01),
+        (point(6, forecast=[point(4, 10, **other(2))]), {"ahead": 1}, Conclusion.AHEAD, 2),
+        (point(6, 15, forecast=AHEAD), {"ahead": 1}, Conclusion.AHEAD, 2.5),
+        (point(6, forecast=AHEAD), {}, Conclusion.LATER, 2.5),
+        (point(6, forecast=[point(5, 10, **DOUBTED)]), {"ahead": 1}, Conclusion.UNRELIABLE, 6),
+        (point(6, forecast=AHEAD), {"limit_state": "another"}, Conclusion.NO_LIMIT, 1),
     ],
 )
 def test_the_same_figure_governs_the_report_and_the_page(result, rule, verdict, beta):
@@ -43,5 +43,5 @@ def test_the_same_figure_governs_the_report_and_the_page(result, rule, verdict, 
     [found] = comparisons([result], [rule], reserved=False)
     assert (found.verdict, found.figure.point["beta"]) == (verdict, beta)
     shown = judge(result, [rule])
-    assert (shown.governing, shown.verdict.tone == "good") == (found.figure, verdict is Verdict.MET)
+    assert (shown.governing, shown.verdict.tone == "good") == (found.figure, verdict is Conclusion.MET)
     assert overall([found], alerting=False, reserved=True).tone != "good"
