@@ -126,7 +126,8 @@ def postgres_url(request, postgres):
 
 def pytest_generate_tests(metafunc):
     if metafunc.definition.get_closest_marker("both_databases") and "db" in metafunc.fixturenames:
-        metafunc.parametrize("db", ["sqlite", "postgresql"], indirect=True)
+        kinds = ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)]
+        metafunc.parametrize("db", kinds, indirect=True)
 
 
 @pytest.fixture

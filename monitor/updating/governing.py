@@ -13,7 +13,7 @@ from monitor.updating.alternatives import Point, worse_of
 Rule = Mapping[str, Any]  # as an asset's stored description has it
 
 
-class Outcome(IntEnum):
+class RuleOutcome(IntEnum):
     """Of a rule, worst first. Only a sound figure breaks one."""
 
     BROKEN = 0
@@ -30,7 +30,7 @@ class Governing:
     rule: Rule | None
     point: Point  # the result or a point of its forecast, with the figures of its alternative if worse
     step: int  # 0 for the present, and from 1 along the forecast
-    outcome: Outcome
+    outcome: RuleOutcome
 
     @property
     def is_ahead(self) -> bool:
@@ -45,7 +45,7 @@ class Governing:
         return float(-ndtri(self.rule["pf_above"])) if self.rule else None
 
     @property
-    def urgency(self) -> tuple[Outcome, float]:
+    def urgency(self) -> tuple[RuleOutcome, float]:
         """Sorts limit states, the worst first: by outcome, and then by how far β is above the threshold."""
         pf = self.point["pf"]
         return self.outcome, -math.inf if pf is None else float(-ndtri(pf)) - (self.threshold or 0)
@@ -75,18 +75,18 @@ def _own(result: Point, rules: Sequence[Rule]) -> list[Rule]:
     return [rule for rule in rules if rule["limit_state"] == result["limit_state"]]
 
 
-def _precedence(each: Governing) -> tuple[Outcome, int, float]:
+def _precedence(each: Governing) -> tuple[RuleOutcome, int, float]:
     """Of two breaches, the earlier comes first."""
     outcome, margin = each.urgency
-    return outcome, each.step if outcome < Outcome.DOUBTED else 0, margin
+    return outcome, each.step if outcome < RuleOutcome.DOUBTED else 0, margin
 
 
 def _judged(result: Point, rule: Rule | None) -> Governing:
     found = _chosen(result, rule, [0, *_watched_ahead(result, rule)])
-    if found.outcome > Outcome.BROKEN_LATER:
+    if found.outcome > RuleOutcome.BROKEN_LATER:
         for step in _to_come(result):
             if _is_sound(point := _figure(result, step, rule)) and _breaks(point, rule):
-                return Governing(result, rule, point, step, Outcome.BROKEN_LATER)
+                return Governing(result, rule, point, step, RuleOutcome.BROKEN_LATER)
     return found
 
 
@@ -98,14 +98,14 @@ def _chosen(result: Point, rule: Rule | None, steps: Sequence[int]) -> Governing
     lowest = max(sound, key=lambda step: points[step]["pf"], default=steps[0])
     if broken := [step for step in breaking if step in sound]:
         step = broken[0]
-        outcome = Outcome.BROKEN_AHEAD if step else Outcome.BROKEN
+        outcome = RuleOutcome.BROKEN_AHEAD if step else RuleOutcome.BROKEN
     elif len(sound) < len(steps):
         step = breaking[0] if breaking else 0 if 0 in steps and 0 not in sound else lowest
-        outcome = Outcome.DOUBTED
+        outcome = RuleOutcome.DOUBTED
     else:
         ends = [point["interval"][1] for point in points.values()]
         is_close = rule and any(end is None or end > rule["pf_above"] for end in ends)
-        step, outcome = lowest, Outcome.CLOSE if is_close else Outcome.CLEAR
+        step, outcome = lowest, RuleOutcome.CLOSE if is_close else RuleOutcome.CLEAR
     return Governing(result, rule, points[step], step, outcome)
 
 

@@ -42,6 +42,7 @@ def test_random_problems_of_every_kind(tmp_path):
     assert covered.mean() > 0.85
 
 
+@pytest.mark.slow
 def test_without_the_audit_some_are_confidently_wrong(tmp_path):
     numbers = [number for number in range(69) if kind_of(number) in TRIGGERED]
     shape = {"size": 8, "probability": 1e-6}

@@ -7,7 +7,7 @@ from enum import Enum
 from monitor.charts.beta_charts import Thresholds, thresholds_of
 from monitor.charts.words import Point, applies
 from monitor.updating.alternatives import worse_of
-from monitor.updating.governing import Governing, Outcome, Rule, governing
+from monitor.updating.governing import Governing, Rule, RuleOutcome, governing
 
 
 class Verdict(Enum):
@@ -98,7 +98,7 @@ def judge(
 
 def _verdict(lead: Governing, is_alerting: bool, is_stale: bool) -> Verdict:
     result = lead.result
-    if lead.outcome is Outcome.BROKEN:
+    if lead.outcome is RuleOutcome.BROKEN:
         return Verdict.BELOW
     if result["status"] == "unreliable" or result["pf"] is None:
         return Verdict.UNRELIABLE
@@ -106,13 +106,13 @@ def _verdict(lead: Governing, is_alerting: bool, is_stale: bool) -> Verdict:
         return Verdict.ALERT
     if is_stale:
         return Verdict.STALE
-    if result["crossings"] or lead.outcome in (Outcome.BROKEN_AHEAD, Outcome.BROKEN_LATER):
+    if result["crossings"] or lead.outcome in (RuleOutcome.BROKEN_AHEAD, RuleOutcome.BROKEN_LATER):
         return Verdict.AHEAD
     if any(point["status"] == "unreliable" for point in result["forecast"]):
         return Verdict.DOUBTFUL_AHEAD
-    if lead.outcome is Outcome.DOUBTED:  # by an alternative
+    if lead.outcome is RuleOutcome.DOUBTED:  # by an alternative
         return Verdict.DOUBTFUL_AHEAD if lead.is_ahead or lead.is_sound else Verdict.UNRELIABLE
-    if lead.outcome is Outcome.CLOSE:
+    if lead.outcome is RuleOutcome.CLOSE:
         return Verdict.CLOSE
     if not applies(result):
         return Verdict.NOT_APPLICABLE

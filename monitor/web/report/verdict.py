@@ -5,7 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from monitor.charts.words import Point, applies
-from monitor.updating.governing import Governing, Outcome, Rule, by_rule
+from monitor.updating.governing import Governing, Rule, RuleOutcome, by_rule
 
 
 class Conclusion(Enum):
@@ -34,11 +34,11 @@ class Conclusion(Enum):
 
 
 _VERDICTS = {
-    Outcome.BROKEN: Conclusion.BROKEN,
-    Outcome.BROKEN_AHEAD: Conclusion.AHEAD,
-    Outcome.BROKEN_LATER: Conclusion.LATER,
-    Outcome.DOUBTED: Conclusion.UNRELIABLE,
-    Outcome.CLOSE: Conclusion.CLOSE,
+    RuleOutcome.BROKEN: Conclusion.BROKEN,
+    RuleOutcome.BROKEN_AHEAD: Conclusion.AHEAD,
+    RuleOutcome.BROKEN_LATER: Conclusion.LATER,
+    RuleOutcome.DOUBTED: Conclusion.UNRELIABLE,
+    RuleOutcome.CLOSE: Conclusion.CLOSE,
 }
 
 

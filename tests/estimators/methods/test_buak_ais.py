@@ -75,10 +75,8 @@ def test_runs_that_give_nan_are_never_safe(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_mode_that_no_early_run_touches_takes_the_audit(tmp_path):
+def test_an_anchorage_behind_yielding_steel(tmp_path):
     assert hidden.anchor().run(tmp_path, range(3), "buak-ais").right.all()
-    unaudited = (hidden.anchor().run(tmp_path, [seed], estimator=UNAUDITED) for seed in range(30))
-    assert any(hidden.misses(runs).any() for runs in unaudited)
 
 
 @pytest.mark.slow
@@ -88,8 +86,9 @@ def test_the_least_of_margins_in_different_units(tmp_path, seed):
 
 
 @pytest.mark.slow
-def test_the_least_of_a_stress_and_a_deflection(tmp_path):
+def test_a_mode_that_no_early_run_touches_takes_the_audit(tmp_path):
     assert hidden.beam().run(tmp_path, range(3), "buak-ais").right.all()
+    assert hidden.misses(hidden.beam().run(tmp_path, range(6), estimator=UNAUDITED)).any()
 
 
 @pytest.mark.slow

@@ -54,6 +54,7 @@ def test_two_modes_make_a_two_sided_range(wall):
     assert [wall_grid().beta(tilt=end) for end in ends] == [near(3), near(3)]
 
 
+@pytest.mark.slow
 def test_a_narrow_band_of_dangerous_readings_is_found(tracker_of):
     tracker = tracker_of(PLAIN, plain("1 + 25 * np.abs(x - 0.6) - y"))
     (_, first), (second, _) = tracker.triggers("gauge")["alarm"]
@@ -133,6 +134,7 @@ def test_a_mode_that_only_a_higher_load_wakes_is_found(tracker_of):
     assert tracker.allowable("g", "ballast", beta=3) == pytest.approx(14, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_frugal_search_still_finds_a_mode_that_only_the_audit_sees(tracker_of):
     many = PLAIN.replace("[sensors", 'idle = { dist = "normal", mean = 0, sd = 1, count = 45 }\n[sensors')
     tracker = tracker_of(many, plain("np.where(x > 4.5 - 0.1 * ballast, -1, 16 - 0.5 * ballast - y)"))

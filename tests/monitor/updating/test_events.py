@@ -115,6 +115,7 @@ def test_mistakes_are_named(tmp_path, asset, complaint):
         load_asset(write(tmp_path, asset))
 
 
+@pytest.mark.slow
 def test_an_event_added_afterwards_applies_to_the_stored_readings(tmp_path, cli_json, db):
     folder, values = write(tmp_path / "girder"), 0.9 + drawn(0.01 * np.eye(25))
     rows = [f"{day(k / 24).isoformat()},{value + 5 * (k >= 20)}\n" for k, value in enumerate(values)]

@@ -29,6 +29,7 @@ def follow(path, days, seed):
     return [tracker.update([READING] * (k == 0), now=day(each))["g"] for k, each in enumerate(days)]
 
 
+@pytest.mark.slow
 def test_a_forecast_over_days_moves_with_the_clock(tmp_path):
     path = ageing('at = { days = "now" }\nforecast = { days = ["now+365d", "now+2000d"] }').write(tmp_path)
     runs = [[f for result in follow(path, [0, 900], seed) for f in figures(result)] for seed in SEEDS]

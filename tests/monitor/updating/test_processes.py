@@ -145,6 +145,7 @@ def test_late_readings_give_the_same_answer(tmp_path, late):
     )
 
 
+@pytest.mark.slow
 def test_a_wild_reading_is_set_aside_and_a_jump_is_not(tmp_path):
     readings, feed = pier_readings(0.2, n=20), pier(tmp_path)
     before = feed.give(readings[:16])

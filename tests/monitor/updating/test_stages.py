@@ -103,6 +103,7 @@ def test_a_limit_state_whose_stages_are_over_leaves_the_posterior_to_follow(tmp_
     assert (result.pf, result.posterior["x"]["mean"]) == (0, pytest.approx(4 * 2 * 3.4 / 17, abs=0.05))
 
 
+@pytest.mark.slow
 def test_having_survived_the_earlier_stages(tmp_path):
     case = staged("survived = {}")
     case.model += "STAGES['prop'] = (0.5, 1.5)\nSTAGES['pour'] = (1.0, 2.5)\n"

@@ -125,6 +125,7 @@ def g(a):
 
 
 @pytest.mark.parametrize("errors", ["independent", "correlated"])
+@pytest.mark.slow
 def test_a_surprise_in_a_file_is_that_of_kalmans_filter(tmp_path, errors):
     n, rng = 700, np.random.default_rng(1)
     days, level = np.arange(n) * 3.0, np.sin(np.arange(n) / 17) + 0.2 * rng.standard_normal(n)

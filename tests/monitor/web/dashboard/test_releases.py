@@ -11,6 +11,7 @@ from monitor.web.context import Context
 from storage.database import Database
 from storage.queries import assets
 
+TOKEN = "a-token-that-is-long-enough"
 RELEASED = sorted(Path(__file__).parents[3].glob("storage/releases/*/database.sqlite"))
 
 
@@ -18,7 +19,8 @@ RELEASED = sorted(Path(__file__).parents[3].glob("storage/releases/*/database.sq
 @pytest.mark.parametrize("released", RELEASED, ids=lambda path: path.parent.name)
 def test_the_pages_of_a_released_database(released, tmp_path):
     with Database(shutil.copyfile(released, tmp_path / "old.db")) as database:
-        visitor = TestClient(create_app(Context(database, {}), None), base_url="http://127.0.0.1")
+        visitor = TestClient(create_app(Context(database, {}), TOKEN), base_url="http://127.0.0.1")
+        visitor.headers["Authorization"] = f"Bearer {TOKEN}"
         with database.reading() as connection:
             names = assets.names(connection)
         assert names

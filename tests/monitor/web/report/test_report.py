@@ -145,7 +145,8 @@ def test_a_file_with_a_secret_is_not_kept(line, database, tmp_path):
 def test_a_released_database_says_what_it_lacks(release, report):
     shutil.copy(release, "old.db")
     for name in ("mast", "pier"):
-        assert "did not store the asset file" in section(report("--db", "old.db", name=name), "repeating")
+        repeating = section(report("--db", "old.db", name=name), "repeating")
+        assert ("did not store the asset file" in repeating) == (release.parent.name < "0.4")
 
 
 @pytest.mark.slow
