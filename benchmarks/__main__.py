@@ -27,10 +27,12 @@ NAMES = [
     "runs",
     "files",
     "dashboard",
+    "stored",
     "ingestion",
     "fleet",
     "soak",
     "history",
+    "takeover",
     "faults",
 ]
 

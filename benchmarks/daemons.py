@@ -31,14 +31,14 @@ def running_daemon(db, broker, *arguments):
 @contextmanager
 def running_fleet(folder, names):
     """Yields the daemon and a peer once every asset has its prior."""
-    folders = [write_mast(folder / name, {'"mast"': f'"{name}"'}) for name in names]
+    for name in names:
+        write_mast(folder / "assets" / name, {'"mast"': f'"{name}"'})
     with (
         documented_broker(folder) as broker,
         closing(Peer(broker.address)) as peer,
-        running_daemon(folder / "fleet.db", broker, "--workers", 2, *folders) as daemon,
+        running_daemon(folder / "fleet.db", broker, "--workers", 2, folder / "assets") as daemon,
     ):
-        for name in names:
-            peer.result_after(0, name)
+        peer.await_counts(dict.fromkeys(names, 0))
         yield daemon, peer
 
 

@@ -15,7 +15,7 @@ from tests.harness.postgres import Postgres, why_absent
 
 
 def run(bench):
-    dose = scenarios.Dose(len(bench.seeds(100)), len(bench.seeds(5)), 60 * bench.effort)
+    dose = scenarios.Dose(len(bench.seeds(500)), len(bench.seeds(5)), 60 * bench.effort)
     print(f"\n{dose}")
     header("fault", "readings sent", "stored", "alerts", "seconds", "load", "verdict")
     with ThreadPoolExecutor(3) as pool:  # much of a scenario is waiting

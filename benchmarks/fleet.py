@@ -1,50 +1,95 @@
-"""200 assets under one daemon with two workers, each with a reading every 10 s, spread evenly.
+"""1,000 assets under one daemon with two workers, their readings spread evenly over each period.
 
-A delay runs from a reading's publication to the arrival, at a subscriber, of the first result that counts it.
+A delay runs from when a reading was due to be sent until a subscriber has the first result that counts it.
+One asset in fifty has an alert firing. The sender, the subscriber and Mosquitto share the daemon's cores.
 """
 
+import json
 import random
+import threading
 import time
-from datetime import UTC, datetime
+from collections import Counter
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from benchmarks.daemons import cpu_seconds, megabytes, running_fleet
 from benchmarks.table import header, load, row
-from tests.harness.waiting import until
 
-N_ASSETS = 200
-PERIOD = 10.0  # seconds
+N_ASSETS = 1000
+URGENT = 50  # every so many
+HISTORIES = (30, 300)  # readings
 
 
 def run(bench):
-    names, draw = [f"mast{number}" for number in range(N_ASSETS)], random.Random(1)
-    rounds, began = len(bench.seeds(6)), time.monotonic()
+    names, began = [f"mast{number}" for number in range(N_ASSETS)], time.monotonic()
     with running_fleet(bench.folder, names) as (daemon, peer):
-        start, used, sent, memory = time.monotonic(), cpu_seconds(daemon), {}, []
+        print(f"\nEvery asset had its prior after {time.monotonic() - began:.0f} s.")
+        header(
+            *("assets", "period, s", "readings", "updates", "within 1 s", "median, s", "99 %, s"),
+            *("99 % if firing, s", "MB", "cores", "fleet page, s", "load"),
+        )
+        site = _Site(names, daemon, peer)
+        site.measure("new", 10, len(bench.seeds(6)))
+        site.send_histories()
+        site.measure("with a history", 10, len(bench.seeds(18)))
+        site.measure("overloaded", 2, len(bench.seeds(15)))
+        daemon.stop()
+
+
+class _Site:
+    def __init__(self, names, daemon, peer):
+        self._names, self._daemon, self._peer = names, daemon, peer
+        self._urgent = set(names[::URGENT])
+        self._draw, self._counts = random.Random(1), Counter()
+
+    def send_histories(self):
+        """Of uneven lengths, since an asset is audited each time that its readings have doubled."""
+        for name in self._names:
+            self._send(name, self._draw.randint(*HISTORIES))
+        self._peer.await_counts(self._counts)
+
+    def measure(self, label, period, rounds):
+        start, used, sent, pages = time.monotonic(), cpu_seconds(self._daemon), {}, []
         for turn in range(rounds):
-            for place, name in enumerate(names):
-                due = start + PERIOD * (turn + place / N_ASSETS)
-                time.sleep(max(0, due - time.monotonic()))
-                sent[name, turn + 1] = due  # a late sender counts against the daemon, never for it
-                reading = {"sensor": "tilt", "value": draw.gauss(0.5, 0.5), "time": str(datetime.now(UTC))}
-                peer.publish(reading, topic=f"relwatch/{name}/readings")
-            memory.append(megabytes(daemon))
-        for name in names:
-            until(lambda name=name: peer.results(name)[-1]["n_readings"] == rounds)
-        cores = (cpu_seconds(daemon) - used) / (time.monotonic() - start)
-        arrived = {}
-        for moment, result in peer.arrivals():
-            for count in range(result["n_readings"]):
-                arrived.setdefault((result["asset"], count + 1), moment)
-    delays = np.array([arrived[key] - moment for key, moment in sent.items()])
-    header("readings", "within 1 s", "median, s", "99 %, s", "most MB", "cores used", "all priors, s", "load")
-    row(
-        len(delays),
-        f"{np.mean(delays <= 1):.1%}",
-        *(f"{each:.3f}" for each in np.quantile(delays, [0.5, 0.99])),
-        f"{max(memory):.0f}",
-        f"{cores:.2f}",
-        f"{start - began:.0f}",
-        load(),
-    )
+            if turn % 3 == 2:
+                threading.Thread(target=lambda: pages.append(self._time_page())).start()
+            for place, name in enumerate(self._names):
+                due = start + period * (turn + place / len(self._names))
+                time.sleep(max(0, due - time.monotonic()))  # a late sender counts against the daemon
+                self._send(name, 1)
+                sent[name, self._counts[name]] = due
+        self._peer.await_counts(self._counts)  # so none was lost, and none counted twice
+        cores = (cpu_seconds(self._daemon) - used) / (time.monotonic() - start)
+        arrivals = [(moment, result) for moment, result in self._peer.arrivals() if moment > start]
+        delays = {}
+        for moment, result in arrivals:
+            name, count = result["asset"], result["n_readings"]
+            while (name, count) in sent and (name, count) not in delays:
+                delays[name, count] = moment - sent[name, count]
+                count -= 1
+        every = np.array([delays[key] for key in sent])
+        urgent = [delay for (name, _), delay in delays.items() if name in self._urgent]
+        row(
+            *(label, period, f"{len(sent):,}", f"{len(arrivals):,}", f"{np.mean(every <= 1):.1%}"),
+            *(f"{each:.2f}" for each in (*np.quantile(every, [0.5, 0.99]), np.quantile(urgent, 0.99))),
+            *(f"{megabytes(self._daemon):,.0f}", f"{cores:.2f}", f"{max(pages, default=np.nan):.2f}", load()),
+        )
+
+    def _send(self, name, count):
+        lean, now = 2.5 if name in self._urgent else 0.5, datetime.now(UTC)
+        readings = [
+            {
+                "sensor": "tilt",
+                "value": self._draw.gauss(lean, 0.5),
+                "time": str(now + timedelta(microseconds=k)),
+            }
+            for k in range(count)
+        ]
+        self._peer.send(f"relwatch/{name}/readings", json.dumps(readings))
+        self._counts[name] += count
+
+    def _time_page(self):
+        began = time.perf_counter()
+        self._daemon.page("")
+        return time.perf_counter() - began

@@ -23,9 +23,9 @@ def run(bench):
                     new = [_reading(draw, n_sent + index) for index in range(BATCH)]
                     peer.publish(*new, new[0], b"not JSON", topic=f"relwatch/{name}/readings")
                 n_sent += BATCH
-                for name in NAMES:
-                    peer.result_after(n_sent, name)
+                peer.await_counts(dict.fromkeys(NAMES, n_sent))
                 daemon.health()
+                daemon.page(f"assets/{draw.choice(NAMES)}")
             memory = allocated_megabytes(daemon)
             first = first or memory
             counts = f"{n_sent * len(NAMES):,}", f"{len(peer.arrivals()):,}"

@@ -23,7 +23,9 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
-REVISION = "0002"  # of the newest migration
+from storage.packing import packed, unpacked
+
+REVISION = "0003"  # of the newest migration
 
 
 class Time(TypeDecorator[datetime]):
@@ -69,10 +71,21 @@ _STRING_OR_NOT_FINITE = re.compile(r'"(?:[^"\\]|\\.)*"|NaN|Infinity')
 
 def json_text(document: object) -> str:
     """Strict, as PostgreSQL demands. An infinity is read back as one, and NaN as `None`."""
-    text = json.dumps(document)
+    text = json.dumps(document, separators=(",", ":"))
     if "NaN" not in text and "Infinity" not in text:
         return text
     return _STRING_OR_NOT_FINITE.sub(lambda match: _NOT_FINITE.get(match[0], match[0]), text)
+
+
+class PackedJSON(TypeDecorator[object]):
+    impl = LargeBinary
+    cache_ok = True
+
+    def process_bind_param(self, value: object, dialect: Dialect) -> bytes:
+        return packed(json_text(value))
+
+    def process_result_value(self, value: bytes | str | None, dialect: Dialect) -> object:
+        return value and json.loads(unpacked(value))
 
 
 class Standing(StrEnum):
@@ -120,6 +133,8 @@ assets = Table(
     Column("failure", AnyText),  # why the latest attempt at an update failed, if it did
     Column("description", JSON),  # of the asset file behind the latest update
     Column("refused_edit", AnyText),  # why the daemon keeps to an earlier version of the asset's files
+    Column("near_threshold", Boolean),  # whether the latest update came close to firing an alert
+    Column("removed", Time),  # when its folder was taken from the daemon, unless one has run it since
 )
 
 # The daemons that share a PostgreSQL database, and which of them does what: see `storage.queries.leases`.
@@ -139,12 +154,25 @@ leases = Table(
     Column("token", BigInteger, nullable=False),
 )
 
-# The fitted state after the latest update: a cache, which can be rebuilt from the readings.
+# The fitted state, as it was last written whole: a cache, which can be rebuilt from the readings.
 states = Table(
     "states",
     metadata,
     Column("asset", AnyText, primary_key=True),
     Column("state", LargeBinary, nullable=False),
+)
+
+# The updates since then: see `storage.queries.states`.
+journal = Table(
+    "journal",
+    metadata,
+    Column("asset", AnyText, primary_key=True),
+    Column("revision", BigInteger, primary_key=True),
+    Column("start", BigInteger, nullable=False),
+    Column("stop", BigInteger, nullable=False),
+    Column("now", Time, nullable=False),
+    Column("stage", Text),
+    sqlite_with_rowid=False,
 )
 
 readings = Table(
@@ -249,7 +277,7 @@ results = Table(
     Column("stage", Text),
     Column("status", Text, nullable=False),
     Column("created", Time, nullable=False),
-    Column("document", JSON, nullable=False),
+    Column("document", PackedJSON, nullable=False),
     Index("results_by_revision", "asset", "revision", "limit_state", unique=True),
     # It holds all that a plot needs, so that a long history is read without touching the documents.
     Index(

@@ -15,6 +15,7 @@ from monitor.updating.questions.crossings import Point, still_to_come
 from monitor.updating.result import Result
 
 _LEAST_HYSTERESIS = 0.1  # in β
+_NEAR = 0.5  # in β
 
 
 def threshold_findings(
@@ -55,6 +56,15 @@ def changed_alerts(
     return [
         each.alert(asset.name, now) for name, each in findings.items() if each.holds is (name not in firing)
     ]
+
+
+def is_near_threshold(asset: Asset, results: Mapping[str, Result]) -> bool:
+    """Whether any rule is broken, or little is lacking."""
+    return any(
+        ndtri(worst_point(rule, asset.limit_states[rule.limit_state], results[rule.limit_state])[1])
+        > ndtri(rule.pf_above) - _NEAR
+        for rule in asset.alerts
+    )
 
 
 def worst_point(rule: AlertRule, limit_state: LimitState, result: Result) -> tuple[Point, float]:

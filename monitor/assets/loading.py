@@ -13,6 +13,7 @@ from monitor.assets.binding import ModelFile
 from monitor.assets.document.table import Table
 from monitor.assets.edition import Edition
 from monitor.assets.fingerprint import fingerprint
+from monitor.assets.fleet_folders import asset_files_in
 from monitor.assets.sections.changes import with_changes
 from monitor.assets.sections.checks import read_checks
 from monitor.assets.sections.declarations import TOP_LEVEL_SETTINGS, check_topic_level, read_declarations
@@ -132,7 +133,7 @@ def _find_asset_file(path: Path) -> Path:
         return path
     if (path / "asset.toml").exists():
         return path / "asset.toml"
-    candidates = sorted(file.name for file in path.glob("*.toml") if file.name != "pyproject.toml")
+    candidates = [file.name for file in asset_files_in(path)]
     if not candidates:
         raise AssetError(f"{path}: holds no asset.toml; `relwatch init` writes one")
     if len(candidates) > 1:

@@ -106,7 +106,10 @@ def _parse_lease(text: str) -> float:
     help="With json, the log is one object a line.",
 )
 def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
-    """Run the daemon: readings in over MQTT, results and alerts out."""
+    """Run the daemon: readings in over MQTT, results and alerts out.
+
+    ASSET may be a folder of assets' folders. Those that come and go in it are added and removed.
+    """
     if settings["broker"] and settings["broker_port"] is not None:
         raise click.UsageError("--broker-port is for the embedded broker, which --broker replaces")
     if settings["public_url"] and not settings["http"]:
@@ -127,10 +130,13 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
     ):
         raise click.UsageError(reason)
 
+    from monitor.assets.fleet_folders import members
     from monitor.assets.loading import load_asset
     from monitor.daemon.service import Daemon, DaemonSettings
 
-    assets = [load_asset(path) for path in asset_paths]
+    folders = {path: members(path.expanduser()) for path in asset_paths}
+    settings["fleet_folders"] = [path.expanduser() for path in folders if folders[path]]
+    assets = [load_asset(each) for path in asset_paths for each in folders[path] or [path]]
     for asset in assets:
         if not asset.limits:  # no fault of the model may keep them from being watched
             _try_model(asset, db)

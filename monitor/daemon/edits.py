@@ -1,4 +1,4 @@
-"""Whether edited files may replace a running asset. This runs in a process of its own."""
+"""Whether new or edited files may come into force. This runs in a process of its own."""
 
 from pathlib import Path
 
@@ -13,14 +13,14 @@ from storage.queries import assets, readings
 
 
 def try_edit(name: str, path: Path, database: Database) -> Edition:
-    """Raises `AssetError` with the reason if they may not."""
+    """Raises `AssetError` with the reason if they may not. A new asset's `name` is empty."""
     asset = load_asset(path)
-    if asset.name != name:
+    if name and asset.name != name:
         raise AssetError(f"{path}: `name` cannot change from `{name}` to `{asset.name}` without a restart")
     check_destinations(asset)
     with database.reading() as connection:
-        for sensor in assets.declaration(connection, name)[1]:
-            if sensor not in asset.inputs and readings.any_counting(connection, name, sensor):
+        for sensor in assets.declaration(connection, asset.name)[1]:
+            if sensor not in asset.inputs and readings.any_counting(connection, asset.name, sensor):
                 raise AssetError(
                     f"{path}: it lacks the sensor `{sensor}`, whose stored readings count; "
                     "put it back, or retract them"

@@ -163,7 +163,7 @@ class Leader:
         """A broker cannot be asked what a session holds, so the database remembers every filter used."""
         self._edited.clear()
         self._recorded = None
-        assets = dict(self._assets)
+        assets = dict(self._assets.items())
         wanted = wanted_filters(assets.values(), self._broker.embedded, self._wildcards)
         with database.writing() as connection:
             earlier = json.loads(properties.get(connection, "filters") or "[]")

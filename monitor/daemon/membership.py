@@ -11,7 +11,7 @@ import socket
 import threading
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -44,16 +44,12 @@ class Membership:
         self._database = database.fenced(self.writer)
         self._assets = assets
         self._schedule = schedule
-        self._details = {"assets": sorted(assets), "embedded_broker": embedded_broker}
+        self._details: dict[str, Any] = {"assets": [], "embedded_broker": embedded_broker}  # as stored
         self._held: dict[str, Lease] = {}
         self._sure_until = math.inf if database.path else 0.0
-        for name in assets:
-            schedule.give_up(name)
         if database.path:
-            self._hold({name: Lease(name, 0) for name in self._lease_names()})
+            self.follow_roster()
         else:
-            with self._database.writing() as connection:
-                leases.add(connection, self._lease_names())
             self._round()
 
     @property
@@ -70,6 +66,11 @@ class Membership:
     def database_under(self, lease: Lease) -> Database:
         return self._database.fenced(self.writer, lease)
 
+    def follow_roster(self) -> None:
+        """After an asset has come or gone. On PostgreSQL, the next round sees to it."""
+        if self._database.path:
+            self._hold({name: Lease(name, 0) for name in _lease_names(self._assets)})
+
     def run(self, stopping: threading.Event) -> None:
         while not stopping.wait(min(1.0, self.writer.patience / 5)):
             try:
@@ -79,13 +80,15 @@ class Membership:
         with suppress(StorageError), self._database.writing() as connection:
             leases.leave(connection, self.writer.name)  # the others need not wait
 
-    def _lease_names(self) -> list[str]:
-        return [_LEAD, *(_ASSET + name for name in self._assets)]
-
     def _round(self) -> None:
         me, began = self.writer.name, time.monotonic()
+        details = self._details | {"assets": sorted(self._assets)}
+        if have_changed := details != self._details:
+            with self._database.writing() as connection:
+                leases.add(connection, _lease_names(details["assets"]))
         with self._database.writing() as connection:
-            leases.renew(connection, self.writer, self._details)
+            leases.renew(connection, self.writer, details, have_changed)
+        self._details = details
         with self._database.writing() as connection:
             leases.evict_expired(connection)
             daemons, holders = leases.live_daemons(connection), leases.holders(connection)
@@ -102,7 +105,9 @@ class Membership:
         self, daemons: Mapping[str, Mapping[str, Any]], holders: Mapping[str, str]
     ) -> tuple[list[str], list[str]]:
         """The leases to take and to release. Every daemon works the same sharing out, and does its part."""
-        me, wanted, unwanted = self.writer.name, [] if _LEAD in holders else [_LEAD], []
+        me, wanted = self.writer.name, [] if _LEAD in holders else [_LEAD]
+        own = {name for name, by in holders.items() if by == me}
+        unwanted = sorted(own.difference(_lease_names(self._details["assets"])))
         runners: dict[str, list[str]] = {}
         for daemon in sorted(daemons):
             for asset in daemons[daemon]["assets"]:
@@ -113,7 +118,7 @@ class Membership:
                 load[taker := min(runners[asset], key=load.__getitem__)] += 1
                 wanted += [_ASSET + asset] if taker == me else []
         for asset in sorted(runners):
-            if holders.get(_ASSET + asset) == me:
+            if _ASSET + asset in own and me in runners[asset]:
                 taker = min(runners[asset], key=load.__getitem__)
                 if load[me] > load[taker] + 1 and self._schedule.give_up(asset, only_if_idle=True):
                     self._held = {name: each for name, each in self._held.items() if name != _ASSET + asset}
@@ -124,11 +129,12 @@ class Membership:
 
     def _hold(self, held: dict[str, Lease]) -> None:
         before, self._held = self._held, held
-        for name, asset in self._assets.items():
-            lease = held.get(_ASSET + name)
-            if lease == before.get(_ASSET + name):
-                continue
-            if lease:
+        for key in [key for key in before | held if key != _LEAD and held.get(key) != before.get(key)]:
+            name = key.removeprefix(_ASSET)
+            if (asset := self._assets.get(name)) is None:
+                self._schedule.give_up(name)
+                self._held = {other: lease for other, lease in self._held.items() if other != key}
+            elif key in held:
                 self._schedule.hold(name)
                 self._schedule.start_afresh(name, asset.follows_clock)  # a new asset gets its first result
                 if not self._database.path:
@@ -143,7 +149,7 @@ class Membership:
                 continue
             if details["embedded_broker"] or self._details["embedded_broker"]:
                 return f"{name} is on this database too, and daemons can share only a --broker"
-            if lacking := sorted(self._assets.keys() - set(details["assets"])):
+            if lacking := sorted(set(self._details["assets"]) - set(details["assets"])):
                 return f"{name} lacks {', '.join(lacking)}, whose readings it misses while it leads"
         return None
 
@@ -151,3 +157,7 @@ class Membership:
         if problem and problem != self.problem:
             log.error(problem)
         self.problem = problem
+
+
+def _lease_names(assets: Iterable[str]) -> list[str]:
+    return [_LEAD, *(_ASSET + name for name in assets)]

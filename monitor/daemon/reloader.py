@@ -1,167 +1,185 @@
-"""Puts edited assets in force, once their files have settled and passed a trial in another process."""
+"""Follows the assets' files. New and edited ones come into force once they settle and pass a trial."""
 
 import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 from monitor.assets.asset import Asset
+from monitor.assets.edition import Edition
+from monitor.assets.fleet_folders import asset_files_in, subfolders
 from monitor.assets.loading import load_edition
 from monitor.common.backoff import Backoff
-from monitor.daemon.membership import Membership
-from monitor.daemon.worker_handle import WorkerHandle
+from monitor.daemon.admission import Admission
+from monitor.daemon.trials import Trial, Trials
 from monitor.daemon.worker_process import Failure, Setup, TrialRequest
 from monitor.errors import AssetError
-from monitor.recording.editions import DAEMON, log_edit
-from storage.database import Database
 from storage.errors import StorageError
-from storage.queries import assets
-from storage.queries.action_log import Act
 
 log = logging.getLogger(__name__)
 
-_POLL = 1.0  # seconds; files have settled when two looks find them the same
-_AT_ONCE = 2  # trials, not counting slow ones
-_SLOW = 5.0  # seconds
-_MOST = 6  # trials, slow ones included
+_POLL = 1.0  # seconds, at least; files have settled when two looks find them the same
+_REST = 100  # times as long as a look computed
+_GONE = 5.0  # seconds that a folder must be missing, so that moving or replacing it removes nothing
 
 _Stamps = dict[Path, tuple[int, ...] | None]
 
 
 @dataclass
 class _WatchedFiles:
-    seen: _Stamps  # at the last look
-    judged: _Stamps | None  # the files as they were last loaded or refused
+    place: Path  # the asset's folder in a fleet folder, or else its file
+    asset: Asset | None = None  # in force
+    seen: _Stamps = field(default_factory=dict)  # at the last look
+    judged: _Stamps | None = None  # the files as they were last loaded or refused
     refusal: str | None = None
     retry_at: float = math.inf  # the cause of a refusal may lie elsewhere, as in a missing library
     backoff: Backoff = field(default_factory=lambda: Backoff(30, 3600))
-    trial: threading.Thread | None = None
-    began: float = 0.0
-    unlogged: bool = False  # the version in force is yet to reach the log
+    on_trial: bool = False
+    gone_since: float | None = None
+
+    @property
+    def label(self) -> str:
+        return self.asset.name if self.asset else str(self.place)
+
+    @property
+    def complaint(self) -> str:
+        if self.asset is None:
+            return f"{self.place}: the new asset was refused, and is not watched: {self.refusal}"
+        return f"{self.label}: an edit was refused, and the earlier version stays in force: {self.refusal}"
+
+    def files(self) -> Iterable[Path]:
+        """The fault of a refused edit may lie in a module that the version in force does not import."""
+        if self.asset is None:
+            return [path for path in self.place.glob("*") if path.suffix in (".toml", ".py")]
+        files = self.asset.edition.files
+        return (*files, *_modules_beside(files)) if self.refusal else files
 
 
 class Reloader:
-    def __init__(
-        self,
-        database: Database,
-        membership: Membership,
-        assets: dict[str, Asset],
-        setup: Setup,
-        on_reload: Callable[[Asset], None],
-    ) -> None:
-        """It replaces the entries of `assets`."""
-        self._database = database
-        self._membership = membership
-        self._assets = assets
-        self._setup = setup
-        self._on_reload = on_reload
-        self._watches = {}
+    def __init__(self, admission: Admission, fleet_folders: Sequence[Path], setup: Setup) -> None:
+        self._admission = admission
+        self._fleet_folders = [folder.absolute() for folder in fleet_folders]
+        self._trials = Trials(setup)
+        self._lock = threading.Lock()  # over changes to `_watches`, and to what is in force
+        self._watches: dict[Path, _WatchedFiles] = {}
         self._importing: dict[Path | None, threading.Lock] = {}  # by model file, which assets may share
-        for name, asset in assets.items():
-            stamps = _stamps(asset.edition.files)
-            self._watches[name] = _WatchedFiles(stamps, stamps if asset.edition.is_on_disk() else None)
+        for asset in admission.assets.values():
+            folder, stamps = asset.path.parent, _stamps(asset.edition.files)
+            place = folder if folder.parent in self._fleet_folders else asset.path
+            judged = stamps if asset.edition.is_on_disk() else None
+            self._watches[place] = _WatchedFiles(place, asset, stamps, judged)
 
     def refusals(self) -> list[str]:
-        return [_refused(name, watch.refusal) for name, watch in self._watches.items() if watch.refusal]
+        return [watch.complaint for watch in self._each() if watch.refusal]
 
     def run(self, stopping: threading.Event) -> None:
-        while not stopping.wait(_POLL):
-            for name, watch in self._watches.items():
-                if not (watch.trial and watch.trial.is_alive()):
-                    self._log_edit(name, watch)
-                    self._look(name, watch, stopping)
+        pause = _POLL
+        while not stopping.wait(pause):
+            began = time.thread_time()
+            for fleet in self._fleet_folders:
+                self._look_into(fleet)
+            for watch in self._each():
+                if not watch.on_trial and watch.gone_since is None:
+                    self._look(watch, stopping)
+            self._trials.advance()
+            refusals = {watch.asset.name: watch.refusal for watch in self._each() if watch.asset}
             with suppress(StorageError):  # the publisher reports it
-                self._store_refusals()
-        for watch in self._watches.values():
-            if watch.trial:
-                watch.trial.join(_POLL)
+                self._admission.record(refusals)
+            pause = max(_POLL, _REST * (time.thread_time() - began))
+        self._trials.close()
 
-    def _look(self, name: str, watch: _WatchedFiles, stopping: threading.Event) -> None:
-        files = self._assets[name].edition.files
-        before, watch.seen = watch.seen, _stamps((*files, *(_modules_beside(files) if watch.refusal else ())))
+    def _each(self) -> list[_WatchedFiles]:
+        with self._lock:
+            return list(self._watches.values())
+
+    def _look_into(self, fleet: Path) -> None:
+        """One that is empty or cannot be read may be a disk that is not mounted, and removes nothing."""
+        present: set[Path] = set()
+        with suppress(OSError):
+            present = set(subfolders(fleet))
+        with self._lock:
+            own = [watch for watch in self._watches.values() if watch.place.parent == fleet]
+            for folder in sorted(present - self._watches.keys()):
+                if asset_files_in(folder):
+                    self._watches[folder] = _WatchedFiles(folder)
+            for watch in own:
+                if watch.place in present or (watch.asset and not present):
+                    watch.gone_since = None
+                elif watch.gone_since is None:
+                    watch.gone_since = time.monotonic()
+                elif time.monotonic() - watch.gone_since > _GONE and not watch.on_trial:
+                    del self._watches[watch.place]
+                    if watch.asset:
+                        self._admission.remove(watch.asset)
+
+    def _look(self, watch: _WatchedFiles, stopping: threading.Event) -> None:
+        before, watch.seen = watch.seen, _stamps(watch.files())
         edited = watch.judged is None or not watch.seen.items() <= watch.judged.items()
         if before != watch.seen or not (edited or time.monotonic() >= watch.retry_at):
             return
-        trials = [each for each in self._watches.values() if each.trial and each.trial.is_alive()]
-        if len(trials) < _MOST and sum(time.monotonic() - each.began < _SLOW for each in trials) < _AT_ONCE:
-            if edited:
-                log.info(f"{name}: its files have changed, and are being tried")
-                watch.backoff.reset()
-            watch.began, arguments = time.monotonic(), (name, watch, stopping)
-            watch.trial = threading.Thread(target=self._try, args=arguments, name="trial", daemon=True)
-            watch.trial.start()
+        if edited:
+            news = "have changed" if watch.asset else "are new"
+            log.info(f"{watch.label}: its files {news}, and are being tried")
+            watch.backoff.reset()
 
-    def _try(self, name: str, watch: _WatchedFiles, stopping: threading.Event) -> None:
         def unwanted() -> bool:
             return stopping.is_set() or _stamps(watch.seen) != watch.seen
 
-        asset, refusal, beside = None, None, _stamps(_modules_beside(watch.seen))
+        old, watch.on_trial = watch.asset, True
+        request = TrialRequest(old.name, old.path) if old else TrialRequest("", watch.place)
+        beside = _stamps(_modules_beside(watch.seen))
+        self._trials.add(Trial(request, unwanted, partial(self._conclude, watch, unwanted, beside)))
+
+    def _conclude(
+        self, watch: _WatchedFiles, unwanted: Callable[[], bool], beside: _Stamps, answer: Edition | Failure
+    ) -> None:
+        """Files that are `unwanted` may have been read half saved, and are tried again once they settle."""
         try:
-            asset = self._load(self._assets[name], unwanted)
+            asset = self._load(watch.asset, answer)
+            if not unwanted():
+                self._accept(watch, asset)
         except Exception as error:  # no edit may bring the daemon down
-            refusal = str(error) if isinstance(error, AssetError) else repr(error)
-        if unwanted():
-            return  # it may have read them half saved; they are tried again once they settle
-        if asset is None:
-            if refusal != watch.refusal or time.monotonic() < watch.retry_at:
-                log.error(_refused(name, refusal))
-            watch.judged, watch.refusal = beside | watch.seen, refusal
-            watch.retry_at = time.monotonic() + watch.backoff.next()
-            return
-        stamps = _stamps(asset.edition.files) | watch.seen
-        watch.judged = stamps if asset.edition.is_on_disk() else None
-        watch.refusal, watch.retry_at = None, math.inf
-        is_edit = asset is not self._assets[name]
-        self._assets[name], watch.unlogged = asset, True  # even the same: a command may have logged another
-        if is_edit:
-            self._on_reload(asset)
-        self._log_edit(name, watch)
-        log.info(
-            f"{name}: reloaded from {asset.path}" if is_edit else f"{name}: its files match what is in force"
-        )
+            if not unwanted():
+                self._refuse(watch, str(error) if isinstance(error, AssetError) else repr(error), beside)
+        watch.on_trial = False
 
-    def _log_edit(self, name: str, watch: _WatchedFiles) -> None:
-        """While the database fails, it is tried again at each look."""
-        if watch.unlogged:
-            with suppress(StorageError):
-                with self._database.writing() as connection:
-                    log_edit(Act(connection, name, DAEMON, datetime.now(UTC)), self._assets[name], "accepted")
-                watch.unlogged = False
-
-    def _load(self, old: Asset, unwanted: Callable[[], bool]) -> Asset:
-        worker = WorkerHandle(self._setup)
-        try:
-            answer = worker.ask(TrialRequest(old.name, old.path), unwanted)
-        finally:
-            worker.end(_POLL)
+    def _load(self, old: Asset | None, answer: Edition | Failure) -> Asset:
         if isinstance(answer, Failure):
             raise AssetError(answer.message)
-        if answer == old.edition:
+        if old and answer == old.edition:
             return old
         with self._importing.setdefault(next(iter(answer.sources), None), threading.Lock()):
             return load_edition(answer)
 
-    def _store_refusals(self) -> None:
-        """For `relwatch status`."""
-        with self._database.reading() as connection:
-            stored = assets.refused_edits(connection)
-        for name, watch in self._watches.items():
-            if stored.get(name) != watch.refusal and (lease := self._membership.lease_of(name)):
-                with self._membership.database_under(lease).writing() as connection:
-                    assets.set_refused_edit(connection, name, watch.refusal)
+    def _accept(self, watch: _WatchedFiles, asset: Asset) -> None:
+        with self._lock:
+            gone = [each for each in self._watches.values() if each.gone_since is not None and each.asset]
+            moved = next((each for each in gone if each.label == asset.name and each is not watch), None)
+            if moved:
+                del self._watches[moved.place]
+            if watch.asset or moved:
+                self._admission.replace(asset)
+            else:
+                self._admission.add(asset)
+            watch.asset = asset
+        stamps = _stamps(asset.edition.files) | watch.seen
+        watch.judged = stamps if asset.edition.is_on_disk() else None
+        watch.refusal, watch.retry_at = None, math.inf
 
-
-def _refused(asset: str, reason: str | None) -> str:
-    return f"{asset}: an edit was refused, and the earlier version stays in force: {reason}"
+    def _refuse(self, watch: _WatchedFiles, refusal: str, beside: _Stamps) -> None:
+        is_news = refusal != watch.refusal or time.monotonic() < watch.retry_at
+        watch.judged, watch.refusal = beside | watch.seen, refusal
+        watch.retry_at = time.monotonic() + watch.backoff.next()
+        if is_news:
+            log.error(watch.complaint)
 
 
 def _modules_beside(files: Iterable[Path]) -> list[Path]:
-    """The fault of a refused edit may lie in a module that the version in force does not import."""
     return [module for folder in {file.parent for file in files} for module in folder.glob("*.py")]
 
 

@@ -13,29 +13,28 @@ import socket
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from functools import partial
+from pathlib import Path
 
 from monitor.alerts.delivery.sending import check_destinations
 from monitor.alerts.delivery.wording import NoticeLinks
 from monitor.assets.asset import Asset
 from monitor.common.addresses import Address
+from monitor.daemon.admission import Admission
 from monitor.daemon.leader import Broker, Leader
 from monitor.daemon.membership import Membership
 from monitor.daemon.mqtt.access import Access
 from monitor.daemon.mqtt.embedded import EmbeddedBroker
 from monitor.daemon.presence import beside, sole_use
 from monitor.daemon.reloader import Reloader
+from monitor.daemon.roster import Roster
 from monitor.daemon.schedule import Schedule
 from monitor.daemon.threads import Threads
 from monitor.daemon.update_timer import UpdateTimer
 from monitor.daemon.worker import Worker
 from monitor.daemon.worker_process import Setup
-from monitor.errors import AssetError, RelwatchError
-from monitor.recording.editions import DAEMON, log_edit
+from monitor.errors import RelwatchError
 from storage.database import Database
-from storage.queries import stages
-from storage.queries.action_log import Act
 
 log = logging.getLogger(__name__)
 
@@ -55,19 +54,19 @@ class DaemonSettings:
     public_url: str | None = None  # of the pages, for the link in an alert
     time_limit: float = 300.0  # seconds for one call of a vectorized model, or for its import
     lease: float = 10.0  # seconds
+    fleet_folders: Sequence[Path] = ()  # in which assets may come and go
 
 
 class Daemon:
     """Runs from the start of a `with` block to its end."""
 
     def __init__(self, assets: Sequence[Asset], settings: DaemonSettings) -> None:
-        self._assets: dict[str, Asset] = {}
+        self._assets = Roster()
         for asset in assets:
-            if (other := self._assets.setdefault(asset.name, asset)) is not asset:
-                raise AssetError(f"{other.path} and {asset.path} both name their asset `{asset.name}`")
+            self._assets.add(asset)
             check_destinations(asset)
         self._settings = settings
-        self._schedule = Schedule(self._assets, settings.workers or os.cpu_count() or 1)
+        self._schedule = Schedule(settings.workers or os.cpu_count() or 1)
         self._running = ExitStack()
         self._threads = Threads()
         self.http: Address | None = None  # with the real port, once it is served
@@ -111,14 +110,12 @@ class Daemon:
         if not database.path:
             stack.enter_context(threads.running("membership", [membership.run]))
         database = database.fenced(membership.writer)
-        with database.writing() as connection:
-            for name in sorted(assets):
-                stages.declare(connection, name, assets[name].stages)
-                log_edit(Act(connection, name, DAEMON, datetime.now(UTC)), assets[name], "started with")
-
         setup = Setup(database.location, membership.writer, settings.seed, settings.time_limit)
-        reloader = Reloader(database, membership, assets, setup, self._take_edit)
         self._leader = Leader(membership, assets, self._broker, threads, schedule.request)
+        admission = Admission(database, assets, membership, schedule, self._leader.note_edit)
+        reloader = Reloader(admission, settings.fleet_folders, setup)
+        timer = UpdateTimer(database, assets, schedule, settings.refresh)
+        timer.look()  # so that the urgent go first from the start
         if settings.http:
             from monitor.web.context import Context
             from monitor.web.server import serving  # FastAPI is slow to load
@@ -137,7 +134,6 @@ class Daemon:
             for number in range(schedule.n_workers)
         ]
         stack.enter_context(threads.running("worker", workers, schedule.close))
-        timer = UpdateTimer(database, assets, schedule, settings.refresh)
         stack.enter_context(threads.running("ticker", [timer.run]))
         stack.enter_context(threads.running("reloader", [reloader.run]))
 
@@ -147,10 +143,6 @@ class Daemon:
             return Broker(settings.broker, settings.access, settings.client_id, embedded=False)
         embedded = stack.enter_context(EmbeddedBroker(beside(database, "broker"), settings.broker_port))
         return Broker(embedded.address, Access(version="3.1.1"), settings.client_id, embedded=True)
-
-    def _take_edit(self, asset: Asset) -> None:
-        self._leader.note_edit()
-        self._schedule.start_afresh(asset.name, asset.follows_clock)
 
 
 def _reachable(address: Address) -> Address:

@@ -1,4 +1,4 @@
-"""Asks for the updates that no message sets off."""
+"""Asks for the updates that no message sets off, and tells the schedule which assets are urgent."""
 
 import threading
 import time
@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 
+from monitor.alerts.alert import THRESHOLD
+from monitor.alerts.watchdog import kind_of
 from monitor.assets.asset import Asset
 from monitor.daemon.schedule import Schedule
 from storage.database import Database
 from storage.errors import StorageError
-from storage.queries import assets, pending_spans, readings, stages
+from storage.queries import assets, open_alerts, pending_spans, readings, stages
 
 _POLL = 0.5  # seconds between looks for what another process has stored, and for due windows
 
@@ -34,13 +36,18 @@ class UpdateTimer:
                 for asset in self._assets.values():
                     if asset.follows_clock:
                         self._schedule.request(asset.name, even_if_current=True)
-            with suppress(StorageError), self._database.reading() as connection:  # the publisher reports it
-                waiting = {*readings.assets_with_waiting(connection), *stages.assets_with_waiting(connection)}
-                waiting.update(pending_spans.assets_with_due(connection, datetime.now(UTC)))
-                for name in self._assets.keys() & waiting:
-                    self._schedule.request(name)
-                for name in self._schedule.failures():  # a retraction may have taken the cause away
-                    progress = assets.progress(connection, name)
-                    if self._amendments.get(name, progress.amendments_used) != progress.amendments:
-                        self._schedule.hurry(name)
-                    self._amendments[name] = progress.amendments
+            self.look()
+
+    def look(self) -> None:
+        with suppress(StorageError), self._database.reading() as connection:  # the publisher reports it
+            alerting = [asset for asset, name in open_alerts.names(connection) if kind_of(name) == THRESHOLD]
+            self._schedule.urgent = {*alerting, *assets.near_threshold(connection)}
+            waiting = {*readings.assets_with_waiting(connection), *stages.assets_with_waiting(connection)}
+            waiting.update(pending_spans.assets_with_due(connection, datetime.now(UTC)))
+            for name in self._assets.keys() & waiting:
+                self._schedule.request(name)
+            for name in self._schedule.failures():  # a retraction may have taken the cause away
+                progress = assets.progress(connection, name)
+                if self._amendments.get(name, progress.amendments_used) != progress.amendments:
+                    self._schedule.hurry(name)
+                self._amendments[name] = progress.amendments

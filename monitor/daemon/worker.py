@@ -19,6 +19,7 @@ from storage.queries.leases import Lease
 log = logging.getLogger(__name__)
 
 _GRACE = 3.0  # seconds that an update gets to finish once it is unwanted; one cut short leaves nothing behind
+_SAVING = 0.02  # seconds more for each asset, whose state a worker writes as it ends
 _SPARE_IDLE = 60.0  # seconds without a job, after which a spare worker's process ends
 
 
@@ -53,20 +54,25 @@ class Worker:
 
     def _end_child(self) -> None:
         if self._child:
-            self._child.end(_GRACE)
+            self._child.end(_GRACE + _SAVING * len(self._assets))
             self._child = None
 
     def _work(self, job: Job, stopping: threading.Event) -> None:
-        asset, lease = self._assets[job.asset], self._membership.lease_of(job.asset)
+        asset, lease = self._assets.get(job.asset), self._membership.lease_of(job.asset)
+        if asset is None:
+            self._schedule.succeed(job)
+            return
         if lease is None:
             self._schedule.abandon(job)
             return
 
         def unwanted() -> bool:
-            edited = self._assets[job.asset].fingerprint != asset.fingerprint
+            edited = (now := self._assets.get(job.asset)) is None or now.fingerprint != asset.fingerprint
             return stopping.is_set() or edited or self._membership.lease_of(job.asset) != lease
 
-        answer = self._ask(UpdateRequest(job.asset, asset.edition, lease, job.even_if_current), unwanted)
+        departed = self._schedule.departed(self._number)
+        request = UpdateRequest(job.asset, asset.edition, lease, job.even_if_current, departed)
+        answer = self._ask(request, unwanted)
         if not isinstance(answer, Failure):
             self._succeeded(job, lease, answer)
         elif unwanted():

@@ -6,6 +6,7 @@ import logging
 import os
 import traceback
 from collections.abc import MutableSequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from logging.handlers import QueueHandler
@@ -45,13 +46,14 @@ class UpdateRequest:
     edition: Edition
     lease: Lease
     even_if_current: bool
+    departed: set[str]  # assets that the worker may forget
 
 
 @dataclass(frozen=True)
 class TrialRequest:
-    """Answered with the `Edition` that is now at `path`, if it may replace the asset."""
+    """Answered with the `Edition` that is now at `path`, if it may come into force."""
 
-    asset: str
+    asset: str  # empty for a new one
     path: Path
 
 
@@ -68,7 +70,7 @@ class _LogToDaemon(QueueHandler):
         self.asset = ""  # whose update is under way
 
     def enqueue(self, record: logging.LogRecord) -> None:
-        record.msg = f"{self.asset}: {record.msg}"
+        record.msg = f"{self.asset}: {record.msg}" if self.asset else record.msg
         self._pipe.send(record)
 
 
@@ -89,12 +91,21 @@ class _LoadedAssets:
         self.database = self.database or Database(setup.location, create=False)
         if isinstance(request, TrialRequest):
             return try_edit(request.asset, request.path, self.database.fenced(setup.writer))
+        for name in request.departed:
+            self._recorders.pop(name, None)
         terms, kept = (request.edition, request.lease), self._recorders.get(request.asset)
         if kept is None or kept[0] != terms:
             fenced = self.database.fenced(setup.writer, request.lease)
             kept = terms, Recorder(fenced, load_edition(request.edition), setup.seed)
             self._recorders[request.asset] = kept
         return kept[1].catch_up(datetime.now(UTC), request.even_if_current)
+
+    def close(self) -> None:
+        with suppress(StorageError):  # the states are only a cache
+            for _, recorder in self._recorders.values():
+                recorder.save()
+        if self.database:
+            self.database.close()
 
 
 def serve(pipe: Connection, dial: MutableSequence[float], setup: Setup) -> None:
@@ -125,5 +136,4 @@ def serve(pipe: Connection, dial: MutableSequence[float], setup: Setup) -> None:
         except Exception as error:
             answer = Failure(repr(error), traceback.format_exc())
         pipe.send(answer)
-    if loaded.database:
-        loaded.database.close()
+    loaded.close()

@@ -2,8 +2,9 @@
 
 import json
 import logging
+import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
@@ -15,7 +16,7 @@ from monitor.alerts.causes import cause
 from monitor.alerts.delivery.mqtt_messages import DESTINATION as MQTT
 from monitor.alerts.delivery.mqtt_messages import result_message
 from monitor.alerts.stored import FRESH, Freshness, StoredAlerts
-from monitor.alerts.thresholds import peak_findings, threshold_findings
+from monitor.alerts.thresholds import is_near_threshold, peak_findings, threshold_findings
 from monitor.alerts.watchdog import result_findings, surprise_findings
 from monitor.assets.asset import Asset
 from monitor.errors import AssetError
@@ -30,17 +31,19 @@ from monitor.recording.description import describe_asset
 from monitor.recording.diagnosis import due_proposals
 from monitor.recording.outcome import Outcome
 from monitor.recording.provenance import keep_provenance, note_cold_start
+from monitor.recording.resuming import Unsaved, UsedReadings, resumed
 from monitor.recording.staging import stage_override
 from monitor.recording.stored_runs import keep_runs
 from monitor.updating.culprits import ReadingsAtFault
 from monitor.updating.updater import Band, StaleState, Update, Updater
 from storage.database import Database
-from storage.queries import assets, outbox, pending_spans, properties, readings, results, stages
+from storage.errors import Overtaken
+from storage.queries import assets, outbox, pending_spans, properties, readings, results, stages, states
 from storage.queries.assets import Progress
+from storage.queries.stages import Stages
 
 log = logging.getLogger(__name__)
 
-_PAGE = 10_000  # readings
 _BATCH = 50_000  # readings that an update takes in at once
 
 
@@ -66,7 +69,8 @@ class Recorder:
         self.progress = Progress()  # after the update that `_updater` made
         self._given: list[int] = []  # the ids of the rows that it was given last
         self._has_retried = False
-        self._n_given = 0  # the updater at work has had the readings whose ordinals are below this
+        self._used = UsedReadings(asset, self._fetch)  # by the updater at work
+        self._unsaved: Unsaved | None = None  # of that updater; `None` if it is new, or was costly to resume
 
     def catch_up(self, now: datetime, even_if_current: bool = False) -> Outcome | None:
         """Use the readings that wait, or one batch of them. Does nothing if the results are current."""
@@ -74,11 +78,21 @@ class Recorder:
         with self._database.reading() as connection:
             progress = assets.progress(connection, self._asset.name)
             waiting = readings.waiting(connection, self._asset.name, _BATCH)
-            stage_was_set = stages.get(connection, self._asset.name).waiting
+            staging = stages.get(connection, self._asset.name)
         changed = progress.amended or progress.configuration != self._configuration
-        if waiting or stage_was_set or even_if_current or changed:
-            return self.update(progress, waiting, now)
+        if waiting or staging.waiting or even_if_current or changed:
+            return self.update(progress, waiting, now, staging)
         return None
+
+    def save(self) -> None:
+        """Writes the state whole, so that whoever goes on need not make the latest updates again."""
+        if self._updater and self._unsaved and self._unsaved.updates:
+            state = self._updater.state()
+            with self._database.writing() as connection:
+                assets.lock(connection, self._asset.name)
+                if assets.progress(connection, self._asset.name).revision == self.progress.revision:
+                    states.put(connection, self._asset.name, state)
+            self._unsaved = Unsaved(len(state))
 
     def prepare(self, now: datetime, complete: bool = False) -> None:
         """Bring the stored readings into line with the asset file, and make the windows and joins now due.
@@ -88,9 +102,7 @@ class Recorder:
         asset, clock = self._asset, LATEST if complete else now
         self._retry_left_out()
         with self._database.reading() as connection:
-            if is_in_step(connection, asset) and asset.name not in pending_spans.assets_with_due(
-                connection, clock
-            ):
+            if is_in_step(connection, asset) and not pending_spans.is_due(connection, asset.name, clock):
                 return
         with self._database.writing() as connection:
             assets.lock(connection, asset.name)
@@ -108,14 +120,19 @@ class Recorder:
                     readings.readmit(connection, self._asset.name, MODEL_RAISES)
             self._has_retried = True
 
-    def update(self, progress: Progress, rows: Sequence[RowMapping], now: datetime) -> Outcome:
+    def update(
+        self, progress: Progress, rows: Sequence[RowMapping], now: datetime, staging: Stages | None = None
+    ) -> Outcome:
         """Use `rows`, which were waiting at `progress`. Raises `Overtaken` if the asset has moved on.
 
         Those under whose conditions the model raises are left out, with the reason.
         """
+        if staging is None:
+            with self._database.reading() as connection:
+                staging = stages.get(connection, self._asset.name)
         while True:
             try:
-                return self._update(progress, rows, now)
+                return self._update(progress, rows, now, staging)
             except ReadingsAtFault as error:
                 faults = {self._given[place]: fault for place, fault in error.faults.items()}
             if (now_at := self._leave_out(faults)).revision == progress.revision:
@@ -137,29 +154,30 @@ class Recorder:
         )
         return progress
 
-    def _update(self, progress: Progress, rows: Sequence[RowMapping], now: datetime) -> Outcome:
-        asset = self._asset
+    def _update(
+        self, progress: Progress, rows: Sequence[RowMapping], now: datetime, staging: Stages
+    ) -> Outcome:
+        asset, used = self._asset, self._used
         updater, refit_reason = self._take_updater(progress)
-        self._n_given = 0 if refit_reason else progress.n_used
+        used.n_given = 0 if refit_reason else progress.n_used
         set_aside: dict[str, list[int]] = defaultdict(list)
-        while progress.n_used - self._n_given > _BATCH:
-            batch = list(self._used(self._n_given, self._n_given + _BATCH))
+        while progress.n_used - used.n_given > _BATCH:
+            batch = list(used.rows(used.n_given, used.n_given + _BATCH))
             self._given = [row["id"] for row in batch]
             update = updater.update([to_current_reading(asset, row) for row in batch], now, n_old=len(batch))
-            self._n_given += _BATCH
+            used.n_given += _BATCH
             _gather(set_aside, update)
             with self._database.writing() as connection:
                 readings.rejudge(connection, _judged(batch, update))
-        earlier = list(self._used(self._n_given, progress.n_used))
+        earlier = list(used.rows(used.n_given, progress.n_used))
         new = [to_current_reading(asset, row) for row in rows]
         self._given = [row["id"] for row in (*earlier, *rows)]
-        with self._database.reading() as connection:
-            staging = stages.get(connection, asset.name)
-            stage = stage_override(connection, asset, staging, rows, refit=bool(refit_reason))
+        stage = stage_override(self._database, asset, staging, rows, refit=bool(refit_reason))
+        began = time.perf_counter()
         update = updater.update(
             [*(to_current_reading(asset, row) for row in earlier), *new], now, stage, len(earlier)
         )
-        state = updater.state()
+        state = updater.state() if self._is_to_be_saved(progress, time.perf_counter() - began) else None
         _gather(set_aside, update)
 
         after = Progress(
@@ -171,7 +189,12 @@ class Recorder:
             amendments=progress.amendments,
         )
         with self._database.writing() as connection:
-            assets.advance(connection, asset.name, after, state)
+            assets.advance(connection, asset.name, after, is_near_threshold(asset, update.results))
+            if state:
+                states.put(connection, asset.name, state)
+            else:
+                entry = states.JournalEntry(after.revision, progress.n_used, after.n_used, now, stage)
+                states.note(connection, asset.name, entry)
             readings.rejudge(connection, _judged(earlier, update))
             readings.mark_used(connection, progress.n_used, _judged(rows, update, len(earlier)))
             if update.decided_anew:
@@ -188,9 +211,18 @@ class Recorder:
             outcome = self._raise_alerts(connection, update, new, progress.revision, now)
             self._store(connection, outcome, after.revision)
         self._updater, self.progress, self._described = updater, after, True
-        self._n_given = after.n_used
+        self._unsaved, used.n_given = Unsaved(len(state)) if state else self._unsaved, after.n_used
         self._propose(updater, update)
         return replace(outcome, refit_reason=refit_reason)
+
+    def _is_to_be_saved(self, before: Progress, seconds: float) -> bool:
+        """Whether the state is written whole after an update that took so long. Slow models' always is."""
+        asset, unsaved = self._asset, self._unsaved
+        if unsaved is None or before.configuration != self._configuration:
+            return True
+        unsaved.updates += 1
+        unsaved.seconds += seconds
+        return unsaved.is_too_much() or bool(asset.runners) or asset.estimator.uses_surrogates
 
     def _propose(self, updater: Updater, update: Update) -> None:
         """After the commit, so that no alert waits for it. The readings' history then has this update's."""
@@ -204,23 +236,21 @@ class Recorder:
         """One that stands at `progress`, or a new one with the reason why it must be given every reading."""
         # It is put back only after the commit: one that is ahead of the database would count readings twice.
         updater, self._updater = self._updater, None
-        if progress.amended and progress.revision:
-            return Updater(self._asset, self._history, self._seed), "readings were retracted or revised"
-        if updater is not None and self.progress.revision == progress.revision:
+        reason = "readings were retracted or revised" if progress.amended and progress.revision else None
+        if updater and not reason and self.progress.revision == progress.revision:
             return updater, None
-        if progress.revision == 0:
-            return Updater(self._asset, self._history, self._seed), None
-        with self._database.reading() as connection:
-            state = assets.state(connection, self._asset.name)
-        self._n_given = progress.n_used
-        try:
-            updater = Updater.resume(self._asset, self._history, state or b"")
-            if updater.n_readings == progress.n_counted:
-                return updater, None
-            reason = f"the stored state covers {updater.n_readings} readings, not {progress.n_counted}"
-        except StaleState as error:
-            reason = str(error)
-        return Updater(self._asset, self._history, self._seed), reason
+        if progress.revision and not reason:
+            with self._database.reading() as connection:
+                if assets.progress(connection, self._asset.name).revision != progress.revision:
+                    raise Overtaken(f"another process updated {self._asset.name} in this database meanwhile")
+                saved = states.get(connection, self._asset.name)
+            try:
+                self._unsaved = None if saved.since else Unsaved(len(saved.whole))
+                return resumed(saved, progress, self._used), None
+            except StaleState as error:
+                reason = str(error)
+        self._unsaved = None
+        return Updater(self._asset, self._used, self._seed), reason
 
     def _describe(
         self, connection: Connection, cold: bool, proposals: dict[str, Document] | None = None
@@ -235,14 +265,9 @@ class Recorder:
         if cold:
             note_cold_start(connection, self._asset.name)
 
-    def _history(self) -> Iterator[Reading]:
-        return (to_current_reading(self._asset, row) for row in self._used(0, self._n_given))
-
-    def _used(self, first: int, stop: int) -> Iterator[RowMapping]:
-        for start in range(first, stop, _PAGE):
-            with self._database.reading() as connection:
-                page = readings.used(connection, self._asset.name, start, min(start + _PAGE, stop))
-            yield from page
+    def _fetch(self, start: int, stop: int) -> list[RowMapping]:
+        with self._database.reading() as connection:
+            return readings.used(connection, self._asset.name, start, stop)
 
     def _raise_alerts(
         self,

@@ -110,6 +110,7 @@ def replay_stored(database: Database, asset: Asset, entries: list[Accepted], see
             yield recorder.update(progress, [rows[id(entry)] for entry in step.entries], step.now)
             # Not read back: `rows` may be out of date once another process has updated the asset.
             progress = recorder.progress
+        recorder.save()
 
     return Replay(len(steps), outcomes())
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from sqlalchemy import Connection, RowMapping
 
 from monitor.assets.asset import Asset
+from storage.database import Database
 from storage.queries import stages
 from storage.queries.stages import Stages
 
@@ -20,7 +21,7 @@ def current_stage(connection: Connection, asset: str, stored: Stages) -> str:
 
 
 def stage_override(
-    connection: Connection, asset: Asset, stored: Stages, rows: Sequence[RowMapping], *, refit: bool
+    database: Database, asset: Asset, stored: Stages, rows: Sequence[RowMapping], *, refit: bool
 ) -> str | None:
     """The stage of an update that uses `rows`, or `None` where the readings would set it rightly anyway."""
     later = [row["stage"] for row in rows if row["id"] > stored.set_after]
@@ -31,7 +32,8 @@ def stage_override(
             f"{asset.name}: the stage was set to `{stored.set_to}`, which the asset file does not list"
         )
         return None
-    named = stages.named_by_readings(connection, asset.name, stored.set_after, used_only=True)
+    with database.reading() as connection:
+        named = stages.named_by_readings(connection, asset.name, stored.set_after, used_only=True)
     return _furthest(asset.stages, {stored.set_to, *named, *later})
 
 

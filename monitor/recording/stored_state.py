@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 
 from sqlalchemy import Connection, RowMapping
 
@@ -16,16 +17,14 @@ from monitor.ingestion.store.recalibration import is_in_step
 from monitor.ingestion.store.rows import rechecked, to_current_reading
 from monitor.readings.entries import Accepted
 from monitor.readings.reading import Reading
+from monitor.recording.resuming import UsedReadings, resumed
 from monitor.recording.staging import current_stage
 from monitor.updating.culprits import ReadingsAtFault
-from monitor.updating.likelihood.history import History
 from monitor.updating.updater import StaleState, Updater
-from storage.queries import assets, readings, stages
+from storage.queries import assets, readings, stages, states
 from storage.queries.series import Series
 
 log = logging.getLogger(__name__)
-
-_PAGE = 10_000  # readings
 
 
 @dataclass
@@ -41,11 +40,12 @@ class StoredState:
                 f"the database has no asset {self.asset.name!r}; {suggestion(self.asset.name, names)}"
             )
         self._progress = assets.progress(self.connection, self.asset.name)
+        self._used = UsedReadings(self.asset, partial(readings.used, self.connection, self.asset.name))
         self._waiting = readings.waiting(self.connection, self.asset.name)
 
     def rows(self) -> Iterator[RowMapping]:
         """Those that count: the used, and then those that wait."""
-        yield from self._used()
+        yield from self._used.rows(0, self._progress.n_used)
         yield from self._waiting
 
     def readings(self) -> Iterator[Reading]:
@@ -53,11 +53,9 @@ class StoredState:
 
     def updater(self, now: datetime, seed: int | None) -> Updater:
         """One that has had all of `readings`. From then on it asks `readings` for them."""
-        asset, history = self.asset, list[History]([self._used_readings])
-        updater = self._resumed(lambda: history[0]())
-        if updater is None:
-            updater, history[0] = Updater(asset, lambda: history[0](), seed), lambda: iter(())
-        old = [] if updater.n_readings else list(self._used_readings())
+        asset = self.asset
+        updater = self._resumed() or Updater(asset, list, seed)
+        old = [] if updater.n_readings else list(self._used.readings(0, self._progress.n_used))
         staging = stages.get(self.connection, asset.name)
         stage = (
             current_stage(self.connection, asset.name, replace(staging, names=asset.stages))
@@ -77,19 +75,16 @@ class StoredState:
                 self._waiting = [
                     row for k, row in enumerate(self._waiting, len(old)) if k not in error.faults
                 ]
-        history[0] = self.readings
-        return updater
+        return updater.with_history(self.readings)
 
-    def _resumed(self, history: History) -> Updater | None:
+    def _resumed(self) -> Updater | None:
         progress, name = self._progress, self.asset.name
         if not progress.revision:
             return None
         reason = "readings were retracted or revised"
         try:
             if not progress.amended:
-                updater = Updater.resume(self.asset, history, assets.state(self.connection, name) or b"")
-                if updater.n_readings == progress.n_counted:
-                    return updater
+                return resumed(states.get(self.connection, name), progress, self._used)
         except StaleState as error:
             reason = str(error)
         log.info(f"{name}: fitting the stored readings anew, since {reason}")
@@ -98,15 +93,6 @@ class StoredState:
                 f"{name}: windows, joins and valid ranges are as the asset file had them before its edit"
             )
         return None
-
-    def _used(self) -> Iterator[RowMapping]:
-        for start in range(0, self._progress.n_used, _PAGE):
-            yield from readings.used(
-                self.connection, self.asset.name, start, min(start + _PAGE, self._progress.n_used)
-            )
-
-    def _used_readings(self) -> Iterator[Reading]:
-        return (to_current_reading(self.asset, row) for row in self._used())
 
 
 def received(connection: Connection, asset: Asset, name: str) -> Iterator[Accepted]:

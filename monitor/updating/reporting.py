@@ -1,5 +1,6 @@
 """From a fitted state to results."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -171,7 +172,7 @@ def findings(
             "message": f"{current['message']} {note}".strip(),
             "n_readings": present.n_readings,
             "log_evidence": posterior.log_value if answers.problem.has_readings else 0.0,
-            "posterior": {variable: dict(figures) for variable, figures in summary.items()},
+            "posterior": {variable: _rounded(figures) for variable, figures in summary.items()},
             "shares": answers.shares(asset, item.question)
             if item.question and current["status"] != "below_floor"
             else {},
@@ -180,6 +181,14 @@ def findings(
             "crossings": crossings(asset, limit_state, current, forecast) if forecast else [],
         }
     return found
+
+
+def _rounded(figures: dict[str, float]) -> dict[str, float]:
+    """To six digits of the sd. Further ones are sampling noise, and would be most of a database."""
+    if not 0 < figures["sd"] < math.inf:
+        return dict(figures)
+    decimals = 5 - math.floor(math.log10(figures["sd"]))
+    return {name: round(value, decimals) for name, value in figures.items()}
 
 
 def _figures(item: Item, estimate: Estimate, alternative: dict[str, Any] | None) -> dict[str, Any]:

@@ -1,16 +1,15 @@
-"""How far each asset has been updated, and its fitted state."""
+"""How far each asset has been updated, and under which files."""
 
 from contextlib import suppress
 from dataclasses import dataclass, fields
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from storage.errors import Overtaken
-from storage.schema import assets, states
-
-_LOCK = select(assets.c.name).where(assets.c.name == bindparam("asset")).with_for_update()
+from storage.schema import assets
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,14 @@ class Progress:
     def amended(self) -> bool:
         """Whether readings that the latest update may have used have changed since."""
         return self.amendments > self.amendments_used
+
+
+# Building a statement takes longer than running it, so those of every update are built once.
+_OWN = assets.c.name == bindparam("asset")
+_LOCK = select(assets.c.name).where(_OWN).with_for_update()
+_PROGRESS = select(*(assets.c[field.name] for field in fields(Progress))).where(_OWN)
+_ADVANCE = update(assets).where(_OWN, assets.c.revision == bindparam("before"))
+_DECLARATION = select(assets.c.path, assets.c.inputs).where(_OWN)
 
 
 def lock(connection: Connection, asset: str) -> None:
@@ -46,24 +53,18 @@ def names(connection: Connection) -> list[str]:
 
 
 def progress(connection: Connection, asset: str) -> Progress:
-    query = select(*(assets.c[field.name] for field in fields(Progress)))
-    row = connection.execute(query.where(assets.c.name == asset)).first()
+    row = connection.execute(_PROGRESS, {"asset": asset}).first()
     return Progress(*row) if row else Progress()
 
 
-def state(connection: Connection, asset: str) -> bytes | None:
-    return connection.scalar(select(states.c.state).where(states.c.asset == asset))
-
-
-def advance(connection: Connection, asset: str, to: Progress, new_state: bytes) -> None:
-    """Record the next update. Raises `Overtaken` unless it follows directly on the stored one."""
-    lock(connection, asset)
-    step = update(assets).where(assets.c.name == asset, assets.c.revision == to.revision - 1)
+def advance(connection: Connection, asset: str, to: Progress, near_threshold: bool = False) -> None:
+    """Record the next update, and lock the asset. Raises `Overtaken` unless it follows on the stored one."""
+    if to.revision == 1:
+        lock(connection, asset)
     values = {name: value for name, value in vars(to).items() if name != "amendments"}  # others raise that
-    if not connection.execute(step, values).rowcount:
+    values |= {"asset": asset, "before": to.revision - 1, "near_threshold": near_threshold}
+    if not connection.execute(_ADVANCE, values).rowcount:
         raise Overtaken(f"another process updated {asset} in this database at the same time")
-    if not connection.execute(update(states).where(states.c.asset == asset), {"state": new_state}).rowcount:
-        connection.execute(insert(states), {"asset": asset, "state": new_state})
 
 
 def note_amendment(connection: Connection, asset: str) -> None:
@@ -74,7 +75,7 @@ def note_amendment(connection: Connection, asset: str) -> None:
 
 def declaration(connection: Connection, asset: str) -> tuple[str | None, dict[str, dict[str, Any]]]:
     """The path of the asset file, and the settings of each input."""
-    row = connection.execute(select(assets.c.path, assets.c.inputs).where(assets.c.name == asset)).first()
+    row = connection.execute(_DECLARATION, {"asset": asset}).first()
     return (row.path, row.inputs or {}) if row else (None, {})
 
 
@@ -103,3 +104,14 @@ def refused_edits(connection: Connection) -> dict[str, str]:
 
 def set_refused_edit(connection: Connection, asset: str, reason: str | None) -> None:
     connection.execute(update(assets).where(assets.c.name == asset), {"refused_edit": reason})
+
+
+def set_removed(connection: Connection, asset: str, time: datetime | None) -> bool:
+    """Returns whether that is news."""
+    was_otherwise = assets.c.removed.is_(None) if time else assets.c.removed.is_not(None)
+    change = update(assets).where(assets.c.name == asset, was_otherwise)
+    return bool(connection.execute(change, {"removed": time}).rowcount)
+
+
+def near_threshold(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(assets.c.name).where(assets.c.near_threshold)))

@@ -58,10 +58,12 @@ def add(connection: Connection, names: Collection[str]) -> None:
         connection.execute(postgresql.insert(leases).on_conflict_do_nothing(), rows)
 
 
-def renew(connection: Connection, writer: Writer, details: dict[str, Any]) -> None:
+def renew(
+    connection: Connection, writer: Writer, details: dict[str, Any], have_changed: bool = False
+) -> None:
     expires = _NOW + timedelta(seconds=writer.patience)
-    own = update(daemons).where(daemons.c.name == writer.name)
-    if not connection.execute(own.values(expires=expires)).rowcount:
+    own = update(daemons).where(daemons.c.name == writer.name).values(expires=expires)
+    if not connection.execute(own.values(details=details) if have_changed else own).rowcount:
         connection.execute(insert(daemons).values(name=writer.name, expires=expires, details=details))
 
 

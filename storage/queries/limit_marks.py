@@ -37,6 +37,11 @@ def begin(connection: Connection, asset: str, sensors: Mapping[str, str]) -> Non
         put(connection, asset, marks | {name: LimitMark(newest, sensor=sensors[name]) for name in new})
 
 
+def assets_with_readings_after(connection: Connection, row: int) -> list[str]:
+    asset = readings.c.asset.concat("")  # keeps the planner off the indexes by asset, which hold every row
+    return list(connection.scalars(select(asset).distinct().where(readings.c.id > row)))
+
+
 def newest_id(connection: Connection) -> int:
     """Among all assets. Not that of a window, which may be deleted, so that SQLite gives its id again."""
     query = select(readings.c.id).where(readings.c.n_samples.is_(None))

@@ -31,6 +31,11 @@ def get(connection: Connection, asset: str) -> dict[str, OpenAlert]:
     return {row[0]: OpenAlert(*row[1:]) for row in connection.execute(_OF_ASSET, {"asset": asset})}
 
 
+def names(connection: Connection) -> list[tuple[str, str]]:
+    """Of all assets: the asset's name, and the alert's."""
+    return [(asset, name) for asset, name in connection.execute(select(*open_alerts.c["asset", "name"]))]
+
+
 def change(
     connection: Connection, asset: str, before: Mapping[str, OpenAlert], after: Mapping[str, OpenAlert]
 ) -> None:

@@ -4,11 +4,21 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, exists, func, insert, select, update
 
 from storage.schema import outbox
 
 _HELD = outbox.c.not_before.is_not(None)
+_ADD = insert(outbox).returning(outbox.c.id)
+_IN_SLOT = [outbox.c[name] == bindparam(name) for name in ("asset", "destination", "topic", "slot")]
+_CLEAR_SLOT = delete(outbox).where(*_IN_SLOT, outbox.c.id != bindparam("new"))
+_REMOVE = delete(outbox).where(outbox.c.id.in_(bindparam("ids", expanding=True)))
+_OLDEST = (
+    select(*outbox.c["id", "asset", "destination", "topic", "payload", "retain", "slot"])
+    .where(outbox.c.destination == bindparam("to"), ~_HELD | (outbox.c.not_before <= bindparam("now")))
+    .order_by(outbox.c.id)
+    .limit(bindparam("most"))
+)
 
 
 @dataclass(frozen=True)
@@ -27,14 +37,14 @@ def add(
     # The new row goes in before the old goes out. Otherwise SQLite would give it the old row's id,
     # and a sender that is just confirming the old message would remove the new one.
     row = vars(message) | {"created": created, "not_before": not_before}
-    new = connection.execute(insert(outbox).returning(outbox.c.id), row).scalar_one()
+    new = connection.execute(_ADD, row).scalar_one()
     if message.slot is not None:
-        connection.execute(delete(outbox).where(_in_slot(message, message.slot), outbox.c.id != new))
+        connection.execute(_CLEAR_SLOT, vars(message) | {"new": new})
 
 
 def is_held(connection: Connection, beside: Message, slot: str) -> bool:
     """Whether a message in `slot`, bound for the same place, was held back and has not been sent."""
-    return bool(connection.scalar(select(exists().where(_in_slot(beside, slot), _HELD))))
+    return bool(connection.scalar(select(exists().where(*_IN_SLOT, _HELD)), vars(beside) | {"slot": slot}))
 
 
 def postpone(connection: Connection, asset: str, until: datetime, created_after: datetime) -> None:
@@ -85,14 +95,13 @@ def oldest(
     but: Collection[str] = (),
 ) -> dict[int, Message]:
     """Those that are due, by id: on `topic` if it is given, and on none of the topics in `but`."""
-    columns = outbox.c["id", "asset", "destination", "topic", "payload", "retain", "slot"]
-    query = select(*columns).where(outbox.c.destination == destination, _due(datetime.now(UTC)))
+    query = _OLDEST
     if topic is not None:
         query = query.where(outbox.c.topic == topic)
     if but:
         query = query.where(outbox.c.topic.not_in(list(but)))
-    query = query.order_by(outbox.c.id).limit(limit)
-    return {row[0]: Message(*row[1:]) for row in connection.execute(query)}
+    rows = connection.execute(query, {"to": destination, "now": datetime.now(UTC), "most": limit})
+    return {row[0]: Message(*row[1:]) for row in rows}
 
 
 def topics(connection: Connection, destination: str) -> set[str]:
@@ -102,13 +111,8 @@ def topics(connection: Connection, destination: str) -> set[str]:
 
 
 def remove(connection: Connection, ids: Collection[int]) -> None:
-    connection.execute(delete(outbox).where(outbox.c.id.in_(ids)))
+    connection.execute(_REMOVE, {"ids": list(ids)})
 
 
 def _due(now: datetime) -> ColumnElement[bool]:
     return ~_HELD | (outbox.c.not_before <= now)
-
-
-def _in_slot(beside: Message, slot: str) -> ColumnElement[bool]:
-    same_queue = (outbox.c.asset == beside.asset) & (outbox.c.destination == beside.destination)
-    return same_queue & (outbox.c.topic == beside.topic) & (outbox.c.slot == slot)

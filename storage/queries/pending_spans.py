@@ -2,9 +2,13 @@
 
 from datetime import datetime
 
-from sqlalchemy import Connection, RowMapping, delete, insert, select, update
+from sqlalchemy import Connection, RowMapping, bindparam, delete, insert, select, update
 
 from storage.schema import pending_spans
+
+_DUE = select(pending_spans.c.sensor).where(
+    pending_spans.c.asset == bindparam("asset"), pending_spans.c.due <= bindparam("now")
+)
 
 
 def add(
@@ -26,6 +30,10 @@ def take_due(connection: Connection, asset: str, now: datetime) -> list[RowMappi
     rows = list(connection.execute(select(pending_spans).where(due)).mappings())
     connection.execute(delete(pending_spans).where(due))
     return rows
+
+
+def is_due(connection: Connection, asset: str, now: datetime) -> bool:
+    return connection.scalar(_DUE, {"asset": asset, "now": now}) is not None
 
 
 def assets_with_due(connection: Connection, now: datetime) -> list[str]:

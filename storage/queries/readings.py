@@ -16,6 +16,15 @@ _BY_IDENTITY = select(readings).where(
     readings.c.asset == bindparam("asset"), readings.c.identity.in_(bindparam("identities", expanding=True))
 )
 _CHANGE = update(readings).where(readings.c.id == bindparam("row"))
+_MARK = _CHANGE.where(readings.c.standing == Standing.WAITING).values(standing=Standing.USED)
+_IN_TURN = select(readings).where(readings.c.asset == bindparam("asset"), _WAITING).order_by(readings.c.id)
+_FIRST_IN_TURN = _IN_TURN.limit(bindparam("most"))
+_USED_BETWEEN = (
+    select(readings)
+    .where(readings.c.asset == bindparam("asset"), readings.c.standing == Standing.USED)
+    .where(readings.c.ordinal >= bindparam("start"), readings.c.ordinal < bindparam("stop"))
+    .order_by(readings.c.ordinal)
+)
 BAND = ("expected_low", "expected", "expected_high")
 _UNUSED = dict.fromkeys(("ordinal", "surprise", *BAND))
 
@@ -36,8 +45,8 @@ def find(connection: Connection, asset: str, **values: object) -> list[RowMappin
 
 def waiting(connection: Connection, asset: str, most: int | None = None) -> list[RowMapping]:
     """The readings that no update has used, in order of arrival."""
-    query = select(readings).where(readings.c.asset == asset, _WAITING).order_by(readings.c.id).limit(most)
-    return list(connection.execute(query).mappings())
+    query = _IN_TURN if most is None else _FIRST_IN_TURN
+    return list(connection.execute(query, {"asset": asset, "most": most}).mappings())
 
 
 def count_waiting(connection: Connection, asset: str) -> int:
@@ -75,11 +84,7 @@ def assets_with_waiting(connection: Connection) -> list[str]:
 
 def used(connection: Connection, asset: str, start: int, stop: int) -> list[RowMapping]:
     """A slice of the readings that updates have used, in that order. Amended ones have left gaps."""
-    ordinal = readings.c.ordinal
-    query = select(readings).where(
-        readings.c.asset == asset, readings.c.standing == Standing.USED, ordinal >= start, ordinal < stop
-    )
-    return list(listed(connection, query, [ordinal], None))
+    return list(connection.execute(_USED_BETWEEN, {"asset": asset, "start": start, "stop": stop}).mappings())
 
 
 def mark_used(
@@ -94,8 +99,7 @@ def mark_used(
         for ordinal, (row, each) in enumerate(judged.items(), start)
     ]
     if marks:
-        mark = _CHANGE.where(readings.c.standing == Standing.WAITING).values(standing=Standing.USED)
-        connection.execute(mark, marks)
+        connection.execute(_MARK, marks)
 
 
 def rejudge(

@@ -9,6 +9,8 @@ from sqlalchemy import ColumnElement, Connection, insert, select
 from storage.queries.paging import listed
 from storage.schema import assets, results
 
+_ADD = insert(results)
+
 
 def add(
     connection: Connection, revision: int, documents: Sequence[Mapping[str, Any]], created: datetime
@@ -25,7 +27,7 @@ def add(
         }
         for document in documents
     ]
-    connection.execute(insert(results), rows)
+    connection.execute(_ADD, rows)
 
 
 def latest(connection: Connection, asset: str) -> list[dict[str, Any]]:

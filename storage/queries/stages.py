@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from storage.queries import assets
 from storage.schema import Standing, readings, stages
+
+_COLUMNS = stages.c["names", "set_to", "set_after", "times_set", "times_used"]
+_OF_ASSET = select(*_COLUMNS).where(stages.c.asset == bindparam("asset"))
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,7 @@ class Stages:
 
 
 def get(connection: Connection, asset: str) -> Stages:
-    columns = stages.c["names", "set_to", "set_after", "times_set", "times_used"]
-    row = connection.execute(select(*columns).where(stages.c.asset == asset)).first()
+    row = connection.execute(_OF_ASSET, {"asset": asset}).first()
     return Stages(*row) if row else Stages()
 
 

@@ -184,6 +184,7 @@ def _filters(data, n_option_bytes):
 class Peer:
     def __init__(self, address):
         self._messages = []
+        self._counts, self._n_seen = {}, 0  # the readings in each asset's latest result, of so many messages
         self._client = Client(CallbackAPIVersion.VERSION2)
         self._client.reconnect_delay_set(1, 1)
         subscribed = threading.Event()
@@ -205,6 +206,18 @@ class Peer:
         for receipt in [self._client.publish(topic, payload, qos=1, retain=retain) for payload in encoded]:
             receipt.wait_for_publish(PATIENCE)
             assert receipt.is_published()
+
+    def send(self, topic, payload):
+        """Without waiting for the broker."""
+        self._client.publish(topic, payload, qos=1)
+
+    def await_counts(self, counts):
+        """Until each asset's latest result rests on just so many readings, or until results stop coming."""
+        while any(self._counts.get(asset) != count for asset, count in counts.items()):
+            for message in until(lambda: self._messages[self._n_seen :]):
+                self._n_seen += 1
+                if "/results/" in message.topic:
+                    self._counts[message.topic.split("/")[1]] = json.loads(message.payload)["n_readings"]
 
     def results(self, asset="mast", retained=None):
         return [

@@ -68,6 +68,13 @@ class DaemonProcess:
         with response:
             return response.status, json.load(response)
 
+    def page(self, path):
+        url = self.logged(r"dashboard at (\S+)")[1] + path
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+            url, timeout=PATIENCE
+        ) as response:
+            return response.read().decode()
+
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 

@@ -5,8 +5,6 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
-from alembic.autogenerate import compare_metadata
-from alembic.migration import MigrationContext
 from sqlalchemy import insert, select
 
 from monitor.ingestion.messages.decoding import decode
@@ -15,6 +13,7 @@ from storage import migrations, schema
 from storage.database import Database
 from storage.errors import Overtaken, StorageError, UnusableDatabase
 from storage.queries import assets, outbox, properties
+from tests.harness.schemas import differences_from_schema
 
 NOW = datetime(2026, 3, 1, tzinfo=UTC)
 
@@ -27,7 +26,7 @@ def sql(path, statement):
 @pytest.mark.both_databases
 def test_the_migrations_build_the_schema(database):
     with database.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        assert differences_from_schema(connection) == []
     assert migrations.known_revisions()[0] == schema.REVISION
 
 
@@ -120,11 +119,11 @@ def test_a_path_is_not_read_as_a_url(tmp_path):
 @pytest.mark.both_databases
 def test_only_one_of_two_updates_from_the_same_state_is_stored(database):
     with database.writing() as connection:
-        assets.advance(connection, "mast", assets.Progress(1, 3), b"first")
+        assets.advance(connection, "mast", assets.Progress(1, 3))
     with pytest.raises(Overtaken), database.writing() as connection:
-        assets.advance(connection, "mast", assets.Progress(1, 3), b"second")
+        assets.advance(connection, "mast", assets.Progress(1, 4))
     with database.reading() as connection:
-        assert assets.state(connection, "mast") == b"first"
+        assert assets.progress(connection, "mast").n_used == 3
 
 
 @pytest.mark.both_databases

@@ -10,8 +10,6 @@ from pathlib import Path
 
 import pytest
 from alembic import command as alembic
-from alembic.autogenerate import compare_metadata
-from alembic.migration import MigrationContext
 from sqlalchemy import MetaData, create_engine, func, insert, make_url, select
 
 from monitor.assets.loading import load_asset
@@ -21,8 +19,9 @@ from monitor.updating.updater import Updater
 from monitor.version import __version__
 from storage import migrations, postgresql, schema
 from storage.database import Database
-from storage.queries import assets, silences
+from storage.queries import silences, states
 from tests.harness.mast import assert_exact
+from tests.harness.schemas import differences_from_schema
 
 RELEASES = sorted(path.parent for path in Path(__file__).with_name("releases").glob("*/database.sqlite"))
 
@@ -102,7 +101,7 @@ def test_an_earlier_database_is_migrated_in_place(release, tmp_path, db, cli, cl
         load_unmigrated("database.sqlite", db)
     cli("token", "add", "newcomer", "--role", "viewer")
     with Database(db) as database, database.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        assert differences_from_schema(connection) == []
     for command in ("readings", "history", "alerts"):
         wanted = saved(Path(f"listings/{command}_mast.jsonl"))
         assert cut_to(cli_json(command, "mast"), wanted) == wanted, command
@@ -114,7 +113,7 @@ def test_an_earlier_database_is_migrated_in_place(release, tmp_path, db, cli, cl
 def test_an_earlier_checkpoint_resumes_warm_and_is_audited(release, tmp_path, name, sensor):
     shutil.copytree(release, tmp_path, dirs_exist_ok=True)
     with Database(tmp_path / "database.sqlite") as database, database.reading() as connection:
-        state = assets.state(connection, name)
+        state = states.get(connection, name).whole
     updater = Updater.resume(load_asset(tmp_path / name), list, state)
     [result] = updater.update([Reading(sensor, 0.5)], datetime.now(UTC)).results.values()
     assert (result.start, result.status) == ("warm", "ok")

@@ -52,16 +52,16 @@ class Dispatcher:
                     found = outbox.queues(connection, datetime.now(UTC), but=MQTT)
                 due = {(asset, name): (count, newest) for asset, name, count, newest in found}
                 for asset, name in due.keys() | self._queues.keys():
-                    if asset in self._assets:
-                        self._attend(asset, name, due.get((asset, name)), stopping)
+                    if running := self._assets.get(asset):
+                        self._attend(running, name, due.get((asset, name)), stopping)
                 self._forget_removed_destinations()
         deadline = time.monotonic() + _GRACE
         for queue in self._queues.values():
             if queue.thread:
                 queue.thread.join(max(0, deadline - time.monotonic()))
 
-    def _attend(self, asset: str, name: str, due: object, stopping: threading.Event) -> None:
-        destination = self._assets[asset].destinations.get(name)
+    def _attend(self, running: Asset, name: str, due: object, stopping: threading.Event) -> None:
+        asset, destination = running.name, running.destinations.get(name)
         if destination is None:
             if due and (asset, name) not in self._orphans:
                 self._orphans.add((asset, name))

@@ -60,9 +60,11 @@ class Rig(ExitStack):
     def start_daemon(self):
         self.daemon = DaemonProcess(self.folder / "daemon.log", self.asset, "--db", self.db, *self._options)
 
-    def kill_daemon(self):
+    def kill_daemon(self, must_be_running=True):
         """SIGKILL, which no child may outlive."""
-        assert self.daemon.process.poll() is None, self.daemon.log
+        if self.daemon.process.poll() is not None:
+            assert not must_be_running, self.daemon.log
+            return
         psutil.Process(self.daemon.process.pid).suspend()  # so that it starts no child unseen
         children = self.daemon.descendants()
         self.daemon.kill()

@@ -22,13 +22,24 @@ class Dose:
 
 
 def daemon_killed(rig, dose, embedded=False):
-    """Mostly while it stores, updates and publishes, and now and then while it starts."""
+    """Mostly while it stores, updates and publishes, and now and then while it starts.
+
+    Of every ten kills, one comes while the disk is full, and one while Mosquitto is away.
+    """
     draw = random.Random(1)
     rig.start(embedded=embedded)
-    for _ in range(dose.kills):
-        time.sleep(draw.uniform(0, 0.4))
-        rig.kill_daemon()
+    for count in range(dose.kills):
+        disk_is_full, broker_is_away = count % 10 == 1, count % 10 == 2 and not embedded
+        if disk_is_full:
+            _limit_file_size(rig, 0)
+        if broker_is_away:
+            rig.broker.stop()
+        time.sleep(draw.uniform(0, 1 if disk_is_full or broker_is_away else 0.4))
+        rig.kill_daemon(must_be_running=not disk_is_full)  # one that is starting then gives up
         rig.start_daemon()
+        if broker_is_away:
+            time.sleep(draw.uniform(0, 2))
+            rig.broker.start_as_documented()
         moment = draw.random()
         if moment < 0.2:
             time.sleep(draw.uniform(0, 1))

@@ -28,6 +28,13 @@ def test_the_promise_holds(tmp_path, scenario):
 
 
 @pytest.mark.slow
+def test_the_promise_holds_for_kills_with_the_disk_full_or_the_broker_away(tmp_path):
+    with Rig(tmp_path) as rig:
+        scenarios.daemon_killed(rig, scenarios.Dose(kills=3, repeats=0, outage=0))
+        rig.check()
+
+
+@pytest.mark.slow
 def test_the_promise_holds_when_the_database_server_goes_away(tmp_path, postgres, postgres_url):
     with Rig(tmp_path, postgres_url) as rig:
         scenarios.database_away(rig, DOSE, postgres)
