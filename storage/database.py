@@ -21,6 +21,12 @@ from storage.queries.leases import Lease, Writer
 LOCK = "lock"  # the suffix of the file beside a SQLite database that its daemon holds
 LOCK_WAIT = 20.0  # seconds that a SQLite writer waits for another
 _OLDEST_SQLITE = (3, 35)  # for RETURNING
+_PRAGMAS = (
+    "synchronous = FULL",
+    "fullfsync = ON",  # macOS's fsync stops at the disk's cache
+    "wal_autocheckpoint = 4000",  # pages. Each is then copied into the file once for many changes.
+    "journal_size_limit = 33554432",  # bytes, to which the log shrinks after a large transaction
+)
 
 _MEANT_FOR_A_SERVER = re.compile(r"^postgres\S*:|(^|\s)(password|dbname)\s*=|:\S*@\S+/")
 
@@ -93,11 +99,9 @@ class Database:
         try:
             with self._engine.connect() as connection:
                 if self.path and not connection.info:
-                    connection.exec_driver_sql("PRAGMA synchronous = FULL")
-                    connection.exec_driver_sql(
-                        "PRAGMA fullfsync = ON"
-                    )  # macOS's fsync stops at the disk's cache
-                    connection.info["durable"] = True
+                    for pragma in _PRAGMAS:
+                        connection.exec_driver_sql(f"PRAGMA {pragma}")
+                    connection.info["set up"] = True
                 yield connection
         except SQLAlchemyError as error:
             cause = getattr(error, "orig", None) or error  # the wrapper would quote statement and values

@@ -222,7 +222,7 @@ class Recorder:
             return True
         unsaved.updates += 1
         unsaved.seconds += seconds
-        return unsaved.is_too_much() or bool(asset.runners) or asset.estimator.uses_surrogates
+        return unsaved.is_too_much(self._live) or bool(asset.runners) or asset.estimator.uses_surrogates
 
     def _propose(self, updater: Updater, update: Update) -> None:
         """After the commit, so that no alert waits for it. The readings' history then has this update's."""

@@ -48,7 +48,9 @@ class Unsaved:
     seconds: float = 0.0
     since: float = field(default_factory=time.monotonic)
 
-    def is_too_much(self) -> bool:
+    def is_too_much(self, live: bool) -> bool:
+        if not live:  # nobody waits on a replay's state, and it is saved at the end
+            return self.seconds > 10 * _MOST_WORK
         is_old = time.monotonic() - self.since > _OLDEST
         return is_old or self.updates * _SHARE >= self.size or self.seconds > _MOST_WORK
 

@@ -184,10 +184,10 @@ def findings(
 
 
 def _rounded(figures: dict[str, float]) -> dict[str, float]:
-    """To six digits of the sd. Further ones are sampling noise, and would be most of a database."""
+    """To five digits of the sd. Further ones are sampling noise, and would be most of a database."""
     if not 0 < figures["sd"] < math.inf:
         return dict(figures)
-    decimals = 5 - math.floor(math.log10(figures["sd"]))
+    decimals = 4 - math.floor(math.log10(figures["sd"]))
     return {name: round(value, decimals) for name, value in figures.items()}
 
 

@@ -245,7 +245,7 @@ class Updater:
             start="cold" if old.fitted is None else "warm",
             samples=samples,
             model_calls=model_calls,
-            seconds=perf_counter() - began,
+            seconds=round(perf_counter() - began, 6),
         )
         results = {
             name: result(**fields, checks=listed(asset, checks), outputs=deepcopy(outputs))

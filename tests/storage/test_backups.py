@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 from storage import backups, copying
 from storage.database import Database
-from storage.queries import assets
+from storage.queries import assets, states
 from storage.queries.action_log import Actor
 from tests.harness.mast import assert_exact, minute, tilt
 
@@ -100,7 +100,8 @@ def test_a_backup_of_postgresql_is_of_one_moment(tmp_path, postgres_url):
     def update(rows=0):
         with database.writing() as connection:
             revision = assets.progress(connection, "mast").revision + 1
-            assets.advance(connection, "mast", assets.Progress(revision), b"%d" % revision)
+            assets.advance(connection, "mast", assets.Progress(revision))
+            states.put(connection, "mast", b"%d" % revision)
 
     with Database(postgres_url) as database:
         update()

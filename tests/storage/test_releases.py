@@ -4,6 +4,8 @@ import getpass
 import json
 import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -14,12 +16,15 @@ from sqlalchemy import MetaData, create_engine, func, insert, make_url, select
 
 from monitor.assets.loading import load_asset
 from monitor.cli import main
+from monitor.models.runs.run import Inputs
 from monitor.readings.reading import Reading
+from monitor.recording.stored_runs import _StoredRuns
 from monitor.updating.updater import Updater
 from monitor.version import __version__
 from storage import migrations, postgresql, schema
 from storage.database import Database
 from storage.queries import silences, states
+from tests.harness.daemons import ROOT
 from tests.harness.mast import assert_exact
 from tests.harness.schemas import differences_from_schema
 
@@ -106,6 +111,58 @@ def test_an_earlier_database_is_migrated_in_place(release, tmp_path, db, cli, cl
         wanted = saved(Path(f"listings/{command}_mast.jsonl"))
         assert cut_to(cli_json(command, "mast"), wanted) == wanted, command
     assert cli_json("log", "mast")[-1]["details"] == {"name": "newcomer", "role": "viewer"}
+
+
+# Opens a database, and is killed after each statement that changes a table, one further each time.
+KILLED_MIGRATION = """
+import itertools, os, signal, sys
+from sqlalchemy import Engine, event
+from storage import migrations
+from storage.database import Database
+
+for last in itertools.count(1):
+    if not os.fork():
+        count = itertools.count(1)
+
+        @event.listens_for(Engine, "after_cursor_execute")
+        def kill(connection, cursor, statement, *rest):
+            if statement.split()[0] not in ("SELECT", "PRAGMA", "BEGIN") and next(count) == last:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        Database(sys.argv[1]).close()
+        os._exit(0)
+    if (status := os.waitstatus_to_exitcode(os.wait()[1])) != -signal.SIGKILL:
+        print(last - 1)
+        sys.exit(status)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.both_databases
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+def test_a_migration_that_is_killed_loses_nothing(tmp_path, db, cli_json):
+    shutil.copytree(RELEASES[0], tmp_path, dirs_exist_ok=True)
+    if isinstance(db, Path):
+        shutil.copy("database.sqlite", db)
+    else:
+        load_unmigrated("database.sqlite", db)
+    kills = subprocess.check_output([sys.executable, "-c", KILLED_MIGRATION, str(db)], cwd=ROOT)
+    assert int(kills) >= 10
+    with Database(db) as database, database.reading() as connection:
+        assert differences_from_schema(connection) == []
+    for command in (["readings", "mast"], ["history", "mast"], ["alerts", "mast"], ["runs", "pier"]):
+        wanted = saved(Path(f"listings/{'_'.join(command)}.jsonl"))
+        assert cut_to(cli_json(*command), wanted) == wanted, command
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_no_stored_run_is_paid_for_again(release, tmp_path):
+    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
+    [runner] = load_asset(tmp_path / "pier").runners
+    runs = saved(tmp_path / "listings/runs_pier.jsonl")
+    wanted = [Inputs(run["stage"], tuple(run["inputs"].values())) for run in runs]
+    with Database(tmp_path / "database.sqlite") as database:
+        assert set(_StoredRuns(database, "pier", runner, adding=False).find(wanted)) == set(wanted) != set()
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)

@@ -62,7 +62,7 @@ def test_assets_come_move_and_go(tmp_path, mosquitto, connect, start_daemon, cli
 
     (fleet / "moved").rename(fleet / "_moved")
     daemon.logged("pole: removed")
-    until(lambda: "pole" not in daemon.page("api/v1/assets") and not daemon.health()[1]["warnings"])
+    until(lambda: "pole" not in daemon.page("api/v1/assets") and "warnings" not in daemon.health()[1])
     time.sleep(0.5)
     send(3)
     until(lambda: cli_json("readings", "pole", "--rejected"))
