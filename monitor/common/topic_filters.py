@@ -1,5 +1,6 @@
 """Topic filters: what they match, and how to subscribe to several without getting a message twice."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import zip_longest
 
@@ -24,18 +25,69 @@ def overlap(first: str, second: str) -> bool:
     return True
 
 
+class FilterIndex:
+    """Finds the filters that overlap another, or match a topic, without trying each."""
+
+    def __init__(self, filters: Iterable[str] = ()) -> None:
+        self._root = _Branch()
+        for filter in filters:
+            self.add(filter)
+
+    def add(self, filter: str) -> None:
+        for branch in self._way_to(filter):
+            branch.filters.add(filter)
+
+    def remove(self, filter: str) -> None:
+        for branch in self._way_to(filter):
+            branch.filters.remove(filter)
+
+    def overlapping(self, filter: str) -> list[str]:
+        """In alphabetical order."""
+        branches, open_ended = [self._root], []
+        for level in filter.split("/"):
+            if level == "#" or not branches:
+                break
+            open_ended += [branch.below["#"] for branch in branches if "#" in branch.below]
+            branches = [below for branch in branches for below in branch.fitting(level)]
+        candidates = {other for branch in branches + open_ended for other in branch.filters}
+        return sorted(other for other in candidates if overlap(filter, other))
+
+    def _way_to(self, filter: str) -> list["_Branch"]:
+        way = [self._root]
+        for level in filter.split("/"):
+            way.append(way[-1].below[level])
+        return way
+
+
+class _Branch:
+    """The filters that begin with the same levels."""
+
+    def __init__(self) -> None:
+        self.filters: set[str] = set()
+        self.below = defaultdict[str, _Branch](_Branch)  # by the next level
+
+    def fitting(self, level: str) -> Iterable["_Branch"]:
+        if level == "+":
+            return self.below.values()
+        return [self.below[each] for each in (level, "+") if each in self.below]
+
+
 def disjoint_cover(filters: Iterable[str]) -> list[str]:
     """Filters that match all that `filters` do, and no topic twice. They may match more.
 
     A broker may send a copy for each subscription that matches, and nothing marks them as copies.
     """
-    cover: list[str] = []
-    for filter in sorted(set(filters)):
-        while other := next((other for other in cover if overlap(filter, other)), None):
-            cover.remove(other)
+    cover: dict[str, int] = {}  # with the turn in which each was added
+    index = FilterIndex()
+    for turn, filter in enumerate(sorted(set(filters))):
+        while others := index.overlapping(filter):
+            other = min(others, key=cover.__getitem__)
+            del cover[other]
+            index.remove(other)
             filter = _widened(filter, other)
-        cover.append(filter)
-    return cover
+        cover[filter] = turn
+        index.add(filter)
+    return list(cover)
 
 
 def _widened(first: str, second: str) -> str:

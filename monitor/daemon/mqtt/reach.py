@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection, Iterator, Mapping
 
 from monitor.assets.asset import Asset
-from monitor.common.topic_filters import overlap
+from monitor.common.topic_filters import FilterIndex
 from monitor.common.topics import readings_filter, readings_topic
 from storage.database import Database
 from storage.queries import troubles
@@ -32,7 +32,8 @@ def record_unserved(
     database: Database, assets: Collection[Asset], refused: Mapping[str, str], embedded: bool
 ) -> None:
     """Brings the stored troubles up to date. `refused` gives the cause by filter."""
-    standing = {asset.name: set(_unserved(asset, refused, embedded)) for asset in assets}
+    index = FilterIndex(refused)
+    standing = {asset.name: set(_unserved(asset, refused, index, embedded)) for asset in assets}
     with database.reading() as connection:
         stored = {
             name: {each for each in troubles.listing(connection, name) if each.text.startswith(_OPENING)}
@@ -48,13 +49,16 @@ def record_unserved(
                     log.error(f"{name}: {trouble.text}")
 
 
-def _unserved(asset: Asset, refused: Mapping[str, str], embedded: bool) -> Iterator[Trouble]:
+def _unserved(
+    asset: Asset, refused: Mapping[str, str], index: FilterIndex, embedded: bool
+) -> Iterator[Trouble]:
+    """`index` holds the `refused` filters."""
     # An asset with streams need not use relwatch's own topics, and a vendor's broker may refuse them.
     used = [stream.filter for stream in asset.streams] or [readings_filter(asset.name)]
     causes = {
-        filter: f"the broker refuses the subscription: {cause}"
-        for filter, cause in refused.items()
-        if any(overlap(filter, own) for own in used)
+        filter: f"the broker refuses the subscription: {refused[filter]}"
+        for own in used
+        for filter in index.overlapping(own)
     }
     if embedded:
         causes |= {filter: _SPACE for filter in _spelt_out(asset) if " " in filter}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from paho.mqtt.reasoncodes import ReasonCode
 
-from monitor.common.topic_filters import overlap
+from monitor.common.topic_filters import FilterIndex
 from monitor.daemon.mqtt.connection import Connection
 from monitor.daemon.mqtt.subscriptions import Subscriptions
 
@@ -25,6 +25,8 @@ class Subscriber:
 
     def __init__(self) -> None:
         self.refused: dict[str, str] = {}  # the cause by filter; replaced, never changed
+        self._connection: Connection | None = None
+        self._granted: set[str] = set()  # on that connection, so they need not be asked for again
         self._unqueued: set[str] = set()  # granted at QoS 0
         self._hang_ups: Counter[str] = Counter()
         self._last_hang_up: dict[str, tuple[float, str]] = {}
@@ -34,13 +36,16 @@ class Subscriber:
         self, connection: Connection, subscriptions: Subscriptions, retire: bool, stopping: threading.Event
     ) -> bool:
         """Returns whether every filter was dealt with."""
+        still_granted = self._granted if connection is self._connection else set()
+        self._connection, self._granted = connection, still_granted.intersection(subscriptions.current)
         if not self._ask(connection, subscriptions.current, stopping):
             return False
         if retire:  # second, so that nothing falls between old and new
+            current = FilterIndex(subscriptions.current)
             retired = [
                 old
                 for old in subscriptions.retired
-                if not self._objection(connection, old) and not self._stands_in(old, subscriptions)
+                if not self._objection(connection, old) and not self._stands_in(old, current)
             ]
             list(self._answers(connection, connection.unsubscribe, retired, stopping))
         return not connection.ended.is_set()
@@ -54,11 +59,12 @@ class Subscriber:
 
     def _ask(self, connection: Connection, filters: Sequence[str], stopping: threading.Event) -> bool:
         refused = {filter: cause for filter in filters if (cause := self._objection(connection, filter))}
-        possible = [filter for filter in filters if filter not in refused]
+        possible = [filter for filter in filters if filter not in refused and filter not in self._granted]
         answers = dict(self._answers(connection, connection.subscribe, possible, stopping))
         if len(answers) < len(possible):
             return False
         refused |= {filter: str(reason) for filter, reason in answers.items() if reason.is_failure}
+        self._granted |= answers.keys() - refused.keys()
         for filter, cause in refused.items():
             if self.refused.get(filter) != cause:
                 log.warning(f"the broker refuses the subscription to {filter}: {cause}")
@@ -102,7 +108,7 @@ class Subscriber:
                 return f"asking for it ends the connection ({problem})"
         return connection.limits.against_filter(filter)
 
-    def _stands_in(self, old: str, subscriptions: Subscriptions) -> bool:
+    def _stands_in(self, old: str, current: FilterIndex) -> bool:
         """Whether all that should replace `old` was refused."""
-        successors = {new for new in subscriptions.current if overlap(old, new)}
+        successors = set(current.overlapping(old))
         return bool(successors) and successors <= self.refused.keys()

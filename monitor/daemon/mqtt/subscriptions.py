@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from monitor.common.topic_filters import disjoint_cover, overlap
+from monitor.common.topic_filters import FilterIndex, disjoint_cover
 from monitor.common.topics import is_own_topic
 
 
@@ -18,9 +18,8 @@ def plan_subscriptions(
 ) -> Subscriptions:
     """An asset that is left out of one run keeps its own topics, so that its messages are not lost."""
     current = disjoint_cover(wanted) if wildcards else sorted(set(wanted))
+    index = FilterIndex(current)
     retired = [
-        old
-        for old in sorted(set(earlier) - set(current))
-        if not is_own_topic(old) or any(overlap(old, new) for new in current)
+        old for old in sorted(set(earlier) - set(current)) if not is_own_topic(old) or index.overlapping(old)
     ]
     return Subscriptions(current, retired)

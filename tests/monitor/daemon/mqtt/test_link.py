@@ -92,6 +92,16 @@ def test_filters_go_in_portions_and_a_refused_one_costs_no_other(caplog):
     assert len(broker.connected) == 1
 
 
+def test_only_new_filters_are_asked_for_until_the_connection_ends():
+    with StrictBroker() as broker, linked(broker.address, filters=["a", "b"]) as link:
+        for filters in (["a", "c"], ["a", "b", "c"]):
+            link.subscriptions = Subscriptions(filters)
+            until(lambda: link.outcome[0] == link.subscriptions)
+        link.connection.close()
+        until(lambda: len(broker.requests) == 4)
+    assert broker.requests == [["a", "b"], ["c"], ["b"], ["a", "b", "c"]]
+
+
 def test_requests_keep_to_the_packet_size(mosquitto):
     mosquitto.kill()
     mosquitto.start(more="max_packet_size 100")
