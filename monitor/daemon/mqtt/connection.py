@@ -47,7 +47,7 @@ _NOT_OUR_DOING = (
 )
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Delivery(Incoming):
     """A message that the broker will send again unless it is acknowledged."""
 
@@ -98,7 +98,7 @@ class Connection:
         self._client.on_connect = self._on_connect
         self._client.on_disconnect = self._on_disconnect
         self._client.on_subscribe = self._client.on_unsubscribe = self._on_reply
-        self._client.on_message = self._on_message
+        self._client.on_arrival = self._on_arrival
         self._client.on_publish = self._on_publish
         self._client.on_end = self._on_end
 
@@ -227,19 +227,17 @@ class Connection:
     def _on_reply(self, client: paho.Client, _: Any, mid: int, reasons: list[ReasonCode], *rest: Any) -> None:
         self._replies.put(reasons)
 
-    def _on_message(self, client: paho.Client, _: Any, message: paho.MQTTMessage) -> None:
-        mid, qos, self._last_delivery = message.mid, message.qos, message.timestamp
+    def _on_arrival(self, topic: bytes, payload: bytes, mid: int, qos: int, retain: bool, dup: bool) -> None:
+        self._last_delivery = time.monotonic()
         if qos:
-            if message.dup and mid in self._unacknowledged:
+            if dup and mid in self._unacknowledged:
                 return  # the broker grew impatient; the first copy is on its way to the database
             self._unacknowledged.add(mid)
         try:
-            topic = message.topic
+            name = topic.decode()
         except UnicodeDecodeError:
-            topic = "(a topic that is not UTF-8)"
-        self._deliver(
-            Delivery(topic, bytes(message.payload), bool(message.retain), datetime.now(UTC), self, mid, qos)
-        )
+            name = "(a topic that is not UTF-8)"
+        self._deliver(Delivery(name, payload, retain, datetime.now(UTC), self, mid, qos))
 
     def _on_publish(self, client: paho.Client, _: Any, mid: int, reason: ReasonCode, *rest: Any) -> None:
         if reason.is_failure:

@@ -1,22 +1,23 @@
 """Which assets a message is for, and what it holds for each."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from monitor.assets.asset import Asset
 from monitor.assets.sections.declarations import LONGEST_NAME
-from monitor.common.topic_filters import matches
+from monitor.common.topic_filters import FilterIndex
 from monitor.common.topics import is_own_topic, split_readings_topic
-from monitor.ingestion.messages.decoding import decode, streams_for
+from monitor.ingestion.messages.decoding import decode
 from monitor.ingestion.messages.record import Unclaimed
 from monitor.readings.entries import Entry, Rejected, cut
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # not frozen, which would take several times as long to make
 class Incoming:
     topic: str
     payload: bytes
@@ -28,8 +29,13 @@ class Router:
     def __init__(self, assets: Mapping[str, Asset], shared: Sequence[str] = ()) -> None:
         """`shared` are filters that may bring other people's messages too."""
         self.assets = assets
-        self._shared = shared
+        self._shared = FilterIndex(shared)
         self._with_streams = [asset for asset in assets.values() if asset.streams]
+        self._takers = defaultdict[str, list[int]](list)  # by filter: places in `_with_streams`
+        for place, asset in enumerate(self._with_streams):
+            for stream in asset.streams:
+                self._takers[stream.filter].append(place)
+        self._streams = FilterIndex(self._takers)
 
     def route(self, message: Incoming) -> dict[str, list[Entry]]:
         """The entries by asset name."""
@@ -40,9 +46,12 @@ class Router:
         if name:
             name = cut(name, LONGEST_NAME)
             return {name: [Rejected(f"this daemon runs no asset named {name!r}", message.payload, topic)]}
-        assets = [asset for asset in self._with_streams if streams_for(asset, topic)]
+        if is_own_topic(topic):
+            return {}
+        places = {place for filter in self._streams.overlapping(topic) for place in self._takers[filter]}
+        assets = [self._with_streams[place] for place in sorted(places)]
         if not assets:
-            if is_own_topic(topic) or any(matches(filter, topic) for filter in self._shared):
+            if self._shared.overlapping(topic):
                 return {}
             # Queued for a stream that is gone, or sent to the embedded broker under a topic that none has.
             assets = self._with_streams or list(self.assets.values())

@@ -104,6 +104,23 @@ def test_a_context_is_not_copied_without_end(database, tmp_path, monkeypatch):
     assert [json.loads(row["payload"]) for row in kept(database)] == [message]
 
 
+def test_a_message_goes_once_to_each_asset_whose_stream_matches(tmp_path):
+    topics = {"c": ["gw/+", "gw/1"], "b": ["gw/2"], "a": ["gw/#"]}
+    assets = {}
+    for name, own in topics.items():
+        streams = [f'topic = "{topic}"\nformat = "json"' for topic in own]
+        assets[name] = load_asset(write_mast_with_streams(tmp_path / name, *streams, name=name))
+
+    def routed(topic):
+        found = Router(assets, ["+/1"]).route(Incoming(topic, b'{"tilt": 1}', False, LATER))
+        return [(name, type(entry).__name__) for name, entries in found.items() for entry in entries]
+
+    assert routed("gw/1") == [("c", "Accepted"), ("a", "Accepted")]
+    assert routed("gw") == [("a", "Accepted")]
+    assert routed("other/1") == routed("relwatch/a/alerts") == []
+    assert routed("other/2") == [(name, "Unclaimed") for name in topics]
+
+
 def test_an_export_holds_no_command_for_a_terminal(database, mast, cli):
     receive(database, mast, (OWN, tilt(1) | {"\x1b[2J": "\x1b]0;title\x07\x9b31m\r"}))
     exported = cli("readings", "mast", "--csv").stdout
