@@ -29,21 +29,40 @@ def insert_columns(
 
 def update_rows(connection: Connection, table: Table, changes: Mapping[int, Mapping[str, Any]]) -> None:
     """`changes` holds, by id, new values for the same columns of each row."""
-    if not changes:
+    names = next(iter(changes.values()), ())
+    columns = {name: [values[name] for values in changes.values()] for name in names}
+    update_columns(connection, table, list(changes), columns)
+
+
+def update_columns(
+    connection: Connection,
+    table: Table,
+    ids: Sequence[int],
+    columns: Mapping[str, Sequence[Any]],
+    **only: str,
+) -> None:
+    """`columns` hold a new value for each id. A row is left alone unless it has the values in `only`."""
+    if not ids:
         return
     if connection.dialect.name != "sqlite":
-        statement = update(table).where(table.c.id == bindparam("row"))
-        connection.execute(statement, [{"row": row, **values} for row, values in changes.items()])
+        statement = update(table).where(table.c.id == bindparam("row")).filter_by(**only)
+        rows = zip(ids, *columns.values(), strict=True)
+        connection.execute(statement, [dict(zip(("row", *columns), row, strict=True)) for row in rows])
         return
-    names = list(next(iter(changes.values())))
-    spelt = [_spelt(table, name, [values[name] for values in changes.values()]) for name in names]
-    text = f"UPDATE {table.name} SET {', '.join(f'{name} = ?' for name in names)} WHERE id = ?"
-    connection.exec_driver_sql(text, list(zip(*spelt, changes, strict=True)))
+    spelt = [_spelt(table, name, values) for name, values in columns.items()]
+    required = [_spelt(table, name, [value]) * len(ids) for name, value in only.items()]
+    new, where = (f"{name} = ?" for name in columns), (f"{name} = ?" for name in ("id", *only))
+    text = f"UPDATE {table.name} SET {', '.join(new)} WHERE {' AND '.join(where)}"
+    connection.exec_driver_sql(text, list(zip(*spelt, ids, *required, strict=True)))
 
 
 def _spelt(table: Table, column: str, values: Sequence[Any]) -> list[Any]:
-    """As SQLAlchemy would hand them to SQLite."""
-    spell = _SPELLINGS.get(type(table.c[column].type))
+    """As SQLAlchemy would hand them to SQLite, but for NaN, which SQLite itself stores as NULL."""
+    kind = type(table.c[column].type)
+    if kind is AnyText:  # units and topics, of which a batch has few
+        texts = {text: text and storable_text(text) for text in set(values)}
+        return [texts[text] for text in values]
+    spell = _SPELLINGS.get(kind)
     return [None if value is None else spell(value) for value in values] if spell else list(values)
 
 
@@ -53,6 +72,5 @@ def _time(time: datetime) -> str:
 
 _SPELLINGS: dict[type, Callable[[Any], str]] = {
     Time: _time,
-    AnyText: storable_text,
     JSON: lambda value: "{}" if value == {} else json_text(value),
 }

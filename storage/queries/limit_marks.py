@@ -9,6 +9,8 @@ from sqlalchemy import Connection, select
 from storage.queries import properties
 from storage.schema import readings
 
+_NEWEST = select(readings.c.id).where(readings.c.n_samples.is_(None)).order_by(readings.c.id.desc()).limit(1)
+
 
 @dataclass(frozen=True)
 class LimitMark:
@@ -44,5 +46,4 @@ def assets_with_readings_after(connection: Connection, row: int) -> list[str]:
 
 def newest_id(connection: Connection) -> int:
     """Among all assets. Not that of a window, which may be deleted, so that SQLite gives its id again."""
-    query = select(readings.c.id).where(readings.c.n_samples.is_(None))
-    return connection.scalar(query.order_by(readings.c.id.desc()).limit(1)) or 0
+    return connection.scalar(_NEWEST) or 0

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, RowMapping, bindparam, delete, exists, func, select, update
 
 from storage.queries.assets import note_amendment
-from storage.queries.bulk import insert_columns, update_rows
+from storage.queries.bulk import insert_columns, update_columns, update_rows
 from storage.queries.paging import in_portions, listed
 from storage.schema import COUNTING, Standing, assets, readings
 
@@ -16,7 +16,6 @@ _BY_IDENTITY = select(readings).where(
     readings.c.asset == bindparam("asset"), readings.c.identity.in_(bindparam("identities", expanding=True))
 )
 _CHANGE = update(readings).where(readings.c.id == bindparam("row"))
-_MARK = _CHANGE.where(readings.c.standing == Standing.WAITING).values(standing=Standing.USED)
 _IN_TURN = select(readings).where(readings.c.asset == bindparam("asset"), _WAITING).order_by(readings.c.id)
 _FIRST_IN_TURN = _IN_TURN.limit(bindparam("most"))
 _USED_BETWEEN = (
@@ -27,6 +26,7 @@ _USED_BETWEEN = (
 )
 BAND = ("expected_low", "expected", "expected_high")
 _UNUSED = dict.fromkeys(("ordinal", "surprise", *BAND))
+_Judged = Mapping[int, tuple[float | None, Sequence[float] | None]]  # by id: the surprise and the band
 
 
 def add(connection: Connection, asset: str, received: datetime, columns: Mapping[str, Sequence[Any]]) -> None:
@@ -87,28 +87,21 @@ def used(connection: Connection, asset: str, start: int, stop: int) -> list[RowM
     return list(connection.execute(_USED_BETWEEN, {"asset": asset, "start": start, "stop": stop}).mappings())
 
 
-def mark_used(
-    connection: Connection, start: int, judged: Mapping[int, tuple[float | None, Sequence[float] | None]]
-) -> None:
+def mark_used(connection: Connection, start: int, judged: _Judged) -> None:
     """Number the rows whose ids are the keys of `judged` from `start` on, and store each surprise and band.
 
     One that was withdrawn during the update stays so.
     """
-    marks = [
-        {"row": row, "ordinal": ordinal} | _judgement(*each)
-        for ordinal, (row, each) in enumerate(judged.items(), start)
-    ]
-    if marks:
-        connection.execute(_MARK, marks)
+    marks = {"ordinal": range(start, start + len(judged)), "standing": [Standing.USED.value] * len(judged)}
+    update_columns(
+        connection, readings, list(judged), marks | _judgements(judged), standing=Standing.WAITING.value
+    )
 
 
-def rejudge(
-    connection: Connection, judged: Mapping[int, tuple[float | None, Sequence[float] | None]]
-) -> None:
+def rejudge(connection: Connection, judged: _Judged) -> None:
     """As `mark_used`, for rows that were used before a refit. What an earlier fit noted of them goes."""
-    marks = [{"row": row, "note": None} | _judgement(*each) for row, each in judged.items()]
-    if marks:
-        connection.execute(_CHANGE.where(readings.c.standing == Standing.USED), marks)
+    marks = {"note": [None] * len(judged)} | _judgements(judged)
+    update_columns(connection, readings, list(judged), marks, standing=Standing.USED.value)
 
 
 def note_used(connection: Connection, asset: str, sensor: str, places: Sequence[int], note: str) -> None:
@@ -136,8 +129,12 @@ def latest_surprises(connection: Connection, asset: str, most: int) -> Sequence[
     return connection.execute(query.order_by(readings.c.ordinal.desc()).limit(most)).all()
 
 
-def _judgement(surprise: float | None, band: Sequence[float] | None) -> dict[str, float | None]:
-    return {"surprise": surprise} | dict(zip(BAND, band or (None, None, None), strict=True))
+def _judgements(judged: _Judged) -> dict[str, Sequence[Any]]:
+    columns = {
+        name: [band[place] if band else None for _, band in judged.values()]
+        for place, name in enumerate(BAND)
+    }
+    return {"surprise": [surprise for surprise, _ in judged.values()], **columns}
 
 
 def amend(

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, RowMapping, and_, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, RowMapping, and_, bindparam, func, insert, select, update
 
 from storage.schema import readings, retractions
+
+_LISTING = select(retractions).where(retractions.c.asset == bindparam("asset")).order_by(retractions.c.id)
+_PERIODS = _LISTING.where(retractions.c.reading.is_(None), retractions.c.undone.is_(None))
 
 
 def add(connection: Connection, row: Mapping[str, Any]) -> RowMapping:
@@ -14,16 +17,12 @@ def add(connection: Connection, row: Mapping[str, Any]) -> RowMapping:
 
 
 def listing(connection: Connection, asset: str) -> list[RowMapping]:
-    query = select(retractions).where(retractions.c.asset == asset).order_by(retractions.c.id)
-    return list(connection.execute(query).mappings())
+    return list(connection.execute(_LISTING, {"asset": asset}).mappings())
 
 
 def periods_in_force(connection: Connection, asset: str) -> list[RowMapping]:
     """Those that also cover readings yet to come."""
-    query = select(retractions).where(
-        retractions.c.asset == asset, retractions.c.reading.is_(None), retractions.c.undone.is_(None)
-    )
-    rows = connection.execute(query.order_by(retractions.c.id)).mappings()
+    rows = connection.execute(_PERIODS, {"asset": asset}).mappings()
     return [row for row in rows if not _is_of_one_time(row)]
 
 

@@ -1,6 +1,7 @@
 """Works stored readings out again from their raw values, when the asset file has changed how that is done."""
 
 import logging
+import weakref
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -21,12 +22,13 @@ from storage.schema import Standing, storable_text
 
 log = logging.getLogger(__name__)
 
+_descriptions: dict[int, dict[str, dict[str, Any]]] = {}  # by the `id` of an asset, which has no hash
+
 
 def is_in_step(connection: Connection, asset: Asset) -> bool:
     path, stored = assets.declaration(connection, asset.name)
-    described = {name: _described(asset, name) for name in asset.inputs}
     without_since = {name: {k: v for k, v in each.items() if k != "since"} for name, each in stored.items()}
-    return path == storable_text(str(asset.path)) and without_since == described
+    return path == storable_text(str(asset.path)) and without_since == _described_inputs(asset)
 
 
 def follow_asset_file(connection: Connection, asset: Asset, now: datetime) -> None:
@@ -35,8 +37,8 @@ def follow_asset_file(connection: Connection, asset: Asset, now: datetime) -> No
         return
     _, stored = assets.declaration(connection, asset.name)
     inputs = {
-        name: _described(asset, name) | {"since": stored.get(name, {}).get("since", now.isoformat())}
-        for name in asset.inputs
+        name: described | {"since": stored.get(name, {}).get("since", now.isoformat())}
+        for name, described in _described_inputs(asset).items()
     }
     assets.declare(connection, asset.name, str(asset.path), inputs)
     edited = [name for name in inputs if inputs[name]["recipe"] != stored.get(name, {}).get("recipe")]
@@ -80,6 +82,14 @@ def _recalibrated(asset: Asset, row: RowMapping) -> dict[str, Any]:
         "conditions": {**row["conditions"], **reading.conditions},
         "standing": first_standing(asset, reading),
     }
+
+
+def _described_inputs(asset: Asset) -> dict[str, dict[str, Any]]:
+    """Kept while the asset lives, since every batch and every update asks."""
+    if id(asset) not in _descriptions:
+        _descriptions[id(asset)] = {name: _described(asset, name) for name in asset.inputs}
+        weakref.finalize(asset, _descriptions.pop, id(asset), None)
+    return _descriptions[id(asset)]
 
 
 def _described(asset: Asset, name: str) -> dict[str, Any]:
