@@ -19,7 +19,7 @@ def channels(
     asset: Asset, stream: Stream, levels: Sequence[str], record: MessageRecord
 ) -> Iterator[tuple[str, str, Any]]:
     """The sensor, channel and value of all that `record` holds for this asset."""
-    if not all(_same(_look_up(record, path), wanted) for path, wanted in stream.where.items()):
+    if not all(_same(look_up(record, path), wanted) for path, wanted in stream.where.items()):
         return
     zero = 0 if stream.missing_as_zero and isinstance(record.values, dict) else None
     if not stream.one_value:
@@ -45,7 +45,7 @@ def reading_fields(
     fields: dict[str, Any] = {"sensor": sensor, "time": record.time, "id": record.id}
     for key, setting in (("time", "time"), ("id", "id"), ("stage", "stage_from"), ("unit", "unit_from")):
         if path := stream.paths.get(setting):
-            fields[key] = _look_up(record, path)
+            fields[key] = look_up(record, path)
             if is_absent(fields[key]):
                 raise ReadingError(f"the message has nothing at {shown(path)}, which `{setting}` names")
     fields["time"] = gateway_time(stream, fields["time"])
@@ -60,7 +60,7 @@ def _conditions(asset: Asset, stream: Stream, record: MessageRecord, sensor: str
     paths = {name: name for name in asset.conditions if name not in asset.channels} | dict(stream.conditions)
     zero = 0 if stream.missing_as_zero else None
     conditions = {
-        name: _or(_look_up(record, path), zero if name in stream.conditions else None)
+        name: _or(look_up(record, path), zero if name in stream.conditions else None)
         for name, path in paths.items()
         if name not in asset.sensors[sensor].at
     }
@@ -75,11 +75,11 @@ def _channel_name(stream: Stream, levels: Sequence[str], record: MessageRecord) 
         return stream.sensor
     if "sensor" in stream.levels:
         return levels[stream.levels["sensor"]]
-    name = _look_up(record, stream.paths["sensor_from"])
+    name = look_up(record, stream.paths["sensor_from"])
     return "" if name is None else to_label("the sensor's name", name)
 
 
-def _look_up(record: MessageRecord, path: str) -> Any:
+def look_up(record: MessageRecord, path: str) -> Any:
     found = find(record.values, path)
     return find(record.context, path) if found is None and record.context is not None else found
 

@@ -1,7 +1,6 @@
 """Which assets a message is for, and what it holds for each."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,6 +11,7 @@ from monitor.common.topic_filters import FilterIndex
 from monitor.common.topics import is_own_topic, split_readings_topic
 from monitor.ingestion.messages.decoding import decode
 from monitor.ingestion.messages.record import Unclaimed
+from monitor.ingestion.messages.stream_index import StreamIndex
 from monitor.readings.entries import Entry, Rejected, cut
 
 log = logging.getLogger(__name__)
@@ -30,12 +30,7 @@ class Router:
         """`shared` are filters that may bring other people's messages too."""
         self.assets = assets
         self._shared = FilterIndex(shared)
-        self._with_streams = [asset for asset in assets.values() if asset.streams]
-        self._takers = defaultdict[str, list[int]](list)  # by filter: places in `_with_streams`
-        for place, asset in enumerate(self._with_streams):
-            for stream in asset.streams:
-                self._takers[stream.filter].append(place)
-        self._streams = FilterIndex(self._takers)
+        self._streams = StreamIndex(assets.values())
 
     def route(self, message: Incoming) -> dict[str, list[Entry]]:
         """The entries by asset name."""
@@ -48,16 +43,23 @@ class Router:
             return {name: [Rejected(f"this daemon runs no asset named {name!r}", message.payload, topic)]}
         if is_own_topic(topic):
             return {}
-        places = {place for filter in self._streams.overlapping(topic) for place in self._takers[filter]}
-        assets = [self._with_streams[place] for place in sorted(places)]
+        entries = {
+            asset.name: _decode(asset, message) for asset in self._streams.likely(topic, message.payload)
+        }
+        if claimed := _claimed(entries):
+            return claimed
+        assets = self._streams.matching(topic)
         if not assets:
             if self._shared.overlapping(topic):
                 return {}
             # Queued for a stream that is gone, or sent to the embedded broker under a topic that none has.
-            assets = self._with_streams or list(self.assets.values())
-        entries = {asset.name: _decode(asset, message) for asset in assets}
-        claimed = {name: found for name, found in entries.items() if not isinstance(found[0], Unclaimed)}
-        return claimed or entries
+            assets = self._streams.assets or list(self.assets.values())
+        entries = {asset.name: entries.get(asset.name) or _decode(asset, message) for asset in assets}
+        return _claimed(entries) or entries
+
+
+def _claimed(entries: dict[str, list[Entry]]) -> dict[str, list[Entry]]:
+    return {name: found for name, found in entries.items() if not isinstance(found[0], Unclaimed)}
 
 
 def _decode(asset: Asset, message: Incoming) -> list[Entry]:

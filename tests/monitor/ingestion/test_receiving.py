@@ -2,13 +2,17 @@
 
 import json
 import random
+from itertools import product
 
 import pytest
 from sqlalchemy import text
 
 from monitor.assets.loading import load_asset
 from monitor.ingestion.messages import decoding
+from monitor.ingestion.messages.excerpts import Excerpt
+from monitor.ingestion.messages.record import MessageRecord
 from monitor.ingestion.messages.routing import Incoming, Router
+from monitor.ingestion.messages.stream_index import StreamIndex
 from monitor.ingestion.receiving import ReceivedBatch
 from monitor.ingestion.retrying import retry_rejected
 from monitor.ingestion.store import storing
@@ -119,6 +123,36 @@ def test_a_message_goes_once_to_each_asset_whose_stream_matches(tmp_path):
     assert routed("gw") == [("a", "Accepted")]
     assert routed("other/1") == routed("relwatch/a/alerts") == []
     assert routed("other/2") == [(name, "Unclaimed") for name in topics]
+
+
+def test_assets_that_share_a_topic_get_what_decoding_for_each_gives(tmp_path, monkeypatch):
+    settings = [
+        'format = "json"\nwhere = { site = "n", device = 7 }',
+        'format = "json"\nwhere = { site = "n", device = "8" }',
+        'format = "json"\nwhere = { device = true }',
+        'format = "json"\neach = "rows"\nwhere = { device = 7.5 }',
+        'format = "json"\nwhere = { "abs(@.depth)" = 1 }',
+        'format = "influx"\nwhere = { tags.device = 7 }',
+        'format = "json"\nsensors = { tilt = "other" }',
+    ]
+    assets = {
+        name: load_asset(write_mast_with_streams(tmp_path / name, f'topic = "gw/#"\n{keys}', name=name))
+        for name, keys in zip("abcdefg", settings, strict=True)
+    }
+    devices = [7, 7.0, "7", 8, 8.0, "8", 1, True, "True", 7.5, None, [7], {}]
+    documents = [
+        {"site": "n", "device": device, "depth": depth, "tilt": tilt, "rows": [{"tilt": 2}], "other": other}
+        for device, depth, tilt, other in product(devices, [-1, 2, "x"], [1, "bad"], [3, None])
+    ]
+    payloads = [json.dumps(each).encode() for each in documents] + [b"m,device=7 tilt=1\nbad", b"", b"{"]
+    payloads.append(Excerpt("json", "tilt", "tilt", MessageRecord(documents[0])).encode())
+    messages = [Incoming(topic, each, False, LATER) for topic in ("gw", "gw/" * 400) for each in payloads]
+
+    index = StreamIndex(assets.values())
+    assert [asset.name for asset in index.likely("gw", payloads[4])] == ["a", "g"]
+    routed = [list(Router(assets).route(each).items()) for each in messages]
+    monkeypatch.setattr(StreamIndex, "likely", lambda self, topic, payload: self.matching(topic))
+    assert routed == [list(Router(assets).route(each).items()) for each in messages]
 
 
 def test_an_export_holds_no_command_for_a_terminal(database, mast, cli):
