@@ -20,9 +20,11 @@ def alerts_topic(asset: str) -> str:
 
 def split_readings_topic(topic: str) -> tuple[str, str | None]:
     """The asset's name, or "" if this is no readings topic, and the sensor's if the topic names one."""
-    match topic.split("/"):
-        case ["relwatch", asset, "readings", *below]:
-            return asset, "/".join(below).strip("/") or None
+    match topic.split("/", 3):
+        case ["relwatch", asset, "readings"]:
+            return asset, None
+        case ["relwatch", asset, "readings", below]:
+            return asset, below.strip("/") or None
     return "", None
 
 

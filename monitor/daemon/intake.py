@@ -1,10 +1,11 @@
 """From the broker into the database: commit first, acknowledge after."""
 
+import gc
 import logging
 import queue
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from monitor.common.backoff import Backoff
 from monitor.daemon.mqtt.connection import Delivery, acknowledge
@@ -15,7 +16,18 @@ from storage.errors import LeaseLost, StorageError
 
 log = logging.getLogger(__name__)
 
-_LARGEST_BATCH = 1000
+_LARGEST_BATCH = 4000  # messages; the disk's sync is then a small part of a batch's time
+
+
+@contextmanager
+def _sparing_old_objects() -> Iterator[None]:
+    """A backlog sets off full garbage collections. Each would go through all the libraries and assets."""
+    gc.collect()
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 class Intake:
@@ -31,6 +43,7 @@ class Intake:
     def deliver(self, delivery: Delivery) -> None:
         self._queue.put(delivery)
 
+    @_sparing_old_objects()
     def run(self, stopping: threading.Event) -> None:
         while not stopping.is_set():
             with suppress(queue.Empty):

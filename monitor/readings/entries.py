@@ -15,7 +15,7 @@ _LONGEST_REASON = 2000  # characters
 _BEGINNING = 1000  # bytes
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # not frozen, which would take several times as long to make
 class Accepted:
     reading: Reading
     identity: str | None

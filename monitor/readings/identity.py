@@ -12,11 +12,11 @@ def identity(reading: Reading) -> str | None:
 
     `None` if it has neither id nor time. Databases hold this text, so its form must not change.
     """
+    # The JSON of a list of the two or the four, spelt out for speed.
     if reading.id is not None:
-        return json.dumps([reading.sensor, reading.id])
+        return f"[{_quoted(reading.sensor)}, {json.dumps(reading.id)}]"
     if reading.time is None:
         return None
-    # The JSON of a list of the four, spelt out for speed.
     conditions = json.dumps(sorted(reading.conditions.items())) if reading.conditions else "[]"
     return (
         f'[{_quoted(reading.sensor)}, "{reading.time.isoformat()}", {_quoted(reading.stage)}, {conditions}]'

@@ -14,6 +14,9 @@ DEEPEST_NESTING = 32
 MOST_READINGS = 100_000  # also the most records or lines
 MOST_BRACKETS = 5 * MOST_READINGS  # counted before parsing, which is slow for many small objects
 
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_TOO_DEEP = f"the message is nested more than {DEEPEST_NESTING} deep"
+
 
 def check_count(count: int, what: str = "readings") -> None:
     if count > MOST_READINGS:
@@ -23,13 +26,14 @@ def check_count(count: int, what: str = "readings") -> None:
 def to_text(payload: bytes, expected: str) -> str:
     if len(payload) > LARGEST_MESSAGE:
         raise ReadingError(f"the message has {len(payload)} bytes; the limit is {LARGEST_MESSAGE}")
-    utf16 = payload.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = payload.decode("utf-16" if utf16 else "utf-8-sig").rstrip(
-            "\0"
-        )  # firmware often sends a C string's end too
+        if payload.startswith(_UTF16_MARKS):
+            text = payload.decode("utf-16")
+        else:
+            text = payload.removeprefix(codecs.BOM_UTF8).decode()
     except UnicodeDecodeError:
         raise ReadingError(f"the message is not valid {expected}: it is not UTF-8 text") from None
+    text = text.rstrip("\0")  # firmware often sends a C string's end too
     if not text.strip():
         raise ReadingError("the message is empty")
     return text
@@ -37,18 +41,17 @@ def to_text(payload: bytes, expected: str) -> str:
 
 def parse_json(payload: bytes) -> Any:
     text = to_text(payload, "JSON")
-    too_deep = ReadingError(f"the message is nested more than {DEEPEST_NESTING} deep")
     brackets = text.count("{") + text.count("[")
     if brackets > MOST_BRACKETS:
         raise ReadingError(f"the message holds too many objects and lists; the limit is {MOST_BRACKETS}")
     try:
         document = _DECODER.decode(text)
     except RecursionError:
-        raise too_deep from None
+        raise ReadingError(_TOO_DEEP) from None
     except ValueError as error:
         raise ReadingError(f"the message is not valid JSON: {error}") from None
     if brackets > DEEPEST_NESTING and _deeper(document, DEEPEST_NESTING):
-        raise too_deep
+        raise ReadingError(_TOO_DEEP)
     return document
 
 

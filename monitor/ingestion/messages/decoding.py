@@ -13,7 +13,7 @@ from monitor.errors import ReadingError
 from monitor.ingestion.messages.excerpts import Excerpt, read_excerpt
 from monitor.ingestion.messages.formats import read_records
 from monitor.ingestion.messages.mapping import channels, reading_fields
-from monitor.ingestion.messages.own_format import accept, read_message, replay_identity
+from monitor.ingestion.messages.own_format import accept, read_message, rejection
 from monitor.ingestion.messages.record import MessageRecord, Unclaimed, Unreadable
 from monitor.readings.entries import Entry, Rejected
 from monitor.readings.payloads import LARGEST_MESSAGE, LONGEST_TOPIC, check_count
@@ -47,15 +47,21 @@ def decode(
 
     `retained` means that the broker is replaying an old message, as it does at every subscription.
     """
-
-    def rejected(reason: str, content: bytes, kind: type[Rejected] = Rejected) -> Rejected:
-        return kind(reason, content, topic, replay_identity(topic, content, retained))
-
     if len(topic) > LONGEST_TOPIC:
-        return [rejected(f"the topic is longer than the limit of {LONGEST_TOPIC} characters", payload)]
+        reason = f"the topic is longer than the limit of {LONGEST_TOPIC} characters"
+        return [rejection(reason, payload, topic, retained)]
     name, sensor = split_readings_topic(topic)
     if name:
         return read_message(asset, payload, topic, received, sensor, retained)
+    return _read_streams(asset, topic, payload, received, retained)
+
+
+def _read_streams(
+    asset: Asset, topic: str, payload: bytes, received: datetime, retained: bool
+) -> list[Entry]:
+    def rejected(reason: str, content: bytes, kind: type[Rejected] = Rejected) -> Rejected:
+        return rejection(reason, content, topic, retained, kind)
+
     levels = topic.split("/")
     found, unreadable, reasons = _search(asset, topic, payload)
     if not found:

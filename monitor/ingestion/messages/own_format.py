@@ -27,10 +27,6 @@ def read_message(
     `sensor` is the one that the topic names. `retained` means that the broker is replaying an old message,
     as it does at every subscription.
     """
-
-    def rejected(error: ReadingError, content: bytes, kind: type[Rejected] = Rejected) -> Rejected:
-        return kind(str(error), content, topic, replay_identity(topic, content, retained))
-
     try:
         document = parse_json(payload)
         items = document if isinstance(document, list) else [document]
@@ -38,16 +34,22 @@ def read_message(
         if not items:
             raise ReadingError("the message is an empty list")
     except ReadingError as error:
-        return [rejected(error, payload)]
+        return [rejection(str(error), payload, topic, retained)]
     entries: list[Entry] = []
     for item in items:
         try:
             entries.append(accept(asset, _with_sensor(item, sensor), topic, arrival, retained))
         except ReadingError as error:
             if item is document:
-                return [rejected(error, payload)]
-            entries.append(rejected(error, json.dumps(item).encode(), RejectedItem))
+                return [rejection(str(error), payload, topic, retained)]
+            entries.append(rejection(str(error), json.dumps(item).encode(), topic, retained, RejectedItem))
     return entries
+
+
+def rejection(
+    reason: str, payload: bytes, topic: str, retained: bool, kind: type[Rejected] = Rejected
+) -> Rejected:
+    return kind(reason, payload, topic, replay_identity(topic, payload, retained))
 
 
 def replay_identity(topic: str, payload: bytes, retained: bool) -> str | None:

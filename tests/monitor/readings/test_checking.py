@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone
 
@@ -136,6 +137,12 @@ def test_what_identity_depends_on(mast):
         {"time": EIGHT + timedelta(microseconds=1)},
     ]
     assert len({of(**{"time": EIGHT} | other) for other in others}) == len(others)
+
+
+def test_identities_are_spelt_as_databases_hold_them(mast):
+    reading = check_reading(mast, SWAY | {"time": EIGHT, "load": 2})
+    assert identity(reading) == json.dumps(["sway", EIGHT.isoformat(), None, [["load", 2.0]]])
+    assert identity(replace(reading, sensor='β"', id="é\\")) == json.dumps(['β"', "é\\"])
 
 
 def test_repeating_a_fixed_condition_does_not_change_the_identity(mast):
