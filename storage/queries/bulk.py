@@ -1,12 +1,25 @@
-"""Inserting and changing many rows at once."""
+"""Finding, inserting and changing many rows at once."""
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
+from operator import attrgetter
 from typing import Any
 
-from sqlalchemy import JSON, Connection, Table, bindparam, insert, update
+from sqlalchemy import JSON, Connection, LargeBinary, Table, bindparam, insert, update
 
 from storage.schema import AnyText, Time, json_text, storable_text
+
+_TIME_PARTS = attrgetter("year", "month", "day", "hour", "minute", "second", "microsecond")
+
+
+def may_hold(connection: Connection, table: Table, column: str, values: Sequence[Any], **only: str) -> bool:
+    """False if a quick look shows that no row with the values in `only` has one of `values` in `column`."""
+    if connection.dialect.name != "sqlite":
+        return True
+    where = [*(f"{name} = ?" for name in only), f"{column} IN ({', '.join('?' * len(values))})"]
+    required = [_spelt(table, name, [value])[0] for name, value in only.items()]
+    query = f"SELECT 1 FROM {table.name} WHERE {' AND '.join(where)} LIMIT 1"
+    return bool(connection.exec_driver_sql(query, (*required, *_spelt(table, column, values))).scalar())
 
 
 def insert_columns(
@@ -67,10 +80,12 @@ def _spelt(table: Table, column: str, values: Sequence[Any]) -> list[Any]:
 
 
 def _time(time: datetime) -> str:
-    return time.astimezone(UTC).isoformat(" ", "microseconds")[:26]
+    """Quicker than `isoformat`."""
+    return "%04d-%02d-%02d %02d:%02d:%02d.%06d" % _TIME_PARTS(time.astimezone(UTC))  # noqa: UP031
 
 
-_SPELLINGS: dict[type, Callable[[Any], str]] = {
+_SPELLINGS: dict[type, Callable[[Any], object]] = {
     Time: _time,
+    LargeBinary: bytearray,  # for `bytes`, the driver would first look for an adapter
     JSON: lambda value: "{}" if value == {} else json_text(value),
 }

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, RowMapping, bindparam, delete, exists, func, select, update
 
 from storage.queries.assets import note_amendment
-from storage.queries.bulk import insert_columns, update_columns, update_rows
+from storage.queries.bulk import insert_columns, may_hold, update_columns, update_rows
 from storage.queries.paging import in_portions, listed
 from storage.schema import COUNTING, Standing, assets, readings
 
@@ -35,7 +35,8 @@ def add(connection: Connection, asset: str, received: datetime, columns: Mapping
 
 def with_identities(connection: Connection, asset: str, identities: Sequence[bytes]) -> Iterator[RowMapping]:
     for some in in_portions(identities):
-        yield from connection.execute(_BY_IDENTITY, {"asset": asset, "identities": some}).mappings()
+        if may_hold(connection, readings, "identity", some, asset=asset):  # repeats are rare
+            yield from connection.execute(_BY_IDENTITY, {"asset": asset, "identities": some}).mappings()
 
 
 def find(connection: Connection, asset: str, **values: object) -> list[RowMapping]:

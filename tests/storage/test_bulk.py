@@ -39,6 +39,15 @@ def test_rows_are_inserted_as_by_sqlalchemy(database):
 
 
 @pytest.mark.both_databases
+def test_rows_are_found_by_identity_within_their_asset(database):
+    asked = [*(bytes([1, number % 256]) for number in range(700)), b"\0a"]
+    with database.writing() as connection:
+        readings.add(connection, "mast", NOW, COLUMNS)
+        assert [row["value"] for row in readings.with_identities(connection, "mast", asked)] == [1.0]
+        assert not list(readings.with_identities(connection, "pier", asked))
+
+
+@pytest.mark.both_databases
 def test_only_waiting_rows_are_marked_and_only_used_ones_judged_again(database):
     def marks():
         names = ("standing", "ordinal", "surprise", *readings.BAND)
