@@ -7,16 +7,17 @@ from datetime import datetime
 
 from monitor.assets.asset import Asset
 from monitor.assets.sections.declarations import LONGEST_NAME
-from monitor.common.topic_filters import matches
+from monitor.common.topic_filters import FilterIndex
 from monitor.common.topics import is_own_topic, split_readings_topic
-from monitor.ingestion.messages.decoding import decode, streams_for
+from monitor.ingestion.messages.decoding import decode
 from monitor.ingestion.messages.record import Unclaimed
+from monitor.ingestion.messages.stream_index import StreamIndex
 from monitor.readings.entries import Entry, Rejected, cut
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # not frozen, which would take several times as long to make
 class Incoming:
     topic: str
     payload: bytes
@@ -28,8 +29,8 @@ class Router:
     def __init__(self, assets: Mapping[str, Asset], shared: Sequence[str] = ()) -> None:
         """`shared` are filters that may bring other people's messages too."""
         self.assets = assets
-        self._shared = shared
-        self._with_streams = [asset for asset in assets.values() if asset.streams]
+        self._shared = FilterIndex(shared)
+        self._streams = StreamIndex(assets.values())
 
     def route(self, message: Incoming) -> dict[str, list[Entry]]:
         """The entries by asset name."""
@@ -40,15 +41,25 @@ class Router:
         if name:
             name = cut(name, LONGEST_NAME)
             return {name: [Rejected(f"this daemon runs no asset named {name!r}", message.payload, topic)]}
-        assets = [asset for asset in self._with_streams if streams_for(asset, topic)]
+        if is_own_topic(topic):
+            return {}
+        entries = {
+            asset.name: _decode(asset, message) for asset in self._streams.likely(topic, message.payload)
+        }
+        if claimed := _claimed(entries):
+            return claimed
+        assets = self._streams.matching(topic)
         if not assets:
-            if is_own_topic(topic) or any(matches(filter, topic) for filter in self._shared):
+            if self._shared.overlapping(topic):
                 return {}
             # Queued for a stream that is gone, or sent to the embedded broker under a topic that none has.
-            assets = self._with_streams or list(self.assets.values())
-        entries = {asset.name: _decode(asset, message) for asset in assets}
-        claimed = {name: found for name, found in entries.items() if not isinstance(found[0], Unclaimed)}
-        return claimed or entries
+            assets = self._streams.assets or list(self.assets.values())
+        entries = {asset.name: entries.get(asset.name) or _decode(asset, message) for asset in assets}
+        return _claimed(entries) or entries
+
+
+def _claimed(entries: dict[str, list[Entry]]) -> dict[str, list[Entry]]:
+    return {name: found for name, found in entries.items() if not isinstance(found[0], Unclaimed)}
 
 
 def _decode(asset: Asset, message: Incoming) -> list[Entry]:
