@@ -279,12 +279,20 @@ results = Table(
     Column("created", Time, nullable=False),
     Column("document", PackedJSON, nullable=False),
     Index("results_by_revision", "asset", "revision", "limit_state", unique=True),
-    # It holds all that a plot needs, so that a long history is read without touching the documents.
-    Index(
-        "results_by_limit_state",
-        *("asset", "limit_state", "id", "time", "created", "beta", "pf", "pf_low", "pf_high"),
-        *("status", "stage"),
-    ),
+)
+
+# A cache for the plots: see `storage.queries.sketches`.
+sketches = Table(
+    "sketches",
+    metadata,
+    Column("asset", AnyText, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("width", BigInteger, primary_key=True),
+    Column("start", BigInteger, primary_key=True),
+    Column("series", Text, primary_key=True),
+    Column("n_rows", BigInteger, nullable=False),
+    Column("picks", JSON, nullable=False),
+    sqlite_with_rowid=False,
 )
 
 # One row for each change of an alert's state.

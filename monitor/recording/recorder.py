@@ -32,6 +32,7 @@ from monitor.recording.diagnosis import due_proposals
 from monitor.recording.outcome import Outcome
 from monitor.recording.provenance import keep_provenance, note_cold_start
 from monitor.recording.resuming import Unsaved, UsedReadings, resumed
+from monitor.recording.sketch_keeping import sketch_after_update
 from monitor.recording.staging import stage_override
 from monitor.recording.stored_runs import keep_runs
 from monitor.updating.culprits import ReadingsAtFault
@@ -40,6 +41,7 @@ from storage.database import Database
 from storage.errors import Overtaken
 from storage.queries import assets, outbox, pending_spans, properties, readings, results, stages, states
 from storage.queries.assets import Progress
+from storage.queries.sketches import forget_readings
 from storage.queries.stages import Stages
 
 log = logging.getLogger(__name__)
@@ -213,6 +215,7 @@ class Recorder:
         self._updater, self.progress, self._described = updater, after, True
         self._unsaved, used.n_given = Unsaved(len(state)) if state else self._unsaved, after.n_used
         self._propose(updater, update)
+        sketch_after_update(self._database, asset.name, after, after.n_used if refit_reason else len(rows))
         return replace(outcome, refit_reason=refit_reason)
 
     def _is_to_be_saved(self, before: Progress, seconds: float) -> bool:
@@ -264,6 +267,7 @@ class Recorder:
             keep_provenance(connection, self._asset, description)
         if cold:
             note_cold_start(connection, self._asset.name)
+            forget_readings(connection, self._asset.name)
 
     def _fetch(self, start: int, stop: int) -> list[RowMapping]:
         with self._database.reading() as connection:

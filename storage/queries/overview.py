@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection, RowMapping, exists, func, select
 
-from storage.queries.thinning import plotted_readings
+from storage.queries.plotted import plotted_readings
 from storage.schema import Standing, actions, alerts, readings, results, silences
 
 _WAITING = (readings.c.standing == Standing.WAITING) & readings.c.ordinal.is_(None)
@@ -38,7 +38,8 @@ def latest_alerts(connection: Connection, asset: str, names: Collection[str]) ->
 
 def recent_alerts(connection: Connection, asset: str, most: int | None) -> list[RowMapping]:
     """Newest first."""
-    query = select(alerts).where(alerts.c.asset == asset).order_by(alerts.c.id.desc()).limit(most)
+    ids = select(alerts.c.id).where(alerts.c.asset == asset).order_by(alerts.c.id.desc()).limit(most)
+    query = select(alerts).where(alerts.c.id.in_(ids.correlate(None))).order_by(alerts.c.id.desc())
     return list(connection.execute(query).mappings())
 
 
@@ -50,13 +51,6 @@ def silences_in_force(connection: Connection, asset: str, now: datetime) -> list
     who = select(actions.c.who).where(logged).limit(1).scalar_subquery().label("who")
     query = select(silences, who).where(silences.c.asset == asset, silences.c.until > now)
     return list(connection.execute(query.order_by(silences.c.id)).mappings())
-
-
-def stage_starts(connection: Connection, asset: str) -> dict[str, datetime]:
-    """The time of the first result in each stage, where it has one."""
-    own = (results.c.asset == asset) & results.c.stage.is_not(None) & results.c.time.is_not(None)
-    query = select(results.c.stage, func.min(results.c.time)).where(own).group_by(results.c.stage)
-    return dict(connection.execute(query).all())
 
 
 def has_readings(connection: Connection, asset: str, sensor: str) -> bool:

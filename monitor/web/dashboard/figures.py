@@ -17,10 +17,11 @@ from monitor.web.dashboard.overlay import overlaid, overlay_chart
 from monitor.web.dashboard.sensor_chart import residual_chart, sensor_chart
 from monitor.web.dashboard.summary import AssetSummary
 from monitor.web.dashboard.view import View
-from storage.queries import overview, thinning
-from storage.queries.thinning import WHOLE, RowSpan
+from storage.queries import overview
+from storage.queries.plotted import PlottedRows
+from storage.queries.stretches import WHOLE, RowSpan
 
-_BUCKETS = 300  # about a third of a plot's width in pixels
+_STRETCHES = 300  # about a third of a plot's width in pixels
 _MOST_ALERT_MARKS = 200
 
 
@@ -40,6 +41,7 @@ class _Plots:
         self._span = view.zoom if view.chart else view.span(summary.last_reading)
         self._sensors = summary.description.get("sensors", {})
         self._stages = summary.description.get("stages", [])
+        self._rows = PlottedRows(connection, summary.name, _STRETCHES)
         self._fetched_results: dict[tuple[str, RowSpan], list[RowMapping]] = {}
         self._fetched_readings: dict[tuple[str, RowSpan], tuple[list[RowMapping], int]] = {}
 
@@ -141,10 +143,7 @@ class _Plots:
 
     def _results(self, limit_state: str, span: RowSpan) -> Sequence[RowMapping]:
         if (key := (limit_state, span)) not in self._fetched_results:
-            name = self._summary.name
-            self._fetched_results[key] = thinning.worst_results(
-                self._connection, name, limit_state, _BUCKETS, span
-            )
+            self._fetched_results[key] = self._rows.worst_results(limit_state, span)
         return self._fetched_results[key]
 
     def _readings(self, sensor: str, span: RowSpan) -> tuple[Sequence[RowMapping], int]:
@@ -152,9 +151,7 @@ class _Plots:
             limits = self._limits([sensor])
             above = min((rule["above"] for rule in limits if rule.get("above") is not None), default=None)
             below = max((rule["below"] for rule in limits if rule.get("below") is not None), default=None)
-            self._fetched_readings[key] = thinning.telling_readings(
-                self._connection, self._summary.name, sensor, _BUCKETS, SURPRISING, span, above, below
-            )
+            self._fetched_readings[key] = self._rows.telling_readings(sensor, SURPRISING, span, above, below)
         return self._fetched_readings[key]
 
     @cached_property
@@ -171,5 +168,6 @@ class _Plots:
 
     @cached_property
     def _stage_starts(self) -> list[tuple[str, str]]:
-        starts = overview.stage_starts(self._connection, self._summary.name) if self._stages else {}
+        names = [state.name for state in self._summary.limit_states]
+        starts = self._rows.stage_starts(names) if self._stages and names else {}
         return [(time.isoformat(), stage) for stage, time in starts.items()]

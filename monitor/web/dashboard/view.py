@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from starlette.datastructures import QueryParams
 
-from storage.queries.thinning import WHOLE, RowSpan
+from storage.queries.stretches import WHOLE, RowSpan
 
 RANGES = {
     "1h": ("Hour", timedelta(hours=1)),

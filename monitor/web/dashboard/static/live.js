@@ -23,7 +23,7 @@ async function refreshCharts() {
   drawn = version;
 }
 
-// Fetches the points that thinning took from a zoomed plot: one request at a time, and then the latest zoom.
+// Fetches the points that a zoomed plot had left out: one request at a time, and then the latest zoom.
 async function lookCloser(chart) {
   const { zoom, figure } = chart;
   const along = figure.layout.meta?.along;

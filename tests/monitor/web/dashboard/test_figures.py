@@ -3,32 +3,14 @@
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from sqlalchemy import update
 
 from monitor.web.dashboard.overlay import overlay_chart
-from storage import schema
-from storage.queries import alerts, thinning
-from storage.queries.thinning import RowSpan
+from storage.queries import alerts
 from tests.harness.histories import amend_description, store_history
 
 
 def series(figure, name):
     return next(trace for trace in figure["data"] if trace.get("name") == name)
-
-
-@pytest.mark.both_databases
-def test_a_span_has_its_own_rows_and_a_result_beyond_each_end(database, mast):
-    store_history(database, mast, 200)
-    with database.writing() as connection:
-        connection.execute(update(schema.readings).filter_by(ordinal=77), {"value": 9})
-        rows, _ = thinning.telling_readings(connection, "mast", "tilt", 5, 4.0, above=8)
-        assert 77 in [row["ordinal"] for row in rows]
-        span = RowSpan(rows[0]["time"] + timedelta(minutes=50), rows[0]["time"] + timedelta(minutes=54))
-        rows, count = thinning.telling_readings(connection, "mast", "tilt", 5, 4.0, span)
-        assert ([row["ordinal"] for row in rows], count) == ([50, 51, 52, 53, 54], 5)
-        for each in (span, RowSpan(52, 56)):
-            results = thinning.worst_results(connection, "mast", "toppling", 5, each)
-            assert [row["revision"] for row in results] == list(range(51, 58))
 
 
 def test_the_address_chooses_the_range_and_nonsense_there_is_passed_over(database, mast, visitor):

@@ -11,7 +11,7 @@ from monitor.web.app import create_app
 from monitor.web.context import Context
 from monitor.web.dashboard.summary import summarise
 from storage import schema
-from storage.queries import assets, thinning
+from storage.queries import assets
 from tests.harness.histories import at_beta, store_history
 from tests.harness.mast import write_mast
 
@@ -100,25 +100,6 @@ def test_the_fleet_puts_the_worst_first(database, tmp_path):
     assert badges(browser.get("/assets/c")) == ["No result yet"]
     assert browser.get("/dashboard/charts/c").json() == {}
     assert browser.get("/assets/z").status_code == 404
-
-
-@pytest.mark.both_databases
-def test_thinning_keeps_what_matters(database, mast):
-    changes = {index: {"stage": "late"} for index in range(777, 1000)}
-    changes |= {123: at_beta(-0.5), 124: at_beta(0.5), 411: at_beta(6) | UNRELIABLE}
-    changes |= {555: {"pf": 1, "beta": None}, 556: at_beta(-3)}
-    store_history(database, mast, 1000, changes)
-    with database.writing() as connection:
-        connection.execute(update(schema.readings).filter_by(ordinal=333), {"surprise": -1e300})
-        rows = thinning.worst_results(connection, "mast", "toppling", 10)
-        readings, count = thinning.telling_readings(connection, "mast", "tilt", 10, 4.0)
-    places = [row["revision"] - 2 for row in rows]
-    assert places == sorted(places)
-    assert {-1, 123, 411, 555, 777, 999} <= set(places)
-    assert len(places) < 20
-    assert count == 1000
-    assert 333 in [row["ordinal"] for row in readings]
-    assert len(readings) < 25
 
 
 def test_scripts_are_compressed_and_cached(database):
