@@ -122,5 +122,12 @@ def age(time: datetime, now: datetime) -> str:
     return "just now"
 
 
+def lapse(seconds: float) -> str:
+    for unit, length in _SPANS:
+        if seconds >= 2 * length:
+            return counted(int(seconds // length), unit)
+    return counted(int(seconds), "second")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -21,6 +21,8 @@ from monitor.common.spelling import suggestion
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
+    from storage.queries.glances import Glance
+
 log = logging.getLogger(__name__)
 
 ALERT_FIRING = 3  # exit status
@@ -50,76 +52,109 @@ _csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV that is saf
 )
 def status(name: str | None, db: str, as_json: bool, check: bool, strict: bool) -> None:
     """Show the latest results of every asset, or of one in detail."""
-    from monitor.recording.reliance import reservations
-    from storage.queries import alerts, assets, readings, results
+    from monitor.ingestion.store.listings import problems
+    from monitor.recording.reliance import fleet_reservations
+    from storage.queries import assets
+    from storage.queries.glances import glances
 
     if strict and not check:
         raise click.UsageError("--strict goes with --check")
     with _viewing(db, name) as connection:
-        names = [name] if name else assets.names(connection)
-        refused = assets.refused_edits(connection)
-        for asset in names:
-            if as_json:
-                print_json(results.latest(connection, asset))
-            else:
-                _print_status(connection, asset, detailed=len(names) == 1)
-            if readings.count_waiting(connection, asset) and not _has_daemon(db, asset):
-                log.warning(f"{asset}: no daemon is running, so the readings that wait are not being used")
-            if failure := assets.progress(connection, asset).failure:
-                log.warning(f"{asset}: the last attempt at an update failed: {failure}")
-            if reason := refused.get(asset):
-                log.warning(f"{asset}: an edit was refused, and the earlier version stays in force: {reason}")
-        if not names:
-            log.info("no assets yet")
-        if check and any(alerts.firing(connection, asset) for asset in names):
-            raise click.exceptions.Exit(ALERT_FIRING)
         now = datetime.now(UTC)
-        doubts = [
-            f"{asset}: {why}" for asset in names if strict for why in reservations(connection, asset, now)
-        ]
-        for doubt in doubts:
-            log.warning(f"not to be relied on: {doubt}")
-        if doubts or (strict and not names):
-            raise click.exceptions.Exit(NOT_TO_BE_RELIED_ON)
+        fleet = glances(connection, [name] if name else assets.names(connection), now)
+        found = {} if as_json else problems(connection, fleet, now)
+        unattended = _without_daemon(db, [asset for asset, glance in fleet.items() if glance.n_waiting])
+        for asset, glance in fleet.items():
+            if as_json:
+                print_json(result | _standing(glance, now) for result in glance.results)
+            else:
+                _print_status(connection, asset, glance, found[asset], now, detailed=len(fleet) == 1)
+            if glance.removed and as_json:
+                log.warning(f"{asset}: {_removal(glance.removed)}")
+            if asset in unattended:
+                log.warning(f"{asset}: no daemon is running, so the readings that wait are not being used")
+            if failure := glance.progress.failure:
+                log.warning(f"{asset}: the last attempt at an update failed: {failure}")
+            if reason := glance.refused_edit:
+                log.warning(f"{asset}: an edit was refused, and the earlier version stays in force: {reason}")
+        if not fleet:
+            log.info("no assets yet")
+        if check and any(glance.fired for glance in fleet.values()):
+            raise click.exceptions.Exit(ALERT_FIRING)
+        if strict:
+            judged = {asset: glance for asset, glance in fleet.items() if name or not glance.removed}
+            doubts = fleet_reservations(connection, judged, now)
+            for asset, own in doubts.items():
+                for doubt in own:
+                    log.warning(f"not to be relied on: {asset}: {doubt}")
+            if fleet and not judged:
+                log.warning("not to be relied on: every asset has been removed")
+            if any(doubts.values()) or not judged:
+                raise click.exceptions.Exit(NOT_TO_BE_RELIED_ON)
 
 
-def _has_daemon(db: str, asset: str) -> bool:
+def _without_daemon(db: str, names: Sequence[str]) -> set[str]:
+    if not names:
+        return set()
     from monitor.daemon.presence import has_daemon
     from storage.database import Database
 
     with Database(db, create=False) as database:
         try:
-            return has_daemon(database, asset)
+            if database.path:  # its one daemon has the whole file
+                return set() if has_daemon(database, names[0]) else set(names)
+            return {asset for asset in names if not has_daemon(database, asset)}
         except OSError:  # whoever may only read the folder cannot tell
-            return True
+            return set()
 
 
-def _print_status(connection: Connection, asset: str, detailed: bool) -> None:
-    from monitor.ingestion.store.listings import problems
-    from storage.queries import alerts, assets, open_alerts, readings, rejections, results, runs, stages
+def _standing(glance: Glance, now: datetime) -> Document:
+    """What keeps a result from being current. One that is current is printed just as it was published."""
+    from monitor.readings.values import time_text
 
-    latest = results.latest(connection, asset)
+    lag = {"lag_seconds": round(glance.lag(now), 3)} if glance.n_waiting else {}
+    return {**lag, "removed": time_text(glance.removed)} if glance.removed else lag
+
+
+def _removal(time: datetime) -> str:
+    return (
+        f"no longer watched since {time:%Y-%m-%dT%H:%M:%SZ}, when it was removed. Its results are not current"
+    )
+
+
+def _print_status(
+    connection: Connection,
+    asset: str,
+    glance: Glance,
+    problems: Iterable[Document],
+    now: datetime,
+    detailed: bool,
+) -> None:
+    from storage.queries import open_alerts, runs
+
+    latest = glance.results
     facts = [f"{latest[0]['n_readings']} readings used" if latest else "no result yet"]
     if latest and latest[0]["time"]:
         facts.append(f"the latest from {latest[0]['time']}")
-    if waiting := readings.count_waiting(connection, asset):
-        facts.append(f"{waiting} waiting for an update")
-    if rejected := rejections.count(connection, asset):
-        facts.append(f"{rejected} rejected")
+    if glance.n_waiting:
+        facts.append(f"{glance.n_waiting} waiting for an update (lag {glance.lag(now):,.0f} s)")
+    if glance.n_rejected:
+        facts.append(f"{glance.n_rejected} rejected")
     if failed := runs.count_failed(connection, asset):
         facts.append(f"{failed} failed runs")
-    if (staging := stages.get(connection, asset)).waiting:
-        facts.append(f"stage {staging.set_to} waiting for an update")
+    if glance.waiting_stage:
+        facts.append(f"stage {glance.waiting_stage} waiting for an update")
     say(f"{asset}: {', '.join(facts)}", bold=True)
-    acknowledged = open_alerts.acknowledgements(connection, asset)
-    for alert in alerts.firing(connection, asset):
+    if glance.removed:
+        say(f"REMOVED: {_removal(glance.removed)}", fg="yellow", bold=True)
+    acknowledged = open_alerts.acknowledgements(connection, asset) if glance.fired else {}
+    for alert in glance.firing:
         say(f"ALERT {alert} is firing", fg="red", bold=True)
         if alert in acknowledged:
             say(f"  {tables.acknowledgement(acknowledged[alert])}")
-    tables.print_problems(problems(connection, asset, datetime.now(UTC)))
+    tables.print_problems(problems)
     if latest:
-        units = (assets.description(connection, asset) or {}).get("units")
-        tables.print_results(latest, units, posterior=detailed)
+        tables.print_results(latest, glance.description.get("units"), posterior=detailed)
     if not detailed:
         say()
 

@@ -1,39 +1,56 @@
 """Why an asset's latest results cannot be relied on, as far as the database can tell."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 
 from sqlalchemy import Connection
 
 from monitor.alerts.limits.stored_limits import limits_behind
 from monitor.ingestion.store.listings import problems
-from storage.queries import assets, overview, pending_spans, readings, results, stages
+from storage.queries import pending_spans
+from storage.queries.glances import Glance, glances
 
 _OLDEST = timedelta(days=1)  # of a result that follows the clock
 _JUDGED_WITHIN = timedelta(seconds=5)  # under a steady stream, the newest reading always waits
 
 
-def reservations(connection: Connection, asset: str, now: datetime) -> Iterator[str]:
-    if not (latest := results.latest(connection, asset)):
+def reservations(connection: Connection, asset: str, now: datetime) -> list[str]:
+    return fleet_reservations(connection, glances(connection, [asset], now), now)[asset]
+
+
+def fleet_reservations(
+    connection: Connection, fleet: Mapping[str, Glance], now: datetime
+) -> dict[str, list[str]]:
+    with_due, found = set(pending_spans.assets_with_due(connection, now)), problems(connection, fleet, now)
+    return {
+        asset: [
+            *_of_asset(connection, asset, glance, asset in with_due, now),
+            *(problem["text"] for problem in found[asset]),
+        ]
+        for asset, glance in fleet.items()
+    }
+
+
+def _of_asset(
+    connection: Connection, asset: str, glance: Glance, has_due: bool, now: datetime
+) -> Iterator[str]:
+    if glance.removed:
+        yield "it has been removed from the daemon, and is no longer watched"
+    if not (latest := glance.results):
         yield "there is no result yet"
-    if waiting := readings.count_waiting(connection, asset):
-        yield f"{waiting} readings wait for an update"
-    elif asset in pending_spans.assets_with_due(connection, now):
+    if glance.n_waiting:
+        yield f"{glance.n_waiting} readings wait for an update"
+    elif has_due:
         yield "samples wait to be made into readings"
     for name in limits_behind(connection, asset, now - _JUDGED_WITHIN):
         yield f"readings wait to be judged against {name}"
-    if stages.get(connection, asset).waiting:
+    if glance.waiting_stage:
         yield "the stage has been set since the latest result"
-    if assets.progress(connection, asset).failure:
+    if glance.progress.failure:
         yield "the last attempt at an update failed"
-    if asset in assets.refused_edits(connection):
+    if glance.refused_edit:
         yield "an edit of the asset was refused"
-    updated = overview.updated(connection, asset)
-    if (
-        updated
-        and now - updated > _OLDEST
-        and (assets.description(connection, asset) or {}).get("follows_clock")
-    ):
+    if glance.updated and now - glance.updated > _OLDEST and glance.description.get("follows_clock"):
         yield "the result follows the clock, and is over a day old"
     for result in latest:
         if any(point["status"] == "unreliable" for point in (result, *result["forecast"])):
@@ -45,4 +62,3 @@ def reservations(connection: Connection, asset: str, now: datetime) -> Iterator[
             for check in result.get("checks", [])
             if check["kind"] == "shift" and result is latest[0]
         )
-    yield from (problem["text"] for problem in problems(connection, asset, now))

@@ -41,31 +41,35 @@ class Health:
 
     def _undelivered(self) -> list[str]:
         with self._context.database.reading() as connection:
-            return [
-                f"{name}: notices to {trouble.subject} do not arrive: {trouble.text}"
-                for name in list(self._context.assets)
-                for trouble in troubles.listing(connection, name)
-                if trouble.kind == "undelivered"
-            ]
+            noted = troubles.by_asset(connection, list(self._context.assets))
+        return [
+            f"{name}: notices to {trouble.subject} do not arrive: {trouble.text}"
+            for name, own in noted.items()
+            for trouble in own
+            if trouble.kind == "undelivered"
+        ]
 
     def _stalls(self) -> list[str]:
         with self._context.database.reading() as connection:
-            found = [self._stall(connection, asset) for asset in list(self._context.assets.values())]
+            names = set(readings.assets_with_waiting(connection))
+            waiting = {name: asset for name, asset in self._context.assets.items() if name in names}
+            for name in self._waits.copy().keys() - waiting.keys():
+                self._waits.pop(name, None)
+            found = [self._stall(connection, asset) for asset in waiting.values()]
         return [stall for stall in found if stall]
 
     def _stall(self, connection: Connection, asset: Asset) -> str | None:
         name, now = asset.name, self._clock()
         progress = assets.progress(connection, name)
-        if not progress.amended and not readings.waiting(connection, name, 1):
-            self._waits.pop(name, None)
-            return None
         run, run_seconds = activity.last_run(connection, name) if asset.runners else (0, 0.0)
         work = progress.revision, run
         seen, since = self._waits.setdefault(name, (work, now))
         if seen != work:
             self._waits[name] = work, now
             return None
+        if now - since <= PATIENCE:
+            return None
         longest = max([run_seconds, *(result["seconds"] for result in results.latest(connection, name))])
-        if now - since <= max(PATIENCE, _SLACK * longest):
+        if now - since <= _SLACK * longest:
             return None
         return f"{name}: readings have waited {now - since:.0f} s, and no update has finished in that time"

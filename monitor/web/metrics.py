@@ -7,17 +7,14 @@ from typing import Any, get_args
 
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
-from sqlalchemy import Connection
 
-from monitor.assets.asset import Asset
-from monitor.ingestion.store.problems import data_problems
-from monitor.readings.clocks import LEEWAY
+from monitor.ingestion.store.problems import DataProblem, problems_behind, signs_of
 from monitor.updating.alternatives import worse_of
 from monitor.updating.result import Status
 from monitor.web.context import Context
 from monitor.web.health import Health
-from storage.queries import activity, alerts, assets, readings, rejections, results
-from storage.queries.series import Series
+from storage.queries.glances import Glance, glances
+from storage.queries.signs import AssetSigns
 
 # All are gauges: readings can be retracted, and rejections tried again.
 _MEANINGS = {
@@ -33,6 +30,7 @@ _MEANINGS = {
     "rejections": "Rejections on record",
     "problem": "1 for each problem that stands, such as rejected readings or undelivered notices",
     "backlog": "Readings that wait for an update",
+    "lag_seconds": "How long the oldest of those has waited, or 0",
     "last_reading_age_seconds": "Since the time of the sensor's latest reading",
     "last_result_age_seconds": "Since the latest result was stored",
     "alerts_firing": "How many alerts fire",
@@ -54,31 +52,34 @@ class Metrics(Collector):
     def collect(self) -> list[GaugeMetricFamily]:
         families = {name: GaugeMetricFamily(f"relwatch_{name}", text) for name, text in _MEANINGS.items()}
         families["healthy"].add_metric([], float(not self._health.problems()))
+        names, now = list(self._context.assets), datetime.now(UTC)
         with self._context.database.reading() as connection:
-            for asset in list(self._context.assets.values()):
-                for name, labels, value in _samples(connection, asset, datetime.now(UTC)):
-                    families[name].add_sample(f"relwatch_{name}", {"asset": asset.name} | labels, value)
+            seen = signs_of(connection, names, now)
+            for asset, glance in glances(connection, names, now).items():
+                problems = problems_behind(connection, asset, seen[asset], now)
+                for name, labels, value in _samples(glance, seen[asset], problems, now):
+                    families[name].add_sample(f"relwatch_{name}", {"asset": asset} | labels, value)
         return list(families.values())
 
 
-def _samples(connection: Connection, asset: Asset, now: datetime) -> Iterator[Sample]:
-    progress = assets.progress(connection, asset.name)
-    yield "readings", {}, progress.n_counted
-    yield "update_failing", {}, float(progress.failure is not None)
-    yield "rejections", {}, rejections.count(connection, asset.name)
-    yield "backlog", {}, readings.count_waiting(connection, asset.name)
-    for problem in data_problems(connection, asset.name, now):
+def _samples(
+    glance: Glance, seen: AssetSigns, problems: list[DataProblem], now: datetime
+) -> Iterator[Sample]:
+    yield "readings", {}, glance.progress.n_counted
+    yield "update_failing", {}, float(glance.progress.failure is not None)
+    yield "rejections", {}, glance.n_rejected
+    yield "backlog", {}, glance.n_waiting
+    yield "lag_seconds", {}, glance.lag(now)
+    for problem in problems:
         yield "problem", {"kind": problem.kind, "subject": problem.sensor}, 1
-    firing = alerts.firing(connection, asset.name)
-    yield "alerts_firing", {}, len(firing)
-    yield from (("alert_firing", {"alert": name}, 1) for name in firing)
-    for sensor in asset.inputs:
-        for row in Series(connection, asset.name, sensor).latest(1, now + LEEWAY):
-            age = now - (row["time"] or row["received"])
-            yield "last_reading_age_seconds", {"sensor": sensor}, age.total_seconds()
-    if updated := activity.last_update(connection, asset.name):
-        yield "last_result_age_seconds", {}, (now - updated).total_seconds()
-    latest = results.latest(connection, asset.name)
+    yield "alerts_firing", {}, len(glance.firing)
+    yield from (("alert_firing", {"alert": name}, 1) for name in glance.firing)
+    for sensor, own in seen.of_inputs.items():
+        if heard := own.time or own.received:
+            yield "last_reading_age_seconds", {"sensor": sensor}, (now - heard).total_seconds()
+    if glance.updated:
+        yield "last_result_age_seconds", {}, (now - glance.updated).total_seconds()
+    latest = glance.results
     for result in latest:
         yield from _result_samples(result)
     checks = {(check["kind"], check["sensor"]) for result in latest for check in result.get("checks", [])}

@@ -1,15 +1,8 @@
-"""When work was last done for an asset."""
-
-from datetime import datetime
+"""The work that a slow model last did for an asset."""
 
 from sqlalchemy import Connection, select
 
-from storage.schema import results, runs
-
-
-def last_update(connection: Connection, asset: str) -> datetime | None:
-    query = select(results.c.created).where(results.c.asset == asset)
-    return connection.scalar(query.order_by(results.c.revision.desc()).limit(1))
+from storage.schema import runs
 
 
 def last_run(connection: Connection, asset: str) -> tuple[int, float]:

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
+from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, RowMapping, func, or_, select
+from sqlalchemy import ColumnElement, Connection, RowMapping, Select, bindparam, func, or_, select
 
 from storage.schema import Standing, readings, rejections
 
@@ -12,30 +13,57 @@ _LOOK_BACK = 200  # readings
 _PAYLOAD = 2000  # bytes
 
 
+# The watchdog asks these of every asset, and building a statement takes longer than running it.
+_ASSET, _MOST = bindparam("asset"), bindparam("most")
+_USED_LAST = (
+    select(readings.c.source, readings.c.received)
+    .where(readings.c.asset == _ASSET, readings.c.standing == Standing.USED)
+    .order_by(readings.c.ordinal.desc())
+    .limit(_LOOK_BACK)
+)
+_ARRIVALS = (
+    select(readings.c.received)
+    .where(
+        readings.c.asset == _ASSET, readings.c.sensor == bindparam("sensor"), readings.c.n_samples.is_(None)
+    )
+    .limit(_MOST)
+)
+_TIMED = _ARRIVALS.where(readings.c.time.is_not(None)).order_by(readings.c.time.desc())
+_UNTIMED = _ARRIVALS.where(readings.c.time.is_(None)).order_by(readings.c.id.desc())
+
+
 def newest_rejections(
-    connection: Connection, asset: str, most: int, but: Collection[str]
+    connection: Connection, asset: str, most: int, but: tuple[str, ...]
 ) -> Sequence[RowMapping]:
     """Newest first, with the start of each payload, which SQLite gives as `None` if it is empty.
 
     Left out are those whose reason begins with one of `but`, and those of a whole watched file or folder,
     which is a trouble for just as long as it cannot be read.
     """
+    return connection.execute(_newest_rejections(but), {"asset": asset, "most": most}).mappings().all()
+
+
+@cache
+def _newest_rejections(but: tuple[str, ...]) -> Select[Any]:
     payload = func.substr(rejections.c.payload, 1, _PAYLOAD, type_=rejections.c.payload.type).label("payload")
     is_of_file = rejections.c.identity.is_not(None) & (func.length(rejections.c.payload) == 0)
-    own = (rejections.c.asset == asset) & ~is_of_file & ~_begins_with(but)
-    ids = select(rejections.c.id).where(own).order_by(rejections.c.id.desc()).limit(most)
-    query = select(*rejections.c["reason", "source", "received", "identity"], payload).where(
-        rejections.c.id.in_(ids)
-    )
-    return connection.execute(query.order_by(rejections.c.id.desc())).mappings().all()
+    own = (rejections.c.asset == _ASSET) & ~is_of_file & ~_begins_with(but)
+    ids = select(rejections.c.id).where(own).order_by(rejections.c.id.desc()).limit(_MOST)
+    query = select(*rejections.c["reason", "source", "received", "identity"], payload)
+    return query.where(rejections.c.id.in_(ids)).order_by(rejections.c.id.desc())
 
 
-def rejection_runs(connection: Connection, asset: str, openings: Collection[str], most: int) -> Sequence[Any]:
+def rejection_runs(connection: Connection, asset: str, openings: tuple[str, ...], most: int) -> Sequence[Any]:
     """Those with the same source and reason, which begins with one of `openings`. The latest run is first."""
+    return connection.execute(_rejection_runs(openings), {"asset": asset, "most": most}).all()
+
+
+@cache
+def _rejection_runs(openings: tuple[str, ...]) -> Select[Any]:
     same, received = rejections.c["source", "reason"], rejections.c.received
     query = select(*same, func.min(received).label("first"), last := func.max(received).label("last"))
-    query = query.where(rejections.c.asset == asset, _begins_with(openings)).group_by(*same)
-    return connection.execute(query.order_by(last.desc()).limit(most)).all()
+    query = query.where(rejections.c.asset == _ASSET, _begins_with(openings)).group_by(*same)
+    return query.order_by(last.desc()).limit(_MOST)
 
 
 def _begins_with(openings: Collection[str]) -> ColumnElement[bool]:
@@ -44,16 +72,11 @@ def _begins_with(openings: Collection[str]) -> ColumnElement[bool]:
 
 def latest(connection: Connection, asset: str) -> Sequence[Any]:
     """The source and arrival of the readings used last, newest first."""
-    used = (readings.c.asset == asset) & (readings.c.standing == Standing.USED)
-    query = select(readings.c.source, readings.c.received).where(used).order_by(readings.c.ordinal.desc())
-    return connection.execute(query.limit(_LOOK_BACK)).all()
+    return connection.execute(_USED_LAST, {"asset": asset}).all()
 
 
 def of_sensor(connection: Connection, asset: str, sensor: str, most: int) -> list[datetime]:
     """The arrivals of its latest readings by time, samples of windows and channels among them."""
-    own = (readings.c.asset == asset) & (readings.c.sensor == sensor) & readings.c.n_samples.is_(None)
-    query = select(readings.c.received).where(own)
-    timed = query.where(readings.c.time.is_not(None)).order_by(readings.c.time.desc())
-    untimed = query.where(readings.c.time.is_(None)).order_by(readings.c.id.desc())
-    found = [*connection.scalars(timed.limit(most)), *connection.scalars(untimed.limit(most))]
+    given = {"asset": asset, "sensor": sensor, "most": most}
+    found = [*connection.scalars(_TIMED, given).all(), *connection.scalars(_UNTIMED, given).all()]
     return sorted(found, reverse=True)[:most]

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, RowMapping, delete, func, insert, select
+from sqlalchemy import Connection, RowMapping, bindparam, delete, func, insert, select
 
 from storage.queries.paging import in_portions, listed
 from storage.schema import runs
 
 _FAILED = runs.c.fault.is_not(None)
+_COUNT_FAILED = select(func.count()).where(runs.c.asset == bindparam("asset"), _FAILED)
 
 
 def put(connection: Connection, row: Mapping[str, Any]) -> None:
@@ -34,7 +35,7 @@ def latest_seconds(connection: Connection, asset: str, model: str, count: int) -
 
 
 def count_failed(connection: Connection, asset: str) -> int:
-    return connection.execute(select(func.count()).where(runs.c.asset == asset, _FAILED)).scalar_one()
+    return connection.execute(_COUNT_FAILED, {"asset": asset}).scalar_one()
 
 
 def listing(

@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, bindparam, delete, select
 
 from storage.queries import properties
 from storage.schema import properties as table
@@ -13,6 +14,10 @@ from storage.schema import properties as table
 TroubleKind = Literal["ignored", "undelivered"]
 
 _LONGEST_TEXT = 1000
+_DIGITS = 32  # of a digest
+_BETWEEN = (
+    select(table).where(table.c.name.between(bindparam("first"), bindparam("last"))).order_by(table.c.name)
+)
 
 
 @dataclass(frozen=True)
@@ -33,10 +38,17 @@ def clear(connection: Connection, asset: str, kind: TroubleKind, subject: str) -
 
 
 def listing(connection: Connection, asset: str) -> list[Trouble]:
-    prefix = _prefix(asset)
-    own = table.c.name.between(prefix + "0" * 32, prefix + "f" * 32)
-    values = connection.scalars(select(table.c.value).where(own).order_by(table.c.name))
-    return [Trouble(*json.loads(value)) for value in values]
+    return by_asset(connection, [asset])[asset]
+
+
+def by_asset(connection: Connection, assets: Collection[str]) -> dict[str, list[Trouble]]:
+    names = {_prefix(asset): asset for asset in assets}
+    found: dict[str, list[Trouble]] = {asset: [] for asset in assets}
+    ends = {"first": min(names, default="") + "0" * _DIGITS, "last": max(names, default="") + "f" * _DIGITS}
+    for name, value in connection.execute(_BETWEEN, ends).all():
+        if name[:-_DIGITS] in names:
+            found[names[name[:-_DIGITS]]].append(Trouble(*json.loads(value)))
+    return found
 
 
 def _name(asset: str, kind: str, subject: str) -> str:
@@ -49,4 +61,4 @@ def _prefix(asset: str) -> str:
 
 
 def _digest(parts: list[str]) -> str:
-    return hashlib.blake2b(json.dumps(parts).encode(), digest_size=16).hexdigest()
+    return hashlib.blake2b(json.dumps(parts).encode(), digest_size=_DIGITS // 2).hexdigest()

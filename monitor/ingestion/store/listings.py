@@ -1,20 +1,20 @@
 """Stored readings, rejections, retractions and problems as JSON documents."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection, RowMapping
 
-from monitor.ingestion.store.problems import data_problems, start_in
+from monitor.ingestion.store.problems import problems_behind, signs_of, start_in
 from monitor.ingestion.store.rows import to_reading
 from monitor.readings.clocks import is_implausible
 from monitor.readings.entries import to_fields
 from monitor.readings.surprises import SET_ASIDE, is_surprising
 from monitor.readings.values import time_text
 from storage.queries import assets, pages, readings, rejections, retractions
+from storage.queries.glances import Glance
 
 Document = dict[str, Any]
 
@@ -110,14 +110,17 @@ def list_retractions(connection: Connection, asset: str) -> Iterator[Document]:
         )
 
 
-def problems(connection: Connection, asset: str, now: datetime) -> list[Document]:
-    """Those of the data, and that of a result which has not caught up with a change to them."""
-    found = [
-        asdict(problem) | {"sensor": problem.sensor or None}
-        for problem in data_problems(connection, asset, now)
-    ]
-    progress = assets.progress(connection, asset)
-    if progress.amended and progress.revision:
-        text = "readings have been retracted or revised since the latest result"
-        found.append({"kind": "outdated", "sensor": None, "text": text})
-    return [{"asset": asset} | each for each in found]
+def problems(connection: Connection, fleet: Mapping[str, Glance], now: datetime) -> dict[str, list[Document]]:
+    """By asset: those of the data, and that of a result which has not caught up with a change to them."""
+    found = {}
+    for asset, seen in signs_of(connection, list(fleet), now).items():
+        own = [
+            vars(problem) | {"sensor": problem.sensor or None}
+            for problem in problems_behind(connection, asset, seen, now)
+        ]
+        progress = fleet[asset].progress
+        if progress.amended and progress.revision:
+            text = "readings have been retracted or revised since the latest result"
+            own.append({"kind": "outdated", "sensor": None, "text": text})
+        found[asset] = [{"asset": asset} | each for each in own]
+    return found

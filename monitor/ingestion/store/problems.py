@@ -10,11 +10,12 @@ from sqlalchemy import Connection, RowMapping
 
 from monitor.ingestion.store.habits import habit_of
 from monitor.ingestion.store.refusals import standing_refusal
-from monitor.readings.clocks import EARLIEST, LATEST, LEEWAY, reset_spans
-from monitor.readings.surprises import SET_ASIDE, is_surprising
+from monitor.readings.clocks import LATEST, LEEWAY, reset_spans
+from monitor.readings.surprises import SET_ASIDE, SURPRISING, is_surprising
 from monitor.readings.values import time_text
-from storage.queries import arrivals, assets, readings, retractions, troubles
+from storage.queries import arrivals, readings, retractions, signs
 from storage.queries.series import Series
+from storage.queries.signs import RECENT, ROUNDS, AssetSigns, InputSigns
 from storage.schema import Standing
 
 Kind = Literal["silent", "stuck", "clock", "surprising", "unjoined", "excluded", "rejected", "undelivered"]
@@ -23,9 +24,7 @@ MODEL_RAISES = (
     "the model raises under its conditions: "  # begins the note of a reading that is left out for that
 )
 
-_RECENT = 20  # a sensor's readings, among which a surprise is still news
 _MISSED = 2  # times `expected_every` before a sensor is silent
-_ROUNDS = 5  # messages that show two sensors to come together, or no longer
 _HABIT = 20  # arrivals
 _UNUSUAL = 5  # times the longest gap between those
 _LEAST_SILENCE = timedelta(hours=1)
@@ -45,25 +44,30 @@ class DataProblem:
 
 
 def data_problems(connection: Connection, asset: str, now: datetime) -> list[DataProblem]:
-    _, inputs = assets.declaration(connection, asset)
-    every = {name: Series(connection, asset, name) for name in inputs}
-    latest = {name: series.latest(_ROUNDS, now + LEEWAY) for name, series in every.items()}
+    return problems_behind(connection, asset, signs_of(connection, [asset], now)[asset], now)
+
+
+def signs_of(connection: Connection, names: Sequence[str], now: datetime) -> dict[str, AssetSigns]:
+    return signs.of_assets(connection, names, now + LEEWAY, SURPRISING)
+
+
+def problems_behind(connection: Connection, asset: str, seen: AssetSigns, now: datetime) -> list[DataProblem]:
+    """Each check reads rows only where there is a sign, so a sound asset costs no further query."""
+    every, start = {name: Series(connection, asset, name) for name in seen.inputs}, start_in(seen.inputs)
     problems = []
-    for name, settings in inputs.items():
-        series = every[name]
-        used = series.latest_used(_RECENT)
+    for name, settings in seen.inputs.items():
+        series, own = every[name], seen.of_inputs[name]
+        used = series.latest_used(RECENT) if own.is_odd else []
         texts: dict[Kind, str | None] = {
-            "silent": _silence(series, latest[name], settings, now) or _left_behind(name, every, latest),
-            "stuck": _stuck(series, settings["stuck_after"]),
-            "clock": _clock(series, start_in(inputs), now) or _set_back(used, latest[name]),
+            "silent": _silence(series, own, settings, now) or _left_behind(name, every, seen.of_inputs, now),
+            "stuck": _stuck(series, own, settings["stuck_after"], now),
+            "clock": _clock(series, own, start, now) or _set_back(used, own),
             "surprising": _surprise(used),
         }
         problems += [DataProblem(kind, name, f"{name} {text}") for kind, text in texts.items() if text]
-    return [
-        *problems,
-        *_left_out(connection, asset, inputs, now),
-        *_unheard(connection, asset, every, latest, now),
-    ]
+    if seen.has_left_out:
+        problems += _left_out(connection, asset, seen.inputs, now)
+    return [*problems, *_unheard(connection, asset, every, seen, now)]
 
 
 def start_in(inputs: Mapping[str, Any]) -> datetime | None:
@@ -73,52 +77,45 @@ def start_in(inputs: Mapping[str, Any]) -> datetime | None:
 
 
 def _unheard(
-    connection: Connection,
-    asset: str,
-    every: Mapping[str, Series],
-    latest: Mapping[str, Sequence[RowMapping]],
-    now: datetime,
+    connection: Connection, asset: str, every: Mapping[str, Series], seen: AssetSigns, now: datetime
 ) -> Iterator[DataProblem]:
     """`rejected` is whatever keeps readings from counting. The sensor of `undelivered` is a destination."""
-    noted = troubles.listing(connection, asset)
     causes = [
-        standing_refusal(connection, asset, every, now),
-        _all_retracted(connection, asset, [rows[0] for rows in latest.values() if rows]),
-        *(each.text for each in noted if each.kind == "ignored"),
+        standing_refusal(connection, asset, every, now) if seen.has_rejections else None,
+        _all_retracted(connection, asset, [own for own in seen.of_inputs.values() if own.received]),
+        *(each.text for each in seen.troubles if each.kind == "ignored"),
     ]
-    if row := readings.last_excluded(connection, asset, MODEL_RAISES):
+    if seen.has_left_out and (row := readings.last_excluded(connection, asset, MODEL_RAISES)):
         heard = arrivals.of_sensor(connection, asset, row["sensor"], 1)
         if now - row["received"] < _RAISING or max(heard, default=now) <= row["received"]:
             causes.append(f"reading {row['id']} of {row['sensor']} is left out, since {row['note'][:400]}")
     if found := list(filter(None, causes)):
         more = f"; and {len(found) - _MOST_CAUSES} more" if len(found) > _MOST_CAUSES else ""
         yield DataProblem("rejected", "", "; ".join(found[:_MOST_CAUSES]) + more)
-    for each in noted:
+    for each in seen.troubles:
         if each.kind == "undelivered":
             yield DataProblem(
                 "undelivered", each.subject, f"notices to {each.subject} do not arrive: {each.text}"
             )
 
 
-def _all_retracted(connection: Connection, asset: str, last: Sequence[RowMapping]) -> str | None:
+def _all_retracted(connection: Connection, asset: str, last: Sequence[InputSigns]) -> str | None:
     """`last` has each input's latest reading. To do without some of the sensors is the operator's choice."""
-    if not last or not all(row["retraction"] for row in last):
+    if not last or not all(row.retraction for row in last):
         return None
     made = {each["id"]: each["created"] for each in retractions.periods_in_force(connection, asset)}
     for row in last:
-        if row["received"] > made.get(row["retraction"], LATEST):
-            return f"readings are retracted as they arrive, by retraction {row['retraction']}"
+        if row.received and row.received > made.get(row.retraction, LATEST):
+            return f"readings are retracted as they arrive, by retraction {row.retraction}"
     return None
 
 
-def _silence(
-    series: Series, latest: Sequence[RowMapping], settings: Mapping[str, Any], now: datetime
-) -> str | None:
+def _silence(series: Series, own: InputSigns, settings: Mapping[str, Any], now: datetime) -> str | None:
     if (every := settings["expected_every"]) is None:
-        is_recent = not latest or now - latest[0]["received"] < _LEAST_SILENCE
+        is_recent = not own.received or now - own.received < _LEAST_SILENCE
         return None if is_recent else _unusual_silence(series, now)
-    heard = [row["time"] or row["received"] for row in latest[:1]]
-    last = heard[0] if heard else datetime.fromisoformat(settings["since"])
+    heard = own.time or own.received
+    last = heard or datetime.fromisoformat(settings["since"])
     if now - last <= timedelta(seconds=_MISSED * every):
         return None
     when = time_text(last.replace(microsecond=0))
@@ -139,17 +136,26 @@ def _unusual_silence(series: Series, now: datetime) -> str | None:
 
 
 def _left_behind(
-    name: str, every: Mapping[str, Series], latest: Mapping[str, Sequence[RowMapping]]
+    name: str, every: Mapping[str, Series], seen: Mapping[str, InputSigns], now: datetime
 ) -> str | None:
     """For a sensor that shared its messages with another, and no longer does, as when a key is renamed."""
-    own = latest[name]
-    if len(own) < _ROUNDS or not all(row["time"] for row in own):
+    stopped, source = seen[name].time, seen[name].source
+    if not stopped or not seen[name].rounds_began:
         return None
+    gone_on = [
+        other
+        for other in every
+        if seen[other].source == source and (seen[other].rounds_began or stopped) > stopped
+    ]
+    if not gone_on:
+        return None
+    own = every[name].latest(ROUNDS, now + LEEWAY)
     last, arrived = own[0], {(row["source"], row["received"]) for row in own}
-    for other, theirs in latest.items():
+    for other in gone_on:
+        theirs = every[other].latest(ROUNDS, now + LEEWAY)
         since = [row for row in theirs if row["source"] == last["source"] and row["time"]]
-        if sum(row["time"] > last["time"] and row["received"] > last["received"] for row in since) == _ROUNDS:
-            beside = every[other].latest(_ROUNDS, last["time"])
+        if sum(row["time"] > last["time"] and row["received"] > last["received"] for row in since) == ROUNDS:
+            beside = every[other].latest(ROUNDS, last["time"])
             if [row["time"] for row in beside] == [row["time"] for row in own] and arrived == {
                 (row["source"], row["received"]) for row in beside
             }:
@@ -160,8 +166,10 @@ def _left_behind(
     return None
 
 
-def _stuck(series: Series, count: int | None) -> str | None:
-    rows = series.latest(count, LATEST) if count else []
+def _stuck(series: Series, own: InputSigns, count: int | None, now: datetime) -> str | None:
+    if not count or (not _has_future(own, now) and (own.has_moved or not own.received)):
+        return None
+    rows = series.latest(count, LATEST)
     if len(rows) != count or len({row["raw"] for row in rows}) > 1:
         return None
     if rows[0]["retraction"] or any(row["relation"] != "=" for row in rows):
@@ -169,27 +177,31 @@ def _stuck(series: Series, count: int | None) -> str | None:
     return f"seems stuck: its last {count} readings are all {rows[0]['value']:.10g}"
 
 
-def _clock(series: Series, start: datetime | None, now: datetime) -> str | None:
+def _has_future(own: InputSigns, now: datetime) -> bool:
+    return own.furthest is not None and own.furthest >= now + LEEWAY
+
+
+def _clock(series: Series, own: InputSigns, start: datetime | None, now: datetime) -> str | None:
     spans = reset_spans(start)
-    has_early = series.time_of(0, EARLIEST, spans[max(spans)][1])
+    has_early = own.earliest and own.earliest <= spans[max(spans)][1]
     counts = {f"in {year}": series.count(*span) for year, span in spans.items() if has_early}
-    counts["in the future"] = series.count(now + LEEWAY, LATEST)
+    counts["in the future"] = series.count(now + LEEWAY, LATEST) if _has_future(own, now) else 0
     found = " and ".join(f"{count} readings {when}" for when, count in counts.items() if count)
     return f"has {found}. They count; check its clock, and retract them if it is wrong" if found else None
 
 
-def _set_back(used: Sequence[RowMapping], latest: Sequence[RowMapping]) -> str | None:
+def _set_back(used: Sequence[RowMapping], ahead: InputSigns) -> str | None:
     """For readings that come at the pace of their times, unlike a backlog, but behind an earlier one."""
     times = {row["received"]: row["time"] for row in reversed(used) if row["time"] and not row["n_samples"]}
     last = sorted(times.items())[-_BEHIND:]
-    if len(last) < _BEHIND or not latest or not (ahead := latest[0])["time"] or ahead["retraction"]:
+    if len(last) < _BEHIND or not ahead.received or not ahead.time or ahead.retraction:
         return None
-    if ahead["received"] >= last[0][0] or ahead["time"] > ahead["received"] + _JITTER:
+    if ahead.received >= last[0][0] or ahead.time > ahead.received + _JITTER:
         return None
     for (came, time), (next_came, next_time) in pairwise(last):
         if abs((next_time - time) - (next_came - came)) > (next_came - came) / 5:
             return None
-    when = time_text(ahead["time"].replace(microsecond=0))
+    when = time_text(ahead.time.replace(microsecond=0))
     return f"has gone back in time since its reading of {when}, which stays its latest; check its clock"
 
 

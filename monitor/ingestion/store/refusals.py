@@ -27,7 +27,7 @@ def standing_refusal(
     for row in arrivals.newest_rejections(connection, asset, _LOOKED_AT, but=STRAY_REASONS):
         sensor = _sensor_of(row, inputs)
         by_origin.setdefault((sensor, "" if sensor else row["source"]), []).append(row)
-    latest = arrivals.latest(connection, asset) if by_origin else []
+    latest = arrivals.latest(connection, asset) if any(not sensor for sensor, _ in by_origin) else []
     for (sensor, source), rows in by_origin.items():
         newest = rows[0]["received"]
         if sensor:

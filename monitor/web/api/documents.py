@@ -8,22 +8,30 @@ from sqlalchemy import Connection, RowMapping
 from monitor.assets.asset import Asset
 from monitor.ingestion.store.listings import Document, describe_rejection, problems
 from monitor.recording.log_entries import describe_entry
-from storage.queries import alerts, assets, open_alerts, readings, rejections, results
+from storage.queries import open_alerts
+from storage.queries.glances import glances
 
 
-def of_asset(connection: Connection, asset: Asset) -> Document:
-    return {
-        "name": asset.name,
-        "sensors": list(asset.sensors),
-        "limit_states": list(asset.limit_states),
-        "results": results.latest(connection, asset.name),
-        "firing": alerts.firing(connection, asset.name),
-        "acknowledged": open_alerts.acknowledgements(connection, asset.name),
-        "waiting": readings.count_waiting(connection, asset.name),
-        "rejected": rejections.count(connection, asset.name),
-        "problems": problems(connection, asset.name, datetime.now(UTC)),
-        "failure": assets.progress(connection, asset.name).failure,
-    }
+def of_assets(connection: Connection, watched: Sequence[Asset]) -> list[Document]:
+    now = datetime.now(UTC)
+    fleet = glances(connection, [asset.name for asset in watched], now)
+    found = problems(connection, fleet, now)
+    return [
+        {
+            "name": asset.name,
+            "sensors": list(asset.sensors),
+            "limit_states": list(asset.limit_states),
+            "results": glance.results,
+            "firing": glance.firing,
+            "acknowledged": open_alerts.acknowledgements(connection, asset.name) if glance.fired else {},
+            "waiting": glance.n_waiting,
+            "lag_seconds": glance.lag(now),
+            "rejected": glance.n_rejected,
+            "problems": found[asset.name],
+            "failure": glance.progress.failure,
+        }
+        for asset, glance in zip(watched, fleet.values(), strict=True)
+    ]
 
 
 def as_stored(connection: Connection, asset: str, rows: Sequence[RowMapping]) -> list[Document]:

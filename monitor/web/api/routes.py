@@ -54,11 +54,11 @@ def router(context: Context) -> APIRouter:
     def list_assets(request: Request, paging: Annotated[AssetPaging, Query()]) -> Response:
         """The assets that the daemon runs, by name, with their latest results."""
         refuse_unknown(request, paging)
-        assets = dict(context.assets)
+        assets = dict(context.assets.items())
         remaining = sorted(name for name in assets if name > paging.cursor)
         names = remaining[: paging.limit]
         with context.database.reading() as connection:
-            found = [documents.of_asset(connection, assets[name]) for name in names]
+            found = documents.of_assets(connection, [assets[name] for name in names])
         return page_response(request, found, names[-1] if names else paging.cursor, names != remaining)
 
     @api.get("/assets/{name}", response_model=shapes.AssetShape)
@@ -66,7 +66,7 @@ def router(context: Context) -> APIRouter:
         """One asset, with its latest results."""
         refuse_unknown(request)
         with context.database.reading() as connection:
-            return StrictJSON(documents.of_asset(connection, find(name)))
+            return StrictJSON(documents.of_assets(connection, [find(name)])[0])
 
     @api.get("/assets/{name}/results", responses=_page_of(list[shapes.ResultShape]))
     def list_results(request: Request, name: str, paging: Annotated[Paging, Query()]) -> Response:

@@ -236,6 +236,7 @@ class AssetShape(_Shape):
     firing: list[str]
     acknowledged: dict[str, AcknowledgementShape] = Field(description="Of those that fire, by name")
     waiting: int
+    lag_seconds: float = Field(description="How long the oldest of those has waited")
     rejected: int
     problems: list[ProblemShape]
     failure: str | None = Field(description="Why the latest attempt at an update failed")

@@ -13,13 +13,15 @@ from sqlalchemy import Connection
 from monitor.common.spelling import suggestion
 from monitor.web.context import Context
 from monitor.web.dashboard.details import charts, details
+from monitor.web.dashboard.fleet import FleetSurvey, known_names, summaries
 from monitor.web.dashboard.overlay import MOST_OVERLAID, overlaid
 from monitor.web.dashboard.rendering import STATIC_FILES, static_file, templates
-from monitor.web.dashboard.summary import AssetSummary, summarise
+from monitor.web.dashboard.summary import summarise
 from monitor.web.dashboard.view import RANGES, View, view_of
 from storage.queries import assets, overview
 
 _LIST_ROWS = 10
+_CARDS = 30  # of the fleet's assets. The others get a line each.
 _KEPT_VIEWS = 32  # whose plots are kept until their asset changes
 _FRESH = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 _POLICY = (
@@ -31,32 +33,18 @@ _PAGE_HEADERS = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "same-or
 
 def router(context: Context) -> APIRouter:
     routes = APIRouter(include_in_schema=False)
-
-    def names(connection: Connection) -> list[str]:
-        return sorted({*assets.names(connection), *context.assets})
-
-    def summary_of(connection: Connection, name: str, problems: list[str]) -> AssetSummary:
-        if name not in context.assets:
-            problems = ["This daemon does not watch the asset. These are its last stored results."]
-        # An asset's own failure is in the database, and bears on no other asset.
-        failures = tuple(f"{asset}: " for asset in context.assets)
-        outages = [problem for problem in problems if not problem.startswith(failures)]
-        return summarise(connection, name, datetime.now(UTC), outages)
+    survey = FleetSurvey(context)
 
     @routes.get("/")
     def fleet_page(request: Request) -> HTMLResponse:
-        problems = context.problems()
-        with context.database.reading() as connection:
-            fleet = [summary_of(connection, name, problems) for name in names(connection)]
-        return _page("fleet.html", request=request, fleet=sorted(fleet, key=lambda summary: summary.urgency))
+        return _page("fleet.html", request=request, fleet=survey.worst_first(), n_cards=_CARDS)
 
     @routes.get("/assets/{name}")
     def asset_page(name: str, request: Request) -> HTMLResponse:
-        problems = context.problems()
         with context.database.reading() as connection:
-            if name not in (known := names(connection)):
+            if name not in (known := known_names(context, connection)):
                 return _page("missing.html", 404, request=request, name=name, hint=suggestion(name, known))
-            shown = details(connection, summary_of(connection, name, problems), _LIST_ROWS)
+            shown = details(connection, summaries(context, connection, [name])[0], _LIST_ROWS)
             shown |= {"charts_version": _charts_version(connection, name), "ranges": RANGES}
         shown |= {"overlaid": overlaid, "most_overlaid": MOST_OVERLAID}
         return _page("asset.html", request=request, view=view_of(request.query_params), **shown)
@@ -64,13 +52,13 @@ def router(context: Context) -> APIRouter:
     @lru_cache(_KEPT_VIEWS)
     def drawn(name: str, version: str, view: View) -> str:
         with context.database.reading() as connection:
-            figures = charts(connection, summary_of(connection, name, []), view)
+            figures = charts(connection, summarise(connection, name, datetime.now(UTC)), view)
         return json.dumps(figures, allow_nan=False, separators=(",", ":"))
 
     @routes.get("/dashboard/charts/{name}")
     def asset_charts(name: str, request: Request) -> Response:
         with context.database.reading() as connection:
-            if name not in names(connection):
+            if name not in known_names(context, connection):
                 raise HTTPException(404, "there is no such asset")
             version = _charts_version(connection, name)
         figures = drawn(name, version, view_of(request.query_params))

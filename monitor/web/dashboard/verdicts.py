@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 
 from monitor.charts.beta_charts import Thresholds, thresholds_of
 from monitor.charts.words import Point, applies
@@ -30,7 +31,7 @@ class Verdict(Enum):
         self.words = words
         self.tone = tone
 
-    @property
+    @cached_property
     def rank(self) -> int:
         return list(Verdict).index(self)
 

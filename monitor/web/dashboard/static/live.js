@@ -2,6 +2,7 @@
 "use strict";
 
 const PAUSE = 2000; // ms between looks
+const LONGEST_PAUSE = 10000;
 const PATIENCE = 15000; // ms before a server that does not answer counts as gone
 let drawn = null; // the version of the charts on the page
 let restUntil = 0; // plots that are slow to make are asked for less often, to leave the daemon its time
@@ -75,14 +76,18 @@ function showContact(live) {
 }
 
 async function follow(first) {
+  let pause = PAUSE;
   try {
+    const asked = performance.now();
     if (!first && !document.hidden) await refreshPage();
+    // A page that is slow to make, as a large fleet's is, leaves the daemon its time too.
+    pause = Math.min(Math.max(PAUSE, 10 * (performance.now() - asked)), LONGEST_PAUSE);
     await refreshCharts();
     if (!document.hidden) showContact(true);
   } catch {
     showContact(false);
   }
-  setTimeout(follow, PAUSE);
+  setTimeout(follow, pause);
 }
 
 document.addEventListener("chartzoom", (event) => lookCloser(event.detail));
