@@ -1,26 +1,35 @@
-"""Seconds that the dashboard takes to open, against the length of the asset's history."""
+"""Seconds that the dashboard takes to open, against the length of the asset's history.
+
+Then the processor time of what goes through a whole fleet, each at a new server's first visit.
+"""
 
 import statistics
 import time
 from contextlib import contextmanager, nullcontext
+from datetime import UTC, datetime
 from importlib.resources import files
 from unittest.mock import patch
 
 import httpx
+from click.testing import CliRunner
 
 from benchmarks.table import header, row
 from monitor.assets.loading import load_asset
+from monitor.cli import main
 from monitor.common.addresses import LOOPBACK, Address
+from monitor.daemon.alert_timer import AlertTimer
 from monitor.web.context import Context
 from monitor.web.dashboard import routes
 from monitor.web.dashboard.rendering import StaticFile, static_file
 from monitor.web.server import serving
 from storage.database import Database
 from tests.harness.browsers import CHROMIUM, chromium, open_page
-from tests.harness.histories import store_history
+from tests.harness.histories import store_copies, store_history
 from tests.harness.mast import write_mast
 
 PATHS = {"fleet": "/", "asset": "/assets/mast", "plots": "/dashboard/charts/mast"}
+FLEET = 1000
+_FLEET_PATHS = {path: path for path in ("/", "/healthz", "/metrics", "/api/v1/assets")}
 _PLOTLY_DRAWS = b""";
 async function drawCharts(figures) {
   for (const element of document.querySelectorAll("[data-chart]")) {
@@ -60,6 +69,34 @@ def run(bench):
         header("in a new Chromium", "drawn by", "verdict and figures painted", "all plots drawn")
         for (count, drawer), times in in_browser.items():
             row(f"{count:,}", drawer, *(f"{each:.2f}" for each in times))
+    _fleet(bench, asset)
+
+
+def _fleet(bench, asset):
+    with Database(bench.folder / "fleet.db") as database:
+        store_history(database, asset, 100)
+        watched = store_copies(database, asset, FLEET - 1) | {asset.name: asset}
+        timer, trials = AlertTimer(database, watched, lambda: None), []
+
+        def status():
+            assert CliRunner().invoke(main, ["status", "--db", database.location]).exit_code == 0
+
+        def watchdog():
+            for each in watched.values():
+                timer.visit(each, datetime.now(UTC))
+
+        watchdog()  # the first visit writes
+        for _ in bench.seeds(3):
+            pages = _visit(Context(database, watched), _FLEET_PATHS, time.process_time)
+            trials.append([*pages.values(), _processor_time(status), _processor_time(watchdog)])
+    header("assets", *_FLEET_PATHS, "status", "a round of the watchdog")
+    row(f"{FLEET:,}", *(f"{statistics.median(each):.2f}" for each in zip(*trials, strict=True)))
+
+
+def _processor_time(task):
+    start = time.process_time()
+    task()
+    return time.process_time() - start
 
 
 @contextmanager
@@ -87,7 +124,7 @@ def _browse(context):
         return [each / 1000 for each in page.evaluate(f"[{painted}, allDrawn]")]
 
 
-def _visit(context):
+def _visit(context, paths=PATHS, clock=time.perf_counter):
     """To a new server, which has no plots in its cache."""
     seconds = {}
     with (
@@ -95,8 +132,8 @@ def _visit(context):
         httpx.Client(base_url=f"http://{address}", trust_env=False) as client,
     ):
         client.get("/dashboard/static/style.css")  # waits for the server to start
-        for name, path in PATHS.items():
-            start = time.perf_counter()
+        for name, path in paths.items():
+            start = clock()
             client.get(path).raise_for_status()
-            seconds[name] = time.perf_counter() - start
+            seconds[name] = clock() - start
     return seconds

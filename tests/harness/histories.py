@@ -1,10 +1,11 @@
 """Long histories of the mast, written straight to a database: real updates would take minutes."""
 
 import random
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from statistics import NormalDist
 
-from sqlalchemy import insert, update
+from sqlalchemy import insert, select, true, update
 
 from monitor.readings.values import time_text
 from monitor.recording.recorder import Recorder
@@ -52,3 +53,17 @@ def amend_description(database, amend):
     with database.writing() as connection:
         amend(description := assets.description(connection, "mast"))
         connection.execute(update(schema.assets).filter_by(name="mast"), {"description": description})
+
+
+def store_copies(database, asset, count):
+    """Returns so many assets with the history of `asset`. Their rows lie in turns, as a fleet's would."""
+    names = [f"{asset.name}{number:04}" for number in range(count)]
+    with database.writing() as connection:
+        own = connection.execute(select(schema.assets).filter_by(name=asset.name)).mappings().one()
+        connection.execute(insert(schema.assets), [{**own, "name": name} for name in names])
+        for table in (schema.readings, schema.results):
+            columns = [column for column in table.c if column.name not in ("id", "asset")]
+            copies = select(schema.assets.c.name, *columns).join_from(table, schema.assets, true())
+            copies = copies.where(table.c.asset == asset.name, schema.assets.c.name.in_(names))
+            connection.execute(insert(table).from_select(["asset", *columns], copies.order_by(table.c.id)))
+    return {name: replace(asset, name=name) for name in names}
