@@ -73,6 +73,13 @@ class Database:
         """All or nothing, and on disk by the time the block ends."""
         return self._transaction(writes=True)
 
+    def run_alone(self, statement: str) -> None:
+        """For one that no transaction can hold."""
+        with self._connect() as connection:
+            if not self.path:
+                connection.execution_options(isolation_level="AUTOCOMMIT")
+            connection.exec_driver_sql(statement).close()
+
     @contextmanager
     def _transaction(self, writes: bool) -> Iterator[Connection]:
         with self._connect() as connection:

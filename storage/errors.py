@@ -14,7 +14,7 @@ class NoDatabase(UnusableDatabase):
 
 
 class Overtaken(StorageError):
-    """Another process stored an update of the same asset first."""
+    """Another process stored an update of the same asset first, or thinned its results."""
 
 
 class LeaseLost(StorageError):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -330,6 +330,7 @@ class Asset:
     checks: CheckSettings = CheckSettings()
     outputs: Mapping[str, Quantity] = field(default_factory=dict)
     limits: tuple[Limit, ...] = ()
+    thin_after: timedelta | None = None  # the age at which results are thinned
 
     @property
     def rules(self) -> tuple[AlertRule | Limit, ...]:

@@ -20,6 +20,7 @@ from monitor.assets.sections.declarations import TOP_LEVEL_SETTINGS, check_topic
 from monitor.assets.sections.estimator_settings import read_estimator_settings
 from monitor.assets.sections.events import with_events
 from monitor.assets.sections.files import read_files
+from monitor.assets.sections.history import read_thin_after
 from monitor.assets.sections.limit_states import read_limit_states
 from monitor.assets.sections.outputs import read_outputs
 from monitor.assets.sections.processes import read_processes
@@ -50,6 +51,7 @@ _SECTIONS = (
     "watchdog",
     "solvers",
     "runs",
+    "history",
 )
 
 
@@ -119,6 +121,7 @@ def _load(path: Path, text: str, method: str | None, edition: Edition | None) ->
         processes=processes,
         outputs=outputs,
         checks=read_checks(document, declared.timezone),
+        thin_after=read_thin_after(document),
     )
     return with_changes(with_events(asset, document, variables), document)
 

@@ -19,6 +19,7 @@ from monitor.cli import (
     reporting,
     running,
     setting_up,
+    space,
     staging,
     tokens,
 )
@@ -87,6 +88,7 @@ for _command in (
     inspecting.runs,
     reporting.report,
     tokens.token,
+    space.space,
     backups.backup,
     backups.restore,
 ):

@@ -66,7 +66,7 @@ def status(name: str | None, db: str, as_json: bool, check: bool, strict: bool) 
         unattended = _without_daemon(db, [asset for asset, glance in fleet.items() if glance.n_waiting])
         for asset, glance in fleet.items():
             if as_json:
-                print_json(result | _standing(glance, now) for result in glance.results)
+                print_json({**result, **_standing(glance, now)} for result in glance.results)
             else:
                 _print_status(connection, asset, glance, found[asset], now, detailed=len(fleet) == 1)
             if glance.removed and as_json:
@@ -167,14 +167,19 @@ def _print_status(
 @_last
 def history(name: str, db: str, as_json: bool, as_csv: bool, last: int | None) -> None:
     """List an asset's results, oldest first."""
-    from storage.queries import assets, results
+    from storage.queries import assets, old_results, results
 
-    if as_csv:
-        _export(results.listing, name, db, as_json, last)
-        return
     with _viewing(db, name) as connection:
         rules = (assets.description(connection, name) or {}).get("alerts", [])
-    _list("results", results.listing, partial(tables.print_history, rules=rules), name, db, as_json, last)
+        thinned = old_results.thinned_until(connection, name)
+    if as_csv:
+        _export(results.listing, name, db, as_json, last)
+    else:
+        _list("results", results.listing, partial(tables.print_history, rules=rules), name, db, as_json, last)
+    if thinned:
+        log.info(
+            f"the results stored until {thinned:%Y-%m-%dT%H:%M:%SZ} are thinned; each day keeps its worst"
+        )
 
 
 @click.command()

@@ -21,6 +21,7 @@ from monitor.daemon.mqtt.reach import record_unserved, wanted_filters
 from monitor.daemon.mqtt.subscriptions import Subscriptions, plan_subscriptions
 from monitor.daemon.publisher import Publisher
 from monitor.daemon.threads import Threads
+from monitor.daemon.upkeep import HistoryUpkeep
 from monitor.ingestion.messages.routing import Router
 from storage.database import Database
 from storage.errors import StorageError
@@ -157,6 +158,7 @@ class Leader:
         stack.enter_context(self._threads.running("alert timer", [timer.run]))
         stack.enter_context(self._threads.running("intake", [intake.run]))
         stack.enter_context(self._threads.running("folders", [folders.run]))
+        stack.enter_context(self._threads.running("upkeep", [HistoryUpkeep(database, self._assets).run]))
         return _Parts(link, intake, publisher, folders)
 
     def _plan(self, database: Database) -> tuple[Router, Subscriptions]:

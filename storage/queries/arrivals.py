@@ -14,7 +14,8 @@ _PAYLOAD = 2000  # bytes
 
 
 # The watchdog asks these of every asset, and building a statement takes longer than running it.
-_ASSET, _MOST = bindparam("asset"), bindparam("most")
+_ASSET: ColumnElement[str] = bindparam("asset")
+_MOST: ColumnElement[int] = bindparam("most")
 _USED_LAST = (
     select(readings.c.source, readings.c.received)
     .where(readings.c.asset == _ASSET, readings.c.standing == Standing.USED)

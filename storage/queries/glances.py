@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, RowMapping, bindparam, func, select
+from sqlalchemy import BindParameter, Connection, RowMapping, bindparam, func, select
 
 from storage.queries.assets import Progress
 from storage.queries.paging import in_portions
@@ -36,7 +36,7 @@ class Glance:
         return max((now - self.waiting_since).total_seconds(), 0.0) if self.waiting_since else 0.0
 
 
-_NAMES = bindparam("names", expanding=True)
+_NAMES: BindParameter[Any] = bindparam("names", expanding=True)
 _PROGRESS = [assets.c[each.name] for each in fields(Progress)]
 _WAITING = (
     readings.c.asset == assets.c.name,

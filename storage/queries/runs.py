@@ -38,6 +38,19 @@ def count_failed(connection: Connection, asset: str) -> int:
     return connection.execute(_COUNT_FAILED, {"asset": asset}).scalar_one()
 
 
+def count_by_model(connection: Connection, asset: str) -> tuple[dict[str, int], int]:
+    """With the id of the newest."""
+    query = select(runs.c.model, func.count(), func.max(runs.c.id)).where(runs.c.asset == asset)
+    rows = connection.execute(query.group_by(runs.c.model)).all()
+    return {model: count for model, count, _ in rows}, max((newest for _, _, newest in rows), default=0)
+
+
+def remove(connection: Connection, asset: str, models: Sequence[str], up_to: int, most: int) -> int:
+    """Returns how many. None has an id above `up_to`."""
+    ids = select(runs.c.id).where(runs.c.asset == asset, runs.c.model.in_(models), runs.c.id <= up_to)
+    return connection.execute(delete(runs).where(runs.c.id.in_(ids.limit(most).correlate(None)))).rowcount
+
+
 def listing(
     connection: Connection, asset: str, last: int | None = None, *, failed: bool = False
 ) -> Iterator[RowMapping]:

@@ -53,7 +53,8 @@ def of_assets(
         given = {"names": some, "until": until, "surprising": surprising}
         for row in connection.execute(_OF_INPUTS, given).all():
             of_inputs[row[0]][row[1]] = InputSigns._make(row[2:])
-        for name, inputs, has_rejections, has_left_out in connection.execute(_OF_ASSETS, given).all():
+        for row in connection.execute(_OF_ASSETS, given).all():
+            name, inputs, has_rejections, has_left_out = row[:4]
             found[name] = AssetSigns(inputs or {}, of_inputs[name], has_rejections, has_left_out, noted[name])
     return {name: found.get(name) or AssetSigns({}, {}, False, False, noted[name]) for name in names}
 

@@ -115,7 +115,7 @@ def from_rows(
     """Each with its series."""
     between = {"asset": asset, "start": start, "stop": stop}
     found = connection.execute(kind.rows, between, execution_options={"yield_per": PORTION})
-    for place, rows in groupby(found, lambda row: (row[1] - start) // width):
+    for place, rows in groupby(found, lambda row: (row.position - start) // width):
         first = start + place * width
         for series, own in by_series(rows).items():
             yield series, kind.sketch(first, first + width, own)

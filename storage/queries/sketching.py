@@ -9,7 +9,7 @@ from sqlalchemy import Select, bindparam, func, select
 
 from storage.schema import Standing, readings, results
 
-Picks = dict[str, Sequence[Any]]  # by what they stand out for: the lowest score, and the id of its row
+Picks = dict[str, list[Any]]  # by what they stand out for: the lowest score, and the id of its row
 
 _BEYOND = 100  # any β or surprise that matters
 
@@ -89,7 +89,9 @@ _result, _reading = results.c, readings.c
 
 OF_RESULTS = SketchKind(
     "results",
-    select(*_result["limit_state", "revision", "id"], _result.revision.label("number"))
+    select(
+        _result.limit_state, _result.revision.label("position"), _result.id, _result.revision.label("number")
+    )
     .add_columns(*_result["time", "beta", "pf", "status", "stage"])
     .where(_result.asset == bindparam("asset"))
     .where(_result.revision >= bindparam("start"), _result.revision < bindparam("stop"))
@@ -99,7 +101,7 @@ OF_RESULTS = SketchKind(
 
 OF_READINGS = SketchKind(  # those in use
     "readings",
-    select(*_reading["sensor", "ordinal", "id"], _reading.id.label("number"))
+    select(_reading.sensor, _reading.ordinal.label("position"), _reading.id, _reading.id.label("number"))
     .add_columns(func.coalesce(_reading.time, _reading.received), *_reading["value", "surprise"])
     .where(_reading.asset == bindparam("asset"), _reading.standing == Standing.USED)
     .where(_reading.ordinal >= bindparam("start"), _reading.ordinal < bindparam("stop"))

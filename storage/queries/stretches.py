@@ -120,7 +120,7 @@ def _sort_out(level: Iterable[Sketch], span: RowSpan, count: int, found: Stretch
     """Adds to `found` those that need no closer look, and returns the others."""
     first, last = span.end_picks
     scores: list[Any] = [e.timestamp() if isinstance(e, datetime) else e for e in (span.low, span.high)]
-    scored, inside, across = RowSpan(*scores), [], []
+    scored, inside, across = RowSpan(*scores), list[Sketch](), []
     for sketch in level:
         if first not in sketch.picks:
             continue

@@ -161,6 +161,7 @@ OPENING = {
     "token list": "",
     "token revoke": "anna",
     "report": "mast",
+    "space": "--thin --thin-after 0s --compact",
     "backup": "another.db",
     "restore": "backup.db --overwrite",
 }

@@ -13,7 +13,7 @@ from monitor.web.dashboard.figures import charts
 from monitor.web.dashboard.outputs import outputs_of, start_of
 from monitor.web.dashboard.summary import AssetSummary
 from monitor.web.dashboard.variables import drivers, units_by_label, variable_rows
-from storage.queries import overview, readings, rejections
+from storage.queries import old_results, overview, readings, rejections
 
 __all__ = ["charts", "details"]
 
@@ -35,6 +35,7 @@ def details(connection: Connection, summary: AssetSummary, most: int | None) -> 
         "rejections": list(list_rejections(connection, summary.name, most))[::-1],
         "n_rejected": rejections.count(connection, summary.name),
         "most": most,
+        "thinned": old_results.thinned_until(connection, summary.name),
     }
 
 

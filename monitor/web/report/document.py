@@ -22,7 +22,7 @@ from monitor.web.report.closing import closing_of
 from monitor.web.report.episodes import episodes_in
 from monitor.web.report.evidence import evidence
 from monitor.web.report.plots import figures, scripts, styles
-from monitor.web.report.reservations import reservations
+from monitor.web.report.reservations import reservations, thinned_in
 from monitor.web.report.verdict import Conclusion, comparisons, overall
 from storage.queries import assets, periods
 from storage.queries.periods import Newest, Period
@@ -81,6 +81,7 @@ def report_text(connection: Connection, request: ReportOrder, export: repeating.
         silences=periods.silences_in(connection, asset, period, _MOST_LISTED),
         log=periods.actions_in(connection, asset, period, _MOST_LISTED),
         lowest={name: periods.worst_result(connection, asset, name, period) for name in names},
+        thinned=thinned_in(connection, asset, period),
         drivers={result["limit_state"]: drivers(result["shares"]) for result in closing.results},
         variables=variable_rows(description, closing.results),
         figures=figures(connection, closing, period, now),
