@@ -49,6 +49,8 @@ def _set_up_session(connection: Any, record: object) -> None:
     # A reading is acknowledged once it is committed, so the commit must wait for the disk.
     if connection.execute("SHOW synchronous_commit").fetchone() == ("off",):
         connection.execute("SET synchronous_commit = on")
+    # The planner takes a survey of a fleet for heavy work, and would spend seconds compiling it.
+    connection.execute("SET jit = off")
     connection.commit()
 
 

@@ -8,15 +8,11 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-if TYPE_CHECKING:
-    from rich.console import Console
-
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_UNLIMITED = 10_000  # columns: a file or a pipe gets each row on one line
 
 
 def plain(text: str, keep_lines: bool = False) -> str:
@@ -73,22 +69,43 @@ def print_json(documents: Iterable[Mapping[str, Any]]) -> None:
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """A title that begins with ">" is aligned right, with its cells. A column with no text is left out."""
+    cells = [[plain(cell) for cell in row] for row in rows]
+    shown = [index for index in range(len(columns)) if any(row[index] for row in cells)]
+    if shown:
+        show = _print_folded if sys.stdout.isatty() else _print_unfolded
+        show([plain(columns[index]) for index in shown], [[row[index] for index in shown] for row in cells])
+
+
+def _print_folded(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     from rich import box
+    from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    cells = [[plain(cell) for cell in row] for row in rows]
-    shown = [index for index in range(len(columns)) if any(row[index] for row in cells)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index in shown:
-        title = plain(columns[index])
+    for title in titles:
         table.add_column(
             Text(title.lstrip(">")), justify="right" if title[:1] == ">" else "left", overflow="fold"
         )
-    for row in cells:
-        table.add_row(*(Text(row[index]) for index in shown))
-    if cells:
-        _console().print(table)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console().print(table)
+
+
+def _print_unfolded(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """A file or a pipe gets each row on one line. Rich would take seconds over a fleet's tables."""
+    from rich.cells import cell_len
+
+    lines = [[title.lstrip(">") for title in titles], *rows]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+
+    def padded(cell: str, title: str, width: int) -> str:
+        gap = " " * (width - cell_len(cell))
+        return gap + cell if title[:1] == ">" else cell + gap
+
+    head, *body = ("  ".join(map(padded, line, titles, widths)) for line in lines)
+    rule = "─" if (sys.stdout.encoding or "utf").lower().startswith("utf") else "-"
+    print(head, rule * cell_len(head), *body, sep="\n", flush=True)
 
 
 @contextmanager
@@ -108,9 +125,3 @@ def progress(description: str, total: int | None = None) -> Iterator[Callable[[i
     ) as bar:
         task = bar.add_task(escape(plain(description)), total=total)
         yield lambda count: bar.advance(task, count)
-
-
-def _console() -> Console:
-    from rich.console import Console
-
-    return Console(width=None if sys.stdout.isatty() else _UNLIMITED)
