@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, RowMapping, Select, case, fals
 
 from storage.queries.paging import in_portions
 from storage.queries.sketching import OF_READINGS, OF_RESULTS, merged
-from storage.queries.stretches import WHOLE, RowSpan, SketchTree
+from storage.queries.stretches import SHORT, WHOLE, RowSpan, SketchTree
 from storage.schema import Standing, readings, results
 
 _UNPLOTTED = (Standing.SAMPLE, Standing.HELD, Standing.REPEAT)
@@ -99,7 +99,7 @@ class PlottedRows:
         own = (readings.c.asset == self._asset) & _UNUSED & (sensor == _SENSOR) & span.holds(along)
         extent = select(func.count(), func.min(row), func.max(row)).where(own)
         count, first, last = self._connection.execute(extent).one()
-        if count <= 2 * self._count:
+        if count <= SHORT * self._count:
             return set(self._connection.scalars(select(row).where(own))), count
         beyond = or_(false() if above is None else value > above, false() if below is None else value < below)
         query = select(func.min(row), func.max(row), func.min(case((beyond, row)))).where(own)

@@ -13,6 +13,7 @@ from storage.queries import sketches
 from storage.queries.sketches import BRANCHES
 from storage.queries.sketching import Sketch, SketchKind, merged
 
+SHORT = 3  # times the number of stretches. So many rows are all shown.
 _MOST_UNSTORED = 2048  # sketches of one series. Where many are missing, they are made wider.
 
 
@@ -73,7 +74,7 @@ class SketchTree:
         return merged([*found, *self._unstored[series]] or [Sketch(0, 0, 0, {})])
 
     def cut(self, series: str, span: RowSpan, count: int) -> Stretches:
-        """Into about `count`. Of up to twice as many rows, each is the first or last of a stretch."""
+        """Into `count`, or somewhat fewer. A short series has one for each row."""
         found, to_split = Stretches(), list[Sketch]()
         for width in self._mark.widths[:0:-1]:
             to_split = _sort_out(self._at(series, width, to_split), span, count, found)
@@ -81,7 +82,7 @@ class SketchTree:
         rows = self._rows_within(series, _sort_out(narrowest, span, count, found), span, found)
 
         ends = [row[1] for row in rows] + [at for each in found.within for at in (each.start, each.stop - 1)]
-        is_short = len(rows) + sum(each.n_rows for each in found.within) <= 2 * count
+        is_short = len(rows) + sum(each.n_rows for each in found.within) <= SHORT * count
         low = min(ends, default=0)
         width = 1 if is_short else (max(ends) - low) // count + 1
         for _, group in groupby(rows, lambda row: (row[1] - low) // width):
@@ -130,6 +131,6 @@ def _sort_out(level: Iterable[Sketch], span: RowSpan, count: int, found: Stretch
         else:
             (found.before, inside, found.after)[sides[0] + 1].append(sketch)
     so_far = found.within + inside
-    is_enough = len(so_far) >= count and sum(each.n_rows for each in so_far) > 2 * count
+    is_enough = len(so_far) >= 0.75 * count and sum(each.n_rows for each in so_far) > SHORT * count
     found.within += [each for each in inside if is_enough or each.n_rows == 1]
     return across + [each for each in inside if not is_enough and each.n_rows > 1]

@@ -92,7 +92,7 @@ def test_any_span_has_its_count_and_its_worst_though_times_are_out_of_order(data
                 }
                 ids = {row["id"] for row in rows}
                 assert count == len(own)
-                assert ids == set(own) if count <= 16 else max(own, key=own.get) in ids < set(own)
+                assert ids == set(own) if count <= 24 else max(own, key=own.get) in ids < set(own)
 
 
 @pytest.mark.slow
@@ -108,8 +108,8 @@ def test_a_long_history_is_plotted_from_few_of_its_rows(database, mast):
         event.listen(connection, "before_execute", note)
         plotted, now = PlottedRows(connection, "mast", 10), datetime.now(UTC)
         for span in (WHOLE, RowSpan(now - timedelta(days=2), now - timedelta(days=1))):
-            assert len(plotted.worst_results("toppling", span)) >= 10
-            assert len(plotted.telling_readings("tilt", 4.0, span)[0]) >= 18
+            assert len(plotted.worst_results("toppling", span)) >= 8
+            assert len(plotted.telling_readings("tilt", 4.0, span)[0]) >= 14
     assert 0 < sum(asked) < 400
 
 

@@ -18,10 +18,12 @@ class Habit:
     last: datetime  # its latest arrival
     gaps: list[timedelta]  # between its latest arrivals, from the shortest to the longest
     step: timedelta  # the median between their times, which is longer if old readings came in a rush
-    pause: timedelta  # the one that it made at this hour, a day or a week before
+    series: Series
 
     def is_broken(self, now: datetime, patience: timedelta) -> bool:
-        return now - self.last > max(patience, _OVERRUN * self.pause)
+        """Not by a pause like the one that it made at this hour, a day or a week before."""
+        pauses = (_pause_at(self.series, self.last + _INTO_PAUSE - cycle, self.last) for cycle in _CYCLES)
+        return now - self.last > patience and all(now - self.last > _OVERRUN * pause for pause in pauses)
 
 
 def habit_of(series: Series, now: datetime) -> Habit | None:
@@ -30,8 +32,7 @@ def habit_of(series: Series, now: datetime) -> Habit | None:
     if not (arrived := sorted({row["received"] for row in rows})):
         return None
     steps = _gaps(sorted({row["time"] for row in rows if row["time"]})) or [timedelta(0)]
-    pause = max(_pause_at(series, arrived[-1] + _INTO_PAUSE - cycle, arrived[-1]) for cycle in _CYCLES)
-    return Habit(arrived[-1], _gaps(arrived), steps[len(steps) // 2], pause)
+    return Habit(arrived[-1], _gaps(arrived), steps[len(steps) // 2], series)
 
 
 def _gaps(times: list[datetime]) -> list[timedelta]:

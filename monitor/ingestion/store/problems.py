@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -32,6 +33,8 @@ _RAISING = timedelta(hours=1)  # for which a reading that made the model raise i
 _BEHIND = 3  # arrivals that show a clock to have been set back
 _JITTER = timedelta(seconds=10)
 _MOST_CAUSES = 3
+
+_reset_spans = lru_cache(reset_spans)
 
 
 @dataclass(frozen=True)
@@ -182,8 +185,10 @@ def _has_future(own: InputSigns, now: datetime) -> bool:
 
 
 def _clock(series: Series, own: InputSigns, start: datetime | None, now: datetime) -> str | None:
-    spans = reset_spans(start)
-    has_early = own.earliest and own.earliest <= spans[max(spans)][1]
+    if not own.earliest:
+        return None
+    spans = _reset_spans(start)
+    has_early = own.earliest <= spans[max(spans)][1]
     counts = {f"in {year}": series.count(*span) for year, span in spans.items() if has_early}
     counts["in the future"] = series.count(now + LEEWAY, LATEST) if _has_future(own, now) else 0
     found = " and ".join(f"{count} readings {when}" for when, count in counts.items() if count)

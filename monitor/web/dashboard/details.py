@@ -17,7 +17,8 @@ from storage.queries import old_results, overview, readings, rejections
 
 __all__ = ["charts", "details"]
 
-_JUDGED = 10_000  # the latest readings, of which the page says how well they fit
+_JUDGED = 1000  # of the latest readings for each sensor: the page says how well they fit
+_MOST_JUDGED = 10_000
 
 
 def details(connection: Connection, summary: AssetSummary, most: int | None) -> dict[str, Any]:
@@ -43,12 +44,13 @@ def _sensors(
     connection: Connection, summary: AssetSummary
 ) -> Iterator[tuple[str, bool, ResidualSummary, dict[str, Any]]]:
     """Each one's name, whether it has readings, how they fit, and the error that would fit better."""
-    rows = defaultdict(list)
-    for row in reversed(readings.latest_surprises(connection, summary.name, _JUDGED)):
+    rows, sensors = defaultdict(list), summary.description.get("sensors", {})
+    most = min(_JUDGED * len(sensors), _MOST_JUDGED)
+    for row in reversed(readings.latest_surprises(connection, summary.name, most)):
         rows[row.sensor].append(row)
     doubted = {check["sensor"] for check in (summary.latest or {}).get("checks", [])}
     proposals = summary.description.get("proposals", {})
-    for name in summary.description.get("sensors", {}):
+    for name in sensors:
         if all(row.time for row in rows[name]):
             rows[name].sort(key=lambda row: row.time)
         fit = ResidualSummary.of(row.surprise for row in rows[name])

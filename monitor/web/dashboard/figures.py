@@ -21,7 +21,7 @@ from storage.queries import overview
 from storage.queries.plotted import PlottedRows
 from storage.queries.stretches import WHOLE, RowSpan
 
-_STRETCHES = 300  # about a third of a plot's width in pixels
+_STRETCHES = 200  # about a fifth of a plot's width in pixels
 _MOST_ALERT_MARKS = 200
 
 
