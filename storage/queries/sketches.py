@@ -1,6 +1,6 @@
 """Stored sketches, so that a plot of ten years reads about as much as one of a day.
 
-They form a tree: the narrowest is of some 32 rows, and each wider one is of four below it. They are a cache.
+They form a tree: the narrowest is of some 16 rows, and each wider one is of four below it. They are a cache.
 Whatever lies beyond an asset's mark is sketched when it is read, so an update need not write any.
 """
 
@@ -18,7 +18,7 @@ from storage.queries.sketching import OF_READINGS, OF_RESULTS, Sketch, SketchKin
 from storage.schema import sketches
 
 BRANCHES = 4
-NARROWEST = 32  # rows of one series
+NARROWEST = 16  # rows of one series
 PORTION = 1024  # revisions or readings in one transaction
 
 _OWN = (sketches.c.asset == bindparam("asset")) & (sketches.c.kind == bindparam("kind"))

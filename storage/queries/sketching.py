@@ -11,6 +11,8 @@ from storage.schema import Standing, readings, results
 
 Picks = dict[str, list[Any]]  # by what they stand out for: the lowest score, and the id of its row
 
+POSITION, NUMBER, TIME = 1, 3, 4  # within a row, which is much quicker to ask by place than by name
+
 _BEYOND = 100  # any β or surprise that matters
 
 

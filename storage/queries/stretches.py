@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, and_, true
 
 from storage.queries import sketches
 from storage.queries.sketches import BRANCHES
-from storage.queries.sketching import Sketch, SketchKind, merged
+from storage.queries.sketching import NUMBER, POSITION, TIME, Sketch, SketchKind, merged
 
 SHORT = 3  # times the number of stretches. So many rows are all shown.
 _MOST_UNSTORED = 2048  # sketches of one series. Where many are missing, they are made wider.
@@ -81,13 +82,15 @@ class SketchTree:
         narrowest = self._at(series, self._mark.narrowest, to_split) + self._unstored[series]
         rows = self._rows_within(series, _sort_out(narrowest, span, count, found), span, found)
 
-        ends = [row[1] for row in rows] + [at for each in found.within for at in (each.start, each.stop - 1)]
+        ends = [row[POSITION] for row in rows[:1] + rows[-1:]] + [
+            at for each in found.within for at in (each.start, each.stop - 1)
+        ]
         is_short = len(rows) + sum(each.n_rows for each in found.within) <= SHORT * count
         low = min(ends, default=0)
         width = 1 if is_short else (max(ends) - low) // count + 1
-        for _, group in groupby(rows, lambda row: (row[1] - low) // width):
+        for _, group in groupby(rows, lambda row: (row[POSITION] - low) // width):
             some = list(group)
-            found.within.append(self._kind.sketch(some[0][1], some[-1][1] + 1, some))
+            found.within.append(self._kind.sketch(some[0][POSITION], some[-1][POSITION] + 1, some))
         found.within.sort(key=lambda each: each.start)
         groups = groupby(found.within, lambda each: (each.start - low) // width)
         found.within = [merged(list(group)) for _, group in groups]
@@ -103,18 +106,18 @@ class SketchTree:
     def _rows_within(self, series: str, of: Iterable[Sketch], span: RowSpan, found: Stretches) -> list[Any]:
         """Those outside the span go to `found`."""
         sides: dict[int, list[Any]] = {-1: [], 0: [], 1: []}
-        along = 4 if span.is_timed else 3
+        along = TIME if span.is_timed else NUMBER
         for sketch in of:
             if sketch.start not in self._rows:
                 between = {"asset": self._asset, "start": sketch.start, "stop": sketch.stop}
                 rows = self._connection.execute(self._kind.rows, between).all()
                 self._rows[sketch.start] = sketches.by_series(rows)
             for row in self._rows[sketch.start][series]:
-                if row[along] is not None:
-                    sides[span.side(row[along])].append(row)
+                if (place := row[along]) is not None:
+                    sides[span.side(place)].append(row)
         for outside, side in ((found.before, -1), (found.after, 1)):
             outside += [self._kind.sketch(0, 0, sides[side])] if sides[side] else []
-        return sorted(sides[0], key=lambda row: row[1])
+        return sorted(sides[0], key=itemgetter(POSITION))
 
 
 def _sort_out(level: Iterable[Sketch], span: RowSpan, count: int, found: Stretches) -> list[Sketch]:

@@ -123,7 +123,7 @@ def test_updates_keep_the_sketches_and_a_refit_makes_them_anew(database, mast, t
         recorder.catch_up(datetime.now(UTC))
         assert not sketch_portion(database, "mast", behind_by=128)
         with database.reading() as connection:
-            assert sketches.mark(connection, "mast", OF_READINGS).until == 256
+            assert sketches.mark(connection, "mast", OF_READINGS).until == 288
             whole = SketchTree(connection, "mast", OF_READINGS).whole("tilt")
         return whole.n_rows, -whole.picks["high"][0]
 
