@@ -26,6 +26,7 @@ _TIMED = _LATEST.where(readings.c.time <= bindparam("until")).order_by(
     readings.c.time.desc(), readings.c.id.desc()
 )
 _UNTIMED = _LATEST.where(readings.c.time.is_(None)).order_by(readings.c.id.desc())
+_TIMED_ARRIVALS = _TIMED.with_only_columns(readings.c.time, readings.c.received)
 _N_USED = select(assets.c.n_used).where(assets.c.name == bindparam("asset")).scalar_subquery()
 _LATEST_USED = (
     select(*readings.c["time", "received", "n_samples", "surprise", "note"])
@@ -80,6 +81,13 @@ class Series:
         rows = self._run(_TIMED, most=count, until=until).mappings().all()
         lacking = count - len(rows)
         return [*rows, *self._run(_UNTIMED, most=lacking).mappings()] if lacking else rows
+
+    def arrivals(self, count: int, until: datetime) -> list[Any]:
+        """The time and arrival of each of the `latest`, which is quicker for many."""
+        found: list[Any] = list(self._run(_TIMED_ARRIVALS, most=count, until=until).all())
+        if lacking := count - len(found):
+            found += [(None, row.received) for row in self._run(_UNTIMED, most=lacking)]
+        return found
 
     def latest_used(self, count: int) -> Sequence[RowMapping]:
         """Looks only among the asset's most recently used rows, so that a long history costs nothing."""

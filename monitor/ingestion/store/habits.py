@@ -28,10 +28,10 @@ class Habit:
 
 def habit_of(series: Series, now: datetime) -> Habit | None:
     """None if it has sent nothing."""
-    rows = series.latest(_READINGS, now + LEEWAY)
-    if not (arrived := sorted({row["received"] for row in rows})):
+    rows = series.arrivals(_READINGS, now + LEEWAY)
+    if not (arrived := sorted({received for _, received in rows})):
         return None
-    steps = _gaps(sorted({row["time"] for row in rows if row["time"]})) or [timedelta(0)]
+    steps = _gaps(sorted({time for time, _ in rows if time})) or [timedelta(0)]
     return Habit(arrived[-1], _gaps(arrived), steps[len(steps) // 2], series)
 
 

@@ -161,7 +161,8 @@ def test_no_source_file_alters_the_log():
     assert [file for file, text in sources.items() if altering.search(text)] == []
     assert {file for file, text in sources.items() if naming.search(text)} == {
         Path("storage/queries/action_log.py"),
-        *(Path(f"storage/queries/{name}.py") for name in ("browsing", "overview", "pages", "periods")),
+        *(Path(f"storage/queries/{name}.py") for name in ("browsing", "glances", "pages", "periods")),
         Path("storage/copying.py"),
+        Path("storage/space.py"),
         Path("monitor/web/api/routes.py"),
     }
