@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, RowMapping, delete, func, insert, select
+from sqlalchemy import Connection, RowMapping, bindparam, delete, func, insert, select
 
 from storage.queries.paging import in_portions, listed
 from storage.schema import runs
 
 _FAILED = runs.c.fault.is_not(None)
+_COUNT_FAILED = select(func.count()).where(runs.c.asset == bindparam("asset"), _FAILED)
 
 
 def put(connection: Connection, row: Mapping[str, Any]) -> None:
@@ -34,7 +35,20 @@ def latest_seconds(connection: Connection, asset: str, model: str, count: int) -
 
 
 def count_failed(connection: Connection, asset: str) -> int:
-    return connection.execute(select(func.count()).where(runs.c.asset == asset, _FAILED)).scalar_one()
+    return connection.execute(_COUNT_FAILED, {"asset": asset}).scalar_one()
+
+
+def count_by_model(connection: Connection, asset: str) -> tuple[dict[str, int], int]:
+    """With the id of the newest."""
+    query = select(runs.c.model, func.count(), func.max(runs.c.id)).where(runs.c.asset == asset)
+    rows = connection.execute(query.group_by(runs.c.model)).all()
+    return {model: count for model, count, _ in rows}, max((newest for _, _, newest in rows), default=0)
+
+
+def remove(connection: Connection, asset: str, models: Sequence[str], up_to: int, most: int) -> int:
+    """Returns how many. None has an id above `up_to`."""
+    ids = select(runs.c.id).where(runs.c.asset == asset, runs.c.model.in_(models), runs.c.id <= up_to)
+    return connection.execute(delete(runs).where(runs.c.id.in_(ids.limit(most).correlate(None)))).rowcount
 
 
 def listing(
