@@ -16,7 +16,7 @@ from monitor.assets.fleet_folders import asset_files_in, subfolders
 from monitor.assets.loading import load_edition
 from monitor.common.backoff import Backoff
 from monitor.daemon.admission import Admission
-from monitor.daemon.trials import Trial, Trials
+from monitor.daemon.trials import FileTrial, Trials
 from monitor.daemon.worker_process import Failure, Setup, TrialRequest
 from monitor.errors import AssetError
 from storage.errors import StorageError
@@ -133,7 +133,7 @@ class Reloader:
         old, watch.on_trial = watch.asset, True
         request = TrialRequest(old.name, old.path) if old else TrialRequest("", watch.place)
         beside = _stamps(_modules_beside(watch.seen))
-        self._trials.add(Trial(request, unwanted, partial(self._conclude, watch, unwanted, beside)))
+        self._trials.add(FileTrial(request, unwanted, partial(self._conclude, watch, unwanted, beside)))
 
     def _conclude(
         self, watch: _WatchedFiles, unwanted: Callable[[], bool], beside: _Stamps, answer: Edition | Failure

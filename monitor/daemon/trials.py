@@ -17,7 +17,7 @@ _PATIENCE = 1.0  # seconds for a process or thread to end
 
 
 @dataclass(frozen=True)
-class Trial:
+class FileTrial:
     request: TrialRequest
     unwanted: Callable[[], bool]
     conclude: Callable[[Edition | Failure], None]
@@ -26,10 +26,10 @@ class Trial:
 class Trials:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._queue: deque[Trial] = deque()
+        self._queue: deque[FileTrial] = deque()
         self._began: dict[threading.Thread, float] = {}  # the trial that each is at
 
-    def add(self, trial: Trial) -> None:
+    def add(self, trial: FileTrial) -> None:
         self._queue.append(trial)
 
     def advance(self) -> None:

@@ -22,9 +22,8 @@ class HistoryUpkeep:
     def __init__(self, database: Database, assets: Mapping[str, Asset]) -> None:
         self._database = database
         self._assets = assets
-        self._rests: dict[
-            str, tuple[timedelta | None, float]
-        ] = {}  # under which `thin_after`, and until when
+        # By asset: under which `thin_after` it rests, and until when.
+        self._rests: dict[str, tuple[timedelta | None, float]] = {}
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.wait(_POLL):

@@ -191,6 +191,19 @@ def test_an_earlier_checkpoint_keeps_its_checks_and_processes(release, tmp_path,
     assert result["alternative"]["beta"] == pytest.approx(1.1, abs=0.15)
 
 
+@pytest.mark.parametrize(
+    "release", [each for each in RELEASES if (each / "pole").exists()], ids=lambda path: path.name
+)
+def test_an_earlier_journal_is_taken_up(release, tmp_path, cli_json):
+    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
+    with Database("database.sqlite") as database, database.reading() as connection:
+        assert states.get(connection, "pole").since
+    Path("more.csv").write_text("time,tilt\n2026-05-01T00:00:00Z,0\n")
+    [result] = cli_json("replay", "pole", "more.csv", "--db", "database.sqlite")
+    assert result["start"] == "warm"
+    assert_exact(result, [*((k % 7 - 5) / 4 for k in range(140)), 0.25, 0])
+
+
 OPENING = {
     "replay": "mast readings.csv",
     "diagnose": "mast",

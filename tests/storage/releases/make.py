@@ -121,6 +121,23 @@ time,sensor,value,id
     "faulty.csv": "time,sensor,value\n2026-03-01T12:00:00Z,tilt,1.0\n2026-03-01T13:00:00Z,tilt,1 März\n",
     "sonar.csv": "sensor,value\nsonar,0.5\n",
 }
+FILES |= {
+    "pole/asset.toml": FILES["mast/asset.toml"].replace('"mast"', '"pole"'),
+    "pole/model.py": FILES["mast/model.py"],
+    "pole.csv": "time,tilt\n"
+    + "".join(f"2026-03-{1 + k // 24:02}T{k % 24:02}:00:00Z,{(k % 7 - 5) / 4}\n" for k in range(140)),
+    "later.csv": "time,tilt\n2026-04-01T00:00:00Z,0.25\n",
+}
+# A daemon's update, after which it was killed: it is in the journal, and not in the state.
+UNSAVED_UPDATE = """
+from datetime import UTC, datetime
+from monitor.assets.loading import load_asset
+from monitor.recording.recorder import Recorder
+from storage.database import Database
+
+with Database("relwatch.db") as database:
+    Recorder(database, load_asset("pole")).catch_up(datetime.now(UTC))
+"""
 COMMANDS = [
     "replay mast survey.csv --seed 1",
     "import mast faulty.csv",
@@ -131,6 +148,9 @@ COMMANDS = [
     "replay weir weir.csv --seed 1",
     "token add anna --role operator",
     "ack mast tilted --note seen",
+    "replay pole pole.csv --seed 1",
+    "space pole --thin --thin-after 0s",
+    "import pole later.csv",
 ]
 LISTINGS = [
     "status",
@@ -145,15 +165,20 @@ LISTINGS = [
     "readings pier",
     "runs pier",
     "readings weir",
+    "history pole",
     "log mast",
     "token list",
 ]
 
 
 def relwatch(folder, command, db="relwatch.db"):
+    return python(folder, "-m", "relwatch", *command.split(), "--db", db)
+
+
+def python(folder, *arguments):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("RELWATCH_")}
     return subprocess.run(
-        [sys.executable, "-m", "relwatch", *command.split(), "--db", db],
+        [sys.executable, *arguments],
         cwd=folder,
         env=environment | {"PYTHONPATH": str(ROOT), "PYTHONDONTWRITEBYTECODE": "1", "LOGNAME": "site"},
         stdout=subprocess.PIPE,
@@ -184,10 +209,11 @@ def make(work):
         (work / name).write_text(text, encoding="utf-8")
     for command in COMMANDS:
         relwatch(work, command)
+    python(work, "-c", UNSAVED_UPDATE)
 
     made = work / "fixture"
     (made / "listings").mkdir(parents=True)
-    for asset in ("mast", "pier", "weir"):
+    for asset in ("mast", "pier", "weir", "pole"):
         shutil.copytree(work / asset, made / asset)
     for name in ("survey.csv", "sonar.csv", "weir.csv"):
         shutil.copy(work / name, made)

@@ -1,0 +1,2 @@
+def toppling(lean, wind):
+    return 4 - lean - wind

@@ -1,0 +1,2 @@
+def sliding(uplift, silt):
+    return 2.5 - uplift - 3 * silt
