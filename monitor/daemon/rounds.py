@@ -4,6 +4,8 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 
+_MOST_OWED = 2  # turns, so that one costly visit does not put off all the others
+
 
 class Rounds:
     def __init__(self, allowance: float) -> None:
@@ -15,7 +17,7 @@ class Rounds:
     def turn(self, names: Iterable[str]) -> Iterator[str]:
         """The next of this round. Once that has ended, a new one begins with `names`."""
         self._left = self._left or deque(names)
-        self._credit = min(self._credit, 0.0) + self._allowance
+        self._credit = max(min(self._credit, 0.0), -_MOST_OWED * self._allowance) + self._allowance
         while self._left and self._credit > 0:
             began = time.thread_time()
             yield self._left.popleft()
