@@ -136,7 +136,9 @@ def run(asset_paths: tuple[Path, ...], db: str, **settings: Any) -> None:
 
     folders = {path: members(path.expanduser()) for path in asset_paths}
     settings["fleet_folders"] = [path.expanduser() for path in folders if folders[path]]
-    assets = [load_asset(each) for path in asset_paths for each in folders[path] or [path]]
+    loaded = [(path, load_asset(each)) for path in asset_paths for each in folders[path] or [path]]
+    assets = [asset for _, asset in loaded]
+    settings["members"] = {asset.name for path, asset in loaded if folders[path]}
     for asset in assets:
         if not asset.limits:  # no fault of the model may keep them from being watched
             _try_model(asset, db)

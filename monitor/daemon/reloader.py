@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -52,6 +52,12 @@ class _WatchedFiles:
             return f"{self.place}: the new asset was refused, and is not watched: {self.refusal}"
         return f"{self.label}: an edit was refused, and the earlier version stays in force: {self.refusal}"
 
+    @property
+    def is_arriving(self) -> bool:
+        """Whether it is a new folder that awaits its verdict. It may be one that has moved."""
+        is_undecided = self.on_trial or not self.refusal or time.monotonic() >= self.retry_at
+        return self.asset is None and self.gone_since is None and is_undecided
+
     def files(self) -> Iterable[Path]:
         """The fault of a refused edit may lie in a module that the version in force does not import."""
         if self.asset is None:
@@ -61,7 +67,10 @@ class _WatchedFiles:
 
 
 class Reloader:
-    def __init__(self, admission: Admission, fleet_folders: Sequence[Path], setup: Setup) -> None:
+    def __init__(
+        self, admission: Admission, fleet_folders: Sequence[Path], members: Collection[str], setup: Setup
+    ) -> None:
+        """`members` names the assets that were found in `fleet_folders`. The others are never removed."""
         self._admission = admission
         self._fleet_folders = [folder.absolute() for folder in fleet_folders]
         self._trials = Trials(setup)
@@ -69,8 +78,8 @@ class Reloader:
         self._watches: dict[Path, _WatchedFiles] = {}
         self._importing: dict[Path | None, threading.Lock] = {}  # by model file, which assets may share
         for asset in admission.assets.values():
-            folder, stamps = asset.path.parent, _stamps(asset.edition.files)
-            place = folder if folder.parent in self._fleet_folders else asset.path
+            place = asset.path.parent if asset.name in members else asset.path
+            stamps = _stamps(asset.edition.files)
             judged = stamps if asset.edition.is_on_disk() else None
             self._watches[place] = _WatchedFiles(place, asset, stamps, judged)
 
@@ -83,6 +92,7 @@ class Reloader:
             began = time.thread_time()
             for fleet in self._fleet_folders:
                 self._look_into(fleet)
+            self._remove_gone()
             for watch in self._each():
                 if not watch.on_trial and watch.gone_since is None:
                     self._look(watch, stopping)
@@ -112,7 +122,22 @@ class Reloader:
                     watch.gone_since = None
                 elif watch.gone_since is None:
                     watch.gone_since = time.monotonic()
-                elif time.monotonic() - watch.gone_since > _GONE and not watch.on_trial:
+                    if watch.asset:
+                        self._retry_new_folders()
+
+    def _retry_new_folders(self) -> None:
+        """A move may be a copy and then a deletion, and the copy has been refused for its name."""
+        for watch in self._watches.values():
+            if watch.asset is None and watch.refusal:
+                watch.retry_at = time.monotonic()
+
+    def _remove_gone(self) -> None:
+        with self._lock:
+            watches = list(self._watches.values())
+            if any(watch.is_arriving for watch in watches):
+                return
+            for watch in watches:
+                if watch.gone_since and time.monotonic() - watch.gone_since > _GONE and not watch.on_trial:
                     del self._watches[watch.place]
                     if watch.asset:
                         self._admission.remove(watch.asset)

@@ -10,7 +10,7 @@ Each part is a thread, and they pass only wake-up calls to each other. The data 
 import logging
 import os
 import socket
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -55,6 +55,7 @@ class DaemonSettings:
     time_limit: float = 300.0  # seconds for one call of a vectorized model, or for its import
     lease: float = 10.0  # seconds
     fleet_folders: Sequence[Path] = ()  # in which assets may come and go
+    members: Collection[str] = ()  # the names of the assets that were found in those
 
 
 class Daemon:
@@ -113,7 +114,7 @@ class Daemon:
         setup = Setup(database.location, membership.writer, settings.seed, settings.time_limit)
         self._leader = Leader(membership, assets, self._broker, threads, schedule.request)
         admission = Admission(database, assets, membership, schedule, self._leader.note_edit)
-        reloader = Reloader(admission, settings.fleet_folders, setup)
+        reloader = Reloader(admission, settings.fleet_folders, settings.members, setup)
         timer = UpdateTimer(database, assets, schedule, settings.refresh)
         timer.look()  # so that the urgent go first from the start
         if settings.http:

@@ -1,5 +1,6 @@
 """Assets that come and go while the daemon runs."""
 
+import re
 import shutil
 import time
 
@@ -25,14 +26,15 @@ def test_what_a_fleet_folder_holds(tmp_path):
     assert members(tmp_path / "a") == members(tmp_path / "notes") == members(tmp_path / "missing") == []
 
 
-def test_rounds_reach_everyone_on_their_allowance(monkeypatch):
+@pytest.mark.parametrize("costly", [22, 2000])
+def test_rounds_reach_everyone_on_their_allowance(monkeypatch, costly):
     spent, rounds, turns = [0], Rounds(10), []
     monkeypatch.setattr(time, "thread_time", lambda: spent[0])
     for _ in range(6):
         turns.append("")
         for name in rounds.turn("abcde"):
             turns[-1] += name
-            spent[0] += 22 if name == "c" else 4
+            spent[0] += costly if name == "c" else 4
     assert turns == ["abc", "", "", "de", "abc", ""]
 
 
@@ -85,3 +87,36 @@ def test_a_fleet_folder_that_vanishes_removes_nothing(tmp_path, mosquitto, conne
     time.sleep(6)
     peer.publish(tilt(1, 0.5))
     assert_exact(peer.result_after(1), [0.5])
+
+
+@pytest.mark.slow
+def test_a_move_removes_nothing_however_it_is_made(tmp_path, mosquitto, connect, start_daemon):
+    fleet, peer = tmp_path / "fleet", connect(mosquitto.address)
+    slow_once_moved = 'if HERE.name == "renamed" and not (HERE / "tried").exists():\n'
+    write_mast(fleet / "mast", model=slow_once_moved + '    (HERE / "tried").touch()\n    time.sleep(7)\n')
+    write(fleet / "pole", "pole")
+    daemon = start_daemon(fleet, "--broker", mosquitto.url).ready()
+    shutil.copytree(fleet / "pole", fleet / "copied")
+    daemon.logged("copied: the new asset was refused")
+    shutil.rmtree(fleet / "pole")
+    (fleet / "mast").rename(fleet / "renamed")
+    daemon.logged("mast: (reloaded|added) from .*renamed")
+    assert "removed" not in daemon.log
+    assert re.search("pole: reloaded from .*copied", daemon.log)
+    peer.publish(tilt(1, 0.5))
+    assert_exact(peer.result_after(1), [0.5])
+
+
+@pytest.mark.slow
+def test_assets_that_are_named_one_by_one_stay(tmp_path, mosquitto, start_daemon):
+    fleet = tmp_path / "fleet"
+    for folder, name in [("mast", "mast"), ("pole", "pole"), ("_spare", "spare")]:
+        write(fleet / folder, name)
+    variant = shutil.copy(
+        write(tmp_path / "variant", "variant") / "asset.toml", fleet / "mast" / "other.toml"
+    )
+    daemon = start_daemon(fleet, fleet / "_spare", variant, "--broker", mosquitto.url).ready()
+    shutil.rmtree(fleet / "mast")
+    daemon.logged("removed, since")
+    time.sleep(1.5)
+    assert re.findall(r"(\w+): removed, since", daemon.log) == ["mast"]
