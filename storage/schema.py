@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import zlib
 from datetime import UTC, datetime
 from enum import StrEnum
 
@@ -23,6 +24,7 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
+from storage.errors import StorageError
 from storage.packing import packed, unpacked
 
 REVISION = "0003"  # of the newest migration
@@ -85,7 +87,10 @@ class PackedJSON(TypeDecorator[object]):
         return packed(json_text(value))
 
     def process_result_value(self, value: bytes | str | None, dialect: Dialect) -> object:
-        return value and json.loads(unpacked(value))
+        try:
+            return value and json.loads(unpacked(value))
+        except (zlib.error, ValueError) as error:
+            raise StorageError(f"a stored result is damaged, so restore a backup: {error}") from error
 
 
 class Standing(StrEnum):
