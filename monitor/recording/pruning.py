@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from monitor.assets.loading import load_asset
 from monitor.errors import AssetError
 from storage.database import Database
-from storage.queries import assets, runs
+from storage.queries import assets, results, runs
 from storage.queries.action_log import Act
 
 
@@ -24,6 +24,8 @@ def obsolete_runs(database: Database, name: str) -> ObsoleteRuns:
         path, _ = assets.declaration(connection, name)
         in_force = (assets.description(connection, name) or {}).get("fingerprint")
         is_refused = name in assets.refused_edits(connection)
+        is_failing = assets.progress(connection, name).failure is not None
+        is_doubted = any(result["status"] == "unreliable" for result in results.latest(connection, name))
     if is_refused:
         raise AssetError("an edit of its files was refused, so they are not the version in force")
     if path is None:
@@ -34,7 +36,11 @@ def obsolete_runs(database: Database, name: str) -> ObsoleteRuns:
     if asset.fingerprint != in_force:
         raise AssetError(f"no update has been made with {path} as it is now")
     current = {runner.fingerprint for runner in asset.runners}
-    return ObsoleteRuns({model: count for model, count in counts.items() if model not in current}, newest)
+    obsolete = {model: count for model, count in counts.items() if model not in current}
+    if obsolete and (is_failing or is_doubted):  # as after an edit that broke the model, and will be undone
+        why = "its last update failed" if is_failing else "its latest result is unreliable"
+        raise AssetError(f"{why}, so an earlier model may be needed again")
+    return ObsoleteRuns(obsolete, newest)
 
 
 def prune(act: Act, obsolete: ObsoleteRuns, most: int, is_first: bool) -> int:

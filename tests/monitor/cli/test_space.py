@@ -7,6 +7,7 @@ from monitor.recording.recorder import Recorder
 from storage.queries import assets, runs
 from tests.harness.histories import store_history
 from tests.harness.mast import write_mast
+from tests.harness.pier import write_pier
 
 
 def by_kind(lines):
@@ -75,3 +76,22 @@ def test_only_runs_that_surely_cannot_be_reused_are_pruned(database, tmp_path, c
     assert by_kind(cli_json("space", "--prune-runs"))["runs"]["removed"]
     assert [run["model"] for run in cli_json("runs", "mast")] == [current]
     assert [entry["details"]["runs"] for entry in cli_json("log", "mast")] == [600]
+
+
+@pytest.mark.slow
+def test_a_model_broken_by_an_edit_does_not_cost_the_runs_of_the_sound_one(database, tmp_path, cli, cli_json):
+    def update(model):
+        pier = load_asset(
+            write_pier(tmp_path / "pier", toml='[estimator]\nmethod = "buak-ais"\n', model=model)
+        )
+        Recorder(database, pier, seed=1).catch_up(datetime.now(UTC))
+        return cli_json("status")[0]["status"]
+
+    sound = "import time\ndef sliding(x, pause, capacity):\n    time.sleep(pause)\n    return capacity - x\n"
+    assert update(sound) == "ok"
+    assert update(sound.replace("- x", "- x if x < 2 else typo")) == "unreliable"
+    before = cli_json("runs", "pier")
+    assert len({run["model"] for run in before}) == 2
+    said = cli("space", "--prune-runs").stderr
+    assert cli_json("runs", "pier") == before
+    assert "unreliable" in said
