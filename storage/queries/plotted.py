@@ -81,9 +81,7 @@ class PlottedRows:
         for _, _, n_rows, picks in self._readings.cut(sensor, span, self._count).within:
             kept.update(picks[name][1] for name in bounds if name in picks and picks[name][0] < bounds[name])
             count += n_rows
-        rows = self._fetch(select(readings), readings.c.id, kept)
-        # Until the refit that follows an amendment, the sketches have the readings as they were.
-        return [row for row in rows if row["sensor"] == sensor and row["standing"] not in _UNPLOTTED], count
+        return self._fetch(select(readings), readings.c.id, kept), count
 
     @cached_property
     def _with_unused(self) -> set[str]:

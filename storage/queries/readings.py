@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, Connection, RowMapping, bindparam, delete,
 from storage.queries.assets import note_amendment
 from storage.queries.bulk import insert_columns, may_hold, update_columns, update_rows
 from storage.queries.paging import in_portions, listed
+from storage.queries.sketches import forget_readings
 from storage.schema import COUNTING, Standing, assets, readings
 
 _WAITING = (readings.c.standing == Standing.WAITING) & readings.c.ordinal.is_(None)
@@ -144,7 +145,7 @@ def amend(
     """Give rows new values, a standing among them, and the same columns for each. None is then used."""
     update_rows(connection, readings, {row["id"]: {**_UNUSED, **new} for row, new in changes})
     if any(row["standing"] in COUNTING for row, _ in changes):
-        note_amendment(connection, asset)
+        _note_amendment(connection, asset)
 
 
 def exclude(connection: Connection, asset: str, notes: Mapping[int, str]) -> None:
@@ -157,7 +158,7 @@ def exclude(connection: Connection, asset: str, notes: Mapping[int, str]) -> Non
         changes = {row.id: {**_UNUSED, "standing": Standing.EXCLUDED, "note": notes[row.id]} for row in rows}
         update_rows(connection, readings, changes)
         if any(row.standing == Standing.USED for row in rows):
-            note_amendment(connection, asset)
+            _note_amendment(connection, asset)
 
 
 def readmit(connection: Connection, asset: str, note: str) -> None:
@@ -182,7 +183,7 @@ def amend_all(
 ) -> tuple[int, datetime | None, datetime | None]:
     """As `amend`. Returns how many rows there were, and their first and last time."""
     if connection.scalar(select(exists().where(which, readings.c.standing.in_(COUNTING)))):
-        note_amendment(connection, asset)
+        _note_amendment(connection, asset)
     extent = select(func.count(), func.min(readings.c.time), func.max(readings.c.time)).where(which)
     count, first, last = connection.execute(extent).one()
     connection.execute(update(readings).where(which), {**_UNUSED, **values})
@@ -199,7 +200,13 @@ def remove_windows(connection: Connection, asset: str, rows: Sequence[RowMapping
     for some in in_portions([row["id"] for row in rows]):
         connection.execute(delete(readings).where(readings.c.id.in_(some), readings.c.n_samples.is_not(None)))
     if any(row["standing"] in COUNTING for row in rows):
-        note_amendment(connection, asset)
+        _note_amendment(connection, asset)
+
+
+def _note_amendment(connection: Connection, asset: str) -> None:
+    """The refit may be long in coming, and till then the sketches would have the readings as they were."""
+    note_amendment(connection, asset)
+    forget_readings(connection, asset)
 
 
 def listing(connection: Connection, asset: str, last: int | None = None) -> Iterator[RowMapping]:

@@ -95,7 +95,7 @@ def redo(connection: Connection, asset: str, kind: SketchKind, start: int, stop:
 
 
 def forget_readings(connection: Connection, asset: str) -> None:
-    """For a refit, which judges them all anew."""
+    """For an amendment, and for a refit, which judges them all anew."""
     connection.execute(delete(sketches).where(_OWN), {"asset": asset, "kind": OF_READINGS.name})
     properties.put(connection, _key(asset, OF_READINGS), "")
 

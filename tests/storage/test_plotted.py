@@ -11,6 +11,7 @@ from monitor.recording.sketch_keeping import sketch_portion
 from storage import schema
 from storage.queries import sketches
 from storage.queries.plotted import PlottedRows
+from storage.queries.readings import amend_all
 from storage.queries.sketching import OF_READINGS, OF_RESULTS
 from storage.queries.stretches import WHOLE, RowSpan, SketchTree
 from tests.harness.histories import at_beta, store_history
@@ -130,3 +131,16 @@ def test_updates_keep_the_sketches_and_a_refit_makes_them_anew(database, mast, t
     assert sketched() == (300, 3)
     cli("retract", "mast", "--reading", 151, "--reason", "knocked")
     assert sketched() == (299, 0.6)
+
+
+def test_a_retracted_reading_hides_no_other_while_the_refit_is_awaited(database, mast):
+    wild = {300: {"value": 99, "surprise": 50}, 301: {"value": 9, "surprise": 6}}
+    store_history(database, mast, 600, reading_changes=wild)
+    with database.writing() as connection:
+        amend_all(connection, "mast", schema.readings.c.value == 99, {"standing": "retracted"})
+        rows, count = PlottedRows(connection, "mast", 5).telling_readings("tilt", 4.0, above=8)
+    assert [(row["value"], row["standing"]) for row in rows if row["value"] > 8] == [
+        (99, "retracted"),
+        (9, "used"),
+    ]
+    assert count == 600
