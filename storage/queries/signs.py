@@ -30,6 +30,7 @@ class InputSigns(NamedTuple):
     retraction: int | None
     has_moved: bool | None  # that reading differs from the one before it
     rounds_began: datetime | None  # the time of the first of its last `ROUNDS`
+    rounds_came: datetime | None  # the arrival of that one, also where they have no times
     earliest: datetime | None  # of all its times
     furthest: datetime | None
     is_odd: bool  # one of the `RECENT` that were used is surprising, or came after the latest
@@ -82,6 +83,10 @@ def _untimed(what: ColumnElement[Any], back: int) -> ColumnElement[Any]:
     return query.order_by(_row.id.desc()).offset(back).limit(1).scalar_subquery()
 
 
+def _before_latest(what: ColumnElement[Any], back: int) -> ColumnElement[Any]:
+    return case((_latest.c.time.is_(None), _untimed(what, back)), else_=_timed(what, back))
+
+
 def _is_odd() -> ColumnElement[bool]:
     """A sensor with few of the asset's readings is quicker to go through than the asset's latest."""
     judged, lately = _row["surprise", "received"], _row.ordinal + 0 >= assets.c.n_used - LOOK_BACK
@@ -109,8 +114,9 @@ _OF_INPUTS = (
         assets.c.name,
         _input.c.key,
         *_latest.c["time", "received", "source", "retraction"],
-        _latest.c.raw != case((_latest.c.time.is_(None), _untimed(_row.raw, 1)), else_=_timed(_row.raw, 1)),
+        _latest.c.raw != _before_latest(_row.raw, 1),
         _timed(_row.time, ROUNDS - 1),
+        _before_latest(_row.received, ROUNDS - 1),
         _of_input(func.min(_row.time)).scalar_subquery(),
         _of_input(func.max(_row.time)).scalar_subquery(),
         _is_odd(),

@@ -115,7 +115,7 @@ def _all_retracted(connection: Connection, asset: str, last: Sequence[InputSigns
 
 def _silence(series: Series, own: InputSigns, settings: Mapping[str, Any], now: datetime) -> str | None:
     if (every := settings["expected_every"]) is None:
-        is_recent = not own.received or now - own.received < _LEAST_SILENCE
+        is_recent = not own.received or now - own.received < max(_UNUSUAL * _pace(own), _LEAST_SILENCE)
         return None if is_recent else _unusual_silence(series, now)
     heard = own.time or own.received
     last = heard or datetime.fromisoformat(settings["since"])
@@ -124,6 +124,13 @@ def _silence(series: Series, own: InputSigns, settings: Mapping[str, Any], now: 
     when = time_text(last.replace(microsecond=0))
     what = f"has been silent since {when}" if heard else f"has sent no reading since it was set up at {when}"
     return f"{what}; one is expected every {every:g} s"
+
+
+def _pace(own: InputSigns) -> timedelta:
+    """The mean gap between its last few readings. The longest in its habit is no shorter, and costs more."""
+    ends = (own.rounds_came, own.received), (own.rounds_began, own.time)
+    spans = [last - first for first, last in ends if first and last]
+    return min(spans, default=timedelta(0)) / (ROUNDS - 1)
 
 
 def _unusual_silence(series: Series, now: datetime) -> str | None:

@@ -60,8 +60,24 @@ def test_a_surprise_of_a_sensor_that_is_seldom_read_is_found(database, mast):
     assert (problem.kind, problem.sensor) == ("surprising", "sway")
 
 
-def test_sound_assets_cost_no_statements_of_their_own(database, mast):
-    store_history(database, mast, 40)
+def daily(quiet_for, is_timed=True):
+    times = (datetime.now(UTC) - quiet_for - timedelta(days=39 - k) for k in range(40))
+    return {k: {"time": time if is_timed else None, "received": time} for k, time in enumerate(times)}
+
+
+@pytest.mark.both_databases
+@pytest.mark.parametrize("is_timed", [True, False])
+def test_a_sensor_that_is_read_daily_is_silent_after_five_days(database, mast, is_timed):
+    store_history(database, mast, 40, reading_changes=daily(timedelta(0), is_timed))
+    with database.reading() as connection:
+        for days, kinds in ((4.99, []), (5.01, ["silent"])):
+            found = data_problems(connection, "mast", datetime.now(UTC) + timedelta(days=days))
+            assert [problem.kind for problem in found] == kinds
+
+
+@pytest.mark.parametrize("changes", [None, daily(timedelta(hours=20)), daily(timedelta(hours=20), False)])
+def test_sound_assets_cost_no_statements_of_their_own(database, mast, changes):
+    store_history(database, mast, 40, reading_changes=changes)
     watched, statements = store_copies(database, mast, 50), []
     with database.reading() as connection:
         event.listen(connection, "before_execute", lambda *arguments: statements.append(arguments))
