@@ -191,16 +191,17 @@ def _lines(
 
 def _print(lines: Sequence[Document], whole: Document, name: str) -> None:
     def cells(line: Document) -> list[str]:
-        spare = f"{line['spare_rows']:,} rows, {_size(line['spare_bytes'])}" if line["spare_rows"] else ""
+        count = line["spare_rows"]
+        spare = f"{count:,} row{'s' * (count > 1)}, {_size(line['spare_bytes'])}" if count else ""
         fate = ["", spare] if line["removed"] else [spare, ""]
-        return [line["asset"] or "(all)", line["kind"], f"{line['rows']:,}", _size(line["bytes"]), *fate]
+        return [line["asset"] or "(no asset)", line["kind"], f"{line['rows']:,}", _size(line["bytes"]), *fate]
 
     print_table(["asset", "kind", ">rows", ">size", ">could go", ">removed"], map(cells, lines))
     free = f", of which {_size(whole['free_bytes'])} are free" if whole["free_bytes"] else ""
     returned = f"; {_size(whole['returned_bytes'])} were given back" if whole["returned_bytes"] else ""
     say(f"{name} takes {_size(whole['bytes'])}{free}{returned}")
     if all(line["spare_rows"] is None for line in lines if line["kind"] == "results"):
-        log.info("nothing is thinned; --thin-after 30d shows what thinning would remove")
+        log.info("no `thin_after` is in force; --thin-after 30d shows what thinning would remove")
 
 
 def _size(n_bytes: int) -> str:

@@ -28,6 +28,7 @@ def test_it_shows_what_would_go_then_removes_it_and_gives_the_space_back(databas
     assert 1900 < trial["spare_rows"] < 1941
     assert "could go" in cli("space", "--thin-after", "1h").stdout
     assert (trial["removed"], len(cli_json("history", "mast")), cli_json("log", "mast")) == (False, 2001, [])
+    assert "no `thin_after` is in force" in cli("space").stderr
 
     write_mast(mast.path.parent, {"[[alerts]]": '[history]\nthin_after = "1h"\n[[alerts]]'})
     done = by_kind(cli_json("space", "--thin", "--compact"))
