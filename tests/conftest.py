@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from monitor.assets.loading import load_asset
 from monitor.cli import main
 from storage.database import Database
+from storage.queries import properties
 from tests.harness.brokers import MOSQUITTO, Mosquitto, Peer
 from tests.harness.daemons import DaemonProcess
 from tests.harness.mast import write_mast
@@ -110,7 +111,8 @@ def _postgres_template(_postgres_of_worker):
 @pytest.fixture(scope="session")
 def _sqlite_template(tmp_path_factory):
     path = tmp_path_factory.mktemp("template") / "relwatch.db"
-    Database(path).close()
+    with Database(path) as database, database.writing() as connection:
+        properties.put(connection, "token", "0" * 14)  # it seeds the updates that are given no seed
     return path
 
 

@@ -6,7 +6,7 @@ import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 ALERT_FIRING = 3  # exit status
 NOT_TO_BE_RELIED_ON = 4
+_REMOVAL_IS_NEWS = timedelta(days=7)  # it may have been an accident
 _TABLE_ROWS = 200
 
 _name = click.argument("name")
@@ -82,7 +83,11 @@ def status(name: str | None, db: str, as_json: bool, check: bool, strict: bool) 
         if check and any(glance.fired for glance in fleet.values()):
             raise click.exceptions.Exit(ALERT_FIRING)
         if strict:
-            judged = {asset: glance for asset, glance in fleet.items() if name or not glance.removed}
+            judged = {
+                asset: glance
+                for asset, glance in fleet.items()
+                if name or not glance.removed or now - glance.removed < _REMOVAL_IS_NEWS
+            }
             doubts = fleet_reservations(connection, judged, now)
             for asset, own in doubts.items():
                 for doubt in own:

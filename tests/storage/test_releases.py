@@ -82,6 +82,8 @@ def load_unmigrated(file, url):
     source, target, tables = create_engine(f"sqlite:///{file}"), postgresql.engine(make_url(url)), MetaData()
     with source.connect() as old, target.begin() as new:
         tables.reflect(old)
+        if "journal" in tables.tables:  # results are packed, though SQLite still declares them JSON
+            tables.tables["results"].c.document.type = schema.PackedJSON()
         config = migrations._config()
         config.attributes["connection"] = new
         alembic.upgrade(config, old.scalar(select(tables.tables["alembic_version"])))

@@ -129,12 +129,16 @@ def test_a_removed_asset_is_never_current(database, mast, cli, cli_json):
     assert "REMOVED" in cli("status").stdout
     assert ["removed" in result for result in cli_json("status")] == [True, False]
     assert "no longer watched" in cli("status", "mast", *strict, status=4).stderr
+    cli("status", *strict, status=4)
+    with database.writing() as connection:
+        assets.set_removed(connection, "mast", None)
+        assets.set_removed(connection, "mast", now - timedelta(days=8))
     cli("status", *strict)
     page = client(database, watched | {"mast": mast}).get("/assets/mast").text  # another daemon removed it
     assert "Out of date:</b> The asset was removed" in page
 
     with database.writing() as connection:
-        assets.set_removed(connection, "mast0000", now)
+        assets.set_removed(connection, "mast0000", now - timedelta(days=8))
     cli("status", *strict, status=4)
     with database.writing() as connection:
         alerts.add(connection, {"asset": "mast", "name": "leaning", "state": "firing"}, now)
