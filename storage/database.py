@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from sqlalchemy import URL, Connection, Engine, create_engine, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
@@ -20,6 +20,7 @@ from storage.queries.leases import Lease, Writer
 
 LOCK = "lock"  # the suffix of the file beside a SQLite database that its daemon holds
 LOCK_WAIT = 20.0  # seconds that a SQLite writer waits for another
+_RETRY = 0.0005  # seconds
 _OLDEST_SQLITE = (3, 35)  # for RETURNING
 _PRAGMAS = (
     "synchronous = FULL",
@@ -90,8 +91,9 @@ class Database:
     def _transaction(self, writes: bool) -> Iterator[Connection]:
         with self._connect() as connection:
             if self.path:
-                # A SQLite writer must lock before it reads: a lock taken later fails without waiting.
-                connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+                if not connection.in_transaction():  # in SQLAlchemy's books, so that it commits
+                    connection.begin()
+                _begin_on_sqlite(connection.connection.driver_connection, writes)
             elif not writes:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             elif self._writer:
@@ -110,7 +112,7 @@ class Database:
                         connection.exec_driver_sql(f"PRAGMA {pragma}")
                     connection.info["set up"] = True
                 yield connection
-        except SQLAlchemyError as error:
+        except (SQLAlchemyError, sqlite3.Error) as error:
             cause = getattr(error, "orig", None) or error  # the wrapper would quote statement and values
             unusable = _sqlite_code(cause) in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CANTOPEN)
             raise (UnusableDatabase if unusable else StorageError)(f"{self.name}: {cause}") from cause
@@ -156,6 +158,30 @@ class Database:
                 if _sqlite_code(error.__cause__) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                     raise
                 time.sleep(0.05)
+
+
+def _begin_on_sqlite(driver: Any, writes: bool) -> None:
+    """A writer must lock before it reads: a lock taken later fails without waiting.
+
+    Left to itself, SQLite tries ever less often, so whoever has waited longest is the least likely to get in.
+    """
+    if not writes:
+        driver.execute("BEGIN")
+        return
+    began = time.monotonic()
+    driver.execute("PRAGMA busy_timeout = 0")
+    try:
+        while True:
+            try:
+                driver.execute("BEGIN IMMEDIATE")
+                return
+            except sqlite3.OperationalError as error:
+                waited = time.monotonic() - began
+                if _sqlite_code(error) != sqlite3.SQLITE_BUSY or waited > LOCK_WAIT:
+                    raise
+                time.sleep(_RETRY + waited / 200)
+    finally:
+        driver.execute(f"PRAGMA busy_timeout = {LOCK_WAIT * 1000:.0f}")
 
 
 def would_recur(error: BaseException) -> bool:

@@ -21,7 +21,7 @@ from storage.errors import StorageError
 from storage.queries import assets, limit_marks, open_alerts
 
 _PAUSE = 0.5  # seconds between turns
-_SHARE = 0.05  # of a core, so that a large fleet's rounds do not starve the intake
+_SHARE = 0.03  # of a core, so that a large fleet's rounds do not starve the intake
 _MOST_PAGES = 10  # of one asset's readings in a turn, so that a large import holds up no other asset
 
 

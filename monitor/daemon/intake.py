@@ -17,6 +17,9 @@ from storage.errors import LeaseLost, StorageError
 log = logging.getLogger(__name__)
 
 _LARGEST_BATCH = 4000  # messages; the disk's sync is then a small part of a batch's time
+# While the workers are busy, a trickle of messages may as well wait, and share a commit. A larger batch may
+# have filled the broker's window, and then waiting would only stall it.
+_SMALL_BATCH, _GATHER = 10, 0.05  # messages, and seconds
 
 
 @contextmanager
@@ -31,12 +34,15 @@ def _sparing_old_objects() -> Iterator[None]:
 
 
 class Intake:
-    def __init__(self, database: Database, router: Router, on_new: Callable[[str], None]) -> None:
-        """`on_new` is told the name of each asset that has new readings."""
+    def __init__(
+        self, database: Database, router: Router, on_new: Callable[[str], None], is_busy: Callable[[], bool]
+    ) -> None:
+        """`on_new` is told the name of each asset that has new readings. `is_busy` is of the workers."""
         self.problem: str | None = None
         self._database = database
         self.router = router  # replaced when an asset is edited
         self._on_new = on_new
+        self._is_busy = is_busy
         self._queue: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
         self._stamped_sensors: set[tuple[str, str]] = set()
 
@@ -47,7 +53,9 @@ class Intake:
     def run(self, stopping: threading.Event) -> None:
         while not stopping.is_set():
             with suppress(queue.Empty):
-                self._take(self._next_batch(), stopping)
+                self._take(batch := self._next_batch(), stopping)
+                if len(batch) < _SMALL_BATCH and self._is_busy():
+                    stopping.wait(_GATHER)
         # What has arrived is stored too: a message sent at QoS 0 would not come again.
         for _ in range(0, self._queue.qsize(), _LARGEST_BATCH):
             if self.problem or self._queue.empty():
@@ -55,7 +63,7 @@ class Intake:
             self._take(self._next_batch(), stopping)
 
     def _next_batch(self) -> list[Delivery]:
-        """All that waits goes into one commit. Waiting for more would only stall the broker."""
+        """All that waits goes into one commit."""
         batch = [self._queue.get(timeout=0.1)]
         return batch + [self._queue.get() for _ in range(min(self._queue.qsize(), _LARGEST_BATCH - 1))]
 

@@ -3,7 +3,7 @@
 import json
 import logging
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -20,6 +20,7 @@ from monitor.daemon.mqtt.link import Link
 from monitor.daemon.mqtt.reach import record_unserved, wanted_filters
 from monitor.daemon.mqtt.subscriptions import Subscriptions, plan_subscriptions
 from monitor.daemon.publisher import Publisher
+from monitor.daemon.schedule import Schedule
 from monitor.daemon.threads import Threads
 from monitor.daemon.upkeep import HistoryUpkeep
 from monitor.ingestion.messages.routing import Router
@@ -58,13 +59,13 @@ class Leader:
         assets: Mapping[str, Asset],
         broker: Broker,
         threads: Threads,
-        on_new: Callable[[str], None],
+        schedule: Schedule,
     ) -> None:
         self._membership = membership
         self._assets = assets
         self._broker = broker
         self._threads = threads
-        self._on_new = on_new
+        self._schedule = schedule
         self._parts: _Parts | None = None
         self._problem: str | None = None
         self._edited = threading.Event()
@@ -139,7 +140,7 @@ class Leader:
             properties.put(connection, "client_id", client_id)
         if not database.path:
             log.info("this daemon leads now: it takes in readings, and sends results and alerts")
-        intake = Intake(database, router, self._on_new)
+        intake = Intake(database, router, self._schedule.request, self._schedule.is_busy)
         broker = self._broker
         link = Link(
             broker.address, broker.access, client_id, subscriptions, intake.deliver, expect_session=returning
@@ -147,7 +148,7 @@ class Leader:
         publisher = Publisher(database, link, self._assets)
         link.on_ready = publisher.wake
         link.may_connect = lambda: self._membership.surely_leads(lease)
-        folders = Folders(database, self._assets, self._on_new)
+        folders = Folders(database, self._assets, self._schedule.request)
         dispatcher = Dispatcher(database, self._assets, links)
         timer = AlertTimer(database, self._assets, lambda: link.problem)
 

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 _BATCH = 100
 _POLL = 0.25  # seconds; other daemons and commands fill the outbox too
-_GATHER = 0.05  # seconds after each pass, so that a busy fleet's results share a commit
+_GATHER = 0.1  # seconds after sending, so that a busy fleet's results share a commit
 _LOSS_SHOWN = 3600.0  # seconds for which a dropped alert is reported, even though later ones get through
 
 
@@ -39,9 +39,10 @@ class Publisher:
 
     def run(self, stopping: threading.Event) -> None:
         while not stopping.is_set():
+            was_woken = self._awake.is_set()
             self._awake.clear()
             self._send_all(stopping)
-            stopping.wait(_GATHER)
+            stopping.wait(_GATHER if was_woken else 0)
             self._awake.wait(0 if stopping.is_set() else _POLL)
         # A last try, and a short one: what stays in the outbox is sent after the next start.
         too_late = threading.Event()

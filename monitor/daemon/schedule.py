@@ -53,6 +53,10 @@ class Schedule:
     def is_spare(self, worker: int) -> bool:
         return worker >= self._regulars
 
+    def is_busy(self) -> bool:
+        """Whether there are more jobs than workers."""
+        return len(self._running) + len(self._waiting) > self._regulars
+
     def request(self, asset: str, even_if_current: bool = False) -> None:
         """Does nothing for an asset that this daemon does not hold."""
         with self._lock:

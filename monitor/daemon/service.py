@@ -112,7 +112,7 @@ class Daemon:
             stack.enter_context(threads.running("membership", [membership.run]))
         database = database.fenced(membership.writer)
         setup = Setup(database.location, membership.writer, settings.seed, settings.time_limit)
-        self._leader = Leader(membership, assets, self._broker, threads, schedule.request)
+        self._leader = Leader(membership, assets, self._broker, threads, schedule)
         admission = Admission(database, assets, membership, schedule, self._leader.note_edit)
         reloader = Reloader(admission, settings.fleet_folders, settings.members, setup)
         timer = UpdateTimer(database, assets, schedule, settings.refresh)

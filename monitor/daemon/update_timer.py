@@ -15,6 +15,7 @@ from storage.errors import StorageError
 from storage.queries import assets, open_alerts, pending_spans, readings, stages
 
 _POLL = 0.5  # seconds between looks for what another process has stored, and for due windows
+_REST = 50  # times as long as a look computed, if that is longer
 
 
 class UpdateTimer:
@@ -29,14 +30,16 @@ class UpdateTimer:
         self._amendments: dict[str, int] = {}  # as last seen, of assets whose updates have failed
 
     def run(self, stopping: threading.Event) -> None:
-        refreshed = time.monotonic()
-        while not stopping.wait(min(_POLL, self._refresh)):
+        refreshed, pause = time.monotonic(), _POLL
+        while not stopping.wait(min(pause, self._refresh)):
             if time.monotonic() - refreshed >= self._refresh:
                 refreshed = time.monotonic()
                 for asset in self._assets.values():
                     if asset.follows_clock:
                         self._schedule.request(asset.name, even_if_current=True)
+            began = time.thread_time()
             self.look()
+            pause = max(_POLL, _REST * (time.thread_time() - began))
 
     def look(self) -> None:
         with suppress(StorageError), self._database.reading() as connection:  # the publisher reports it

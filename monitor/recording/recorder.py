@@ -76,11 +76,14 @@ class Recorder:
 
     def catch_up(self, now: datetime, even_if_current: bool = False) -> Outcome | None:
         """Use the readings that wait, or one batch of them. Does nothing if the results are current."""
-        self.prepare(now)
+        self._retry_left_out()
         with self._database.reading() as connection:
-            progress = assets.progress(connection, self._asset.name)
-            waiting = readings.waiting(connection, self._asset.name, _BATCH)
-            staging = stages.get(connection, self._asset.name)
+            due = self._what_is_due(connection) if self._is_prepared(connection, now) else None
+        if due is None:
+            self.prepare(now)
+            with self._database.reading() as connection:
+                due = self._what_is_due(connection)
+        progress, waiting, staging = due
         changed = progress.amended or progress.configuration != self._configuration
         if waiting or staging.waiting or even_if_current or changed:
             return self.update(progress, waiting, now, staging)
@@ -104,12 +107,21 @@ class Recorder:
         asset, clock = self._asset, LATEST if complete else now
         self._retry_left_out()
         with self._database.reading() as connection:
-            if is_in_step(connection, asset) and not pending_spans.is_due(connection, asset.name, clock):
+            if self._is_prepared(connection, clock):
                 return
         with self._database.writing() as connection:
             assets.lock(connection, asset.name)
             follow_asset_file(connection, asset, now)
             DerivedReadings(connection, asset, now, complete=complete).finish_due()
+
+    def _is_prepared(self, connection: Connection, now: datetime) -> bool:
+        asset = self._asset
+        return is_in_step(connection, asset) and not pending_spans.is_due(connection, asset.name, now)
+
+    def _what_is_due(self, connection: Connection) -> tuple[Progress, list[RowMapping], Stages]:
+        name = self._asset.name
+        waiting = readings.waiting(connection, name, _BATCH)
+        return assets.progress(connection, name), waiting, stages.get(connection, name)
 
     def _retry_left_out(self) -> None:
         """Once the model has been edited, it may run where it raised."""

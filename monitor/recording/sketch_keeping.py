@@ -1,5 +1,6 @@
 """Keeps the sketches that plots are drawn from up with an asset's history, in short transactions."""
 
+import zlib
 from contextlib import suppress
 
 from storage.database import Database
@@ -26,7 +27,9 @@ def sketch_portion(database: Database, asset: str, behind_by: int = 0) -> bool:
 
 def sketch_after_update(database: Database, asset: str, after: Progress, n_judged: int) -> None:
     """Most updates do nothing here, and none does much more than its `n_judged` readings call for."""
-    if after.revision % _EVERY == 0 or (after.n_used % _EVERY < n_judged and after.n_used >= _EVERY):
+    turn = zlib.crc32(ascii(asset).encode())  # so that assets of one age do not all come due at once
+    has_readings = (after.n_used + turn) % _EVERY < n_judged and after.n_used >= _EVERY
+    if has_readings or (after.revision + turn) % _EVERY == 0:
         with suppress(StorageError):  # the update is stored, and plots can do without
             for _ in range(2 * n_judged // sketches.PORTION + 2):
                 if not sketch_portion(database, asset):

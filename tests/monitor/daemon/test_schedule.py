@@ -28,8 +28,10 @@ def test_requests_merge_and_wait_for_the_running_update(holding):
     schedule.request("unknown")
     schedule.request("b")
     assert schedule.take(1) == Job("b", False)
+    assert schedule.is_busy()
     schedule.succeed(running)
     assert schedule.take(0) == Job("a", True)
+    assert not schedule.is_busy()
 
 
 def test_a_failing_asset_waits_longer_each_time_and_lets_others_by(holding):
