@@ -9,6 +9,7 @@ import random
 import threading
 import time
 from collections import Counter
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -22,18 +23,23 @@ HISTORIES = (30, 300)  # readings
 
 
 def run(bench):
-    names, began = [f"mast{number}" for number in range(N_ASSETS)], time.monotonic()
-    with running_fleet(bench.folder, names) as (daemon, peer):
-        print(f"\nEvery asset had its prior after {time.monotonic() - began:.0f} s.")
-        header(
-            *("assets", "period, s", "readings", "updates", "within 1 s", "median, s", "99 %, s"),
-            *("99 % if firing, s", "MB", "cores", "fleet page, s", "load"),
-        )
-        site = _Site(names, daemon, peer)
-        site.measure("new", 10, len(bench.seeds(6)))
+    header(
+        *("assets", "period, s", "readings", "updates", "within 1 s", "median, s", "99 %, s"),
+        *("99 % if firing, s", "MB", "cores", "fleet page, s", "load"),
+    )
+    with _site(bench.folder / "old") as site:
         site.send_histories()
-        site.measure("with a history", 10, len(bench.seeds(18)))
+        site.measure("with a history", 10, len(bench.seeds(12)))
         site.measure("overloaded", 2, len(bench.seeds(15)))
+    with _site(bench.folder / "new") as site:
+        site.measure("new", 10, len(bench.seeds(6)))
+
+
+@contextmanager
+def _site(folder):
+    names = [f"mast{number}" for number in range(N_ASSETS)]
+    with running_fleet(folder, names) as (daemon, peer):
+        yield _Site(names, daemon, peer)
         daemon.stop()
 
 
