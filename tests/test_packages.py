@@ -5,6 +5,8 @@ import subprocess
 import sys
 from collections import Counter
 
+import pytest
+
 import relwatch
 from tests.harness.daemons import ROOT
 
@@ -27,6 +29,7 @@ def test_help_loads_no_heavy_library():
     assert not loaded & {"numpy", "scipy", "sqlalchemy", "pint", "fastapi", "paho", "rich"}
 
 
+@pytest.mark.slow
 def test_commands_load_only_what_they_need(tmp_path):
     plate, db = ROOT / "monitor/examples/plate", tmp_path / "relwatch.db"
     _, loaded = run_and_list_imports("replay", plate, plate / "readings.csv", "--db", db)

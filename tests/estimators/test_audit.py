@@ -35,6 +35,7 @@ def hidden():
     return systems.many(margin, 4, ndtr(-2.3) ** 3)
 
 
+@pytest.mark.slow
 def test_random_problems_of_every_kind(tmp_path):
     missed, confident, covered = outcomes(tmp_path, range(23), size=8, probability=1e-5)
     assert not missed.any()
@@ -91,6 +92,7 @@ def test_a_mode_is_not_lost_when_the_samples_that_found_it_are_pruned(tmp_path):
 
 
 @pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.slow
 def test_a_solver_that_rounds_or_is_noisy_costs_little(tmp_path, noisy):
     case = HARD["rounded"]()
     if noisy:
@@ -107,6 +109,7 @@ def test_a_solver_that_rounds_or_is_noisy_costs_little(tmp_path, noisy):
     "method",
     ["auto", *(pytest.param(name, marks=pytest.mark.slow) for name in ("ru-sais", "ceis", "ce", "sis"))],
 )
+@pytest.mark.slow
 def test_every_method_is_audited(tmp_path, method):
     assert hidden().run(tmp_path, range(6), method).right.all()
 
@@ -144,6 +147,7 @@ def test_no_budget_makes_a_confident_miss(tmp_path, budget):
     assert not HARD["corrosion"]().run(tmp_path, range(25), estimator=f"max_samples = {budget}").missed.any()
 
 
+@pytest.mark.slow
 def test_a_probability_with_a_trigger(tmp_path):
     case = small("np.where(x > 4.8, 0.5, 1e-8)")
     case.asset += 'kind = "probability"\n'
@@ -200,6 +204,7 @@ def raising(condition):
 
 
 @pytest.mark.parametrize("where", ["x < -9", "(x < -5.7) & (w < -5.7)"])
+@pytest.mark.slow
 def test_a_model_may_raise_where_only_the_audit_goes(tmp_path, where):
     case, spared = raising(where), []
     for seed in range(8):

@@ -104,6 +104,7 @@ def test_a_wild_reading_proves_nothing_safe(tmp_path, value):
     assert "`s`" in result.message
 
 
+@pytest.mark.slow
 def test_a_reading_far_off_that_counts_is_named_in_every_later_result(tmp_path):
     case = small(steps=readings("s", [0.1] * 20 + [-8] + [0.1] * 3))
     case.asset += "\n[checks.outlier]\nkeep = [-8]\n"

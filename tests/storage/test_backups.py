@@ -57,6 +57,7 @@ def test_a_daemon_goes_on_warm_from_a_backup_taken_while_it_wrote(
     assert {result["start"] for result in cli_json("history", "mast")[n_results:]} == {"warm"}
 
 
+@pytest.mark.slow
 def test_a_fleet_moves_to_postgresql_and_back_unchanged(cli, postgres_url):
     cli("restore", RELEASE, "--db", "first.db")
     cli("token", "add", "anna", "--role", "viewer", "--db", "first.db")

@@ -43,6 +43,7 @@ def test_one_sensor_makes_one_thin_direction(tmp_path):
     assert holds(sampler, ridge, points)
 
 
+@pytest.mark.slow
 def test_a_second_branch_is_noticed(tmp_path):
     sampler, ridge, points = ridge_of(traps.sign().at_once(0), tmp_path)
     assert not holds(sampler, ridge, points)

@@ -37,6 +37,7 @@ def test_error_kinds(tmp_path, kind):
     check(with_likelihoods(case, [law.logpdf(value) for value in VALUES]), tmp_path)
 
 
+@pytest.mark.slow
 def test_ratio_errors(tmp_path):
     case = small(error='kind = "ratio", sd = 0.4', steps=readings("s", VALUES))
     check(with_likelihoods(case, [stats.norm.logpdf(X / value, 1, 0.4) for value in VALUES]), tmp_path)
@@ -53,12 +54,14 @@ def test_inequalities_among_equalities(tmp_path, kind):
     check(with_likelihoods(case, [law.logsf(0.8)] * 2 + [law.logpdf(1.1), law.logcdf(0.9)]), tmp_path)
 
 
+@pytest.mark.slow
 def test_an_infinite_prediction_rules_a_sample_out(tmp_path):
     case = small(predicts="np.where(x > 1.3, np.inf, x)", steps=readings("s", VALUES))
     terms = [np.where(X > 1.3, -np.inf, stats.norm.logpdf(value, X, 0.5)) for value in VALUES]
     check(with_likelihoods(case, terms), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_proof_load(tmp_path):
     asset = """name = "proof"
     variables.R = { dist = "lognormal", mean = 100, sd = 15 }

@@ -21,11 +21,13 @@ def assert_unbiased(log_masses, log_exact):
 @pytest.mark.parametrize(
     "case", [plane(1e-6, 40), plane(0.8), SLAB], ids=["far", "around the centre", "thin"]
 )
+@pytest.mark.slow
 def test_the_mass_is_unbiased(tmp_path, case):
     sampler = sampler_of(case, tmp_path)
     assert_unbiased([anneal(sampler, "g", 400, 2000).end.log_mass for _ in range(20)], np.log(case.exact[0]))
 
 
+@pytest.mark.slow
 def test_so_is_the_evidence(tmp_path):
     case = linear_stream(40).at_once()
     sampler = sampler_of(case, tmp_path)

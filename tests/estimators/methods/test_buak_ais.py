@@ -48,6 +48,7 @@ def test_the_surrogate_serves_readings_under_new_conditions(tmp_path):
     assert runs.field("model_calls")[:, 6:].sum() < 10
 
 
+@pytest.mark.slow
 def test_a_margin_given_in_parts_is_their_least_and_needs_few_runs(tmp_path):
     case = small('{"g/left": 4 + x, "g/right": 4.2 - x, "g/up": 4.1 - w}')
     case.exact = [1 - (ndtr(4) - ndtr(-4.2)) * ndtr(4.1)]
@@ -136,6 +137,7 @@ def test_without_the_runs_to_look_it_is_not_ok(tmp_path):
     assert result.samples <= 13
 
 
+@pytest.mark.slow
 def test_a_model_may_raise_where_only_probes_go(tmp_path):
     model = "def checked(w):\n    assert (w > -5.5).all()\n    return 0\n"
     case = small("4.5 - x + checked(w)", model=model)
@@ -143,6 +145,7 @@ def test_a_model_may_raise_where_only_probes_go(tmp_path):
     assert not hidden.misses(case.run(tmp_path, range(2), "buak-ais")).any()
 
 
+@pytest.mark.slow
 def test_a_nan_that_only_probes_meet_does_not_spoil_the_result(tmp_path):
     (tmp_path / "asset.toml").write_text(
         'name = "root"\nvariables.x = { dist = "normal", mean = 0, sd = 1, count = 4 }\n[limit_states.g]'

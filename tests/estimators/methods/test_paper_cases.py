@@ -72,6 +72,7 @@ def test_auto_is_right_and_cheap(tmp_path, case, budgets):
     assert (runs.field("samples").mean(axis=0) <= budgets).all()
 
 
+@pytest.mark.slow
 def test_the_check_fails_on_a_wrong_answer_or_a_false_error_bar(tmp_path):
     runs = papers.parabola().run(tmp_path, range(16))
     with pytest.raises(AssertionError):

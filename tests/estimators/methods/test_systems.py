@@ -14,6 +14,7 @@ from tests.cases.small import X, small, with_likelihoods
 
 
 @pytest.mark.parametrize("case", [systems.concave, systems.four_branches, systems.linear_and_convex])
+@pytest.mark.slow
 def test_auto_finds_every_branch(tmp_path, case):
     assert_agrees(case().run(tmp_path, range(16)), bias=0.04)
     runs = case().run(tmp_path, range(16), estimator=UNAUDITED)

@@ -29,6 +29,7 @@ def crowded_pool(seed):
     return pool
 
 
+@pytest.mark.slow
 def test_a_pool_is_unbiased_with_a_true_variance_before_and_after_pruning():
     pools = [crowded_pool(seed) for seed in range(100)]
     pruned = [pool.pruned([POSTERIOR, "g"], most=300) for pool in pools]

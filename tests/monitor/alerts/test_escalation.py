@@ -29,6 +29,7 @@ def mast(database, tmp_path):
     return Site(database, mast_with(tmp_path / "mast", KEYS))
 
 
+@pytest.mark.slow
 def test_it_escalates_once_across_a_restart(mast):
     assert mast.read(3).wait(29).sent() == ["leaning firing"]
     assert mast.read(3.1).sent("manager") == []
@@ -46,6 +47,7 @@ def test_it_escalates_once_across_a_restart(mast):
     assert mast.read(14).wait(29).read(-14).wait(99).sent("manager") == []
 
 
+@pytest.mark.slow
 def test_an_acknowledgement_lasts_until_the_alert_resolves(mast, cli, database):
     assert "not firing" in cli("ack", "mast", "leaning", status=2).output
     assert "did you mean `leaning`" in cli("ack", "mast", "leening", status=2).output

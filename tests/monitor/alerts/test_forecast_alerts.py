@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pytest
+
 from monitor.alerts.thresholds import changed_alerts
 from monitor.assets.loading import load_asset
 from relwatch import Tracker
@@ -22,6 +24,7 @@ def timeline(path, updates):
         yield {f"{each.name} {each.state}": each.message for each in alerts}
 
 
+@pytest.mark.slow
 def test_the_warning_draws_nearer_with_each_stage(tmp_path):
     """After the survey, beta is 4.1, 3.9, 1.6 and 4.0 in the four stages."""
     updates = [{"readings": survey("pour", -0.6), "stage": "prop"}]

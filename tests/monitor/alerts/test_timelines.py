@@ -170,6 +170,7 @@ def test_the_watchdog_waits_out_a_restart(site, database):
     assert mast.read(-6).wait(0).sent() == ["relwatch:surprising:tilt firing", "relwatch:failing resolved"]
 
 
+@pytest.mark.slow
 def test_a_wild_reading_resolves_nothing_and_is_set_aside_for_all_to_see(site, cli, cli_json):
     mast = site()
     assert mast.read(3).read(3.1).sent() == ["leaning firing"]
@@ -190,6 +191,7 @@ def test_a_wild_reading_resolves_nothing_and_is_set_aside_for_all_to_see(site, c
     assert cli_json("status", "mast")[0]["posterior"]["lean"]["mean"] == pytest.approx(5.8 / 6.25, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_shift_fires_the_alert_that_pf_alone_would_not_and_says_why(site, cli_json):
     mast = site("[watchdog.surprising]\nenabled = false\n")
     for value in 0.5 * np.random.default_rng(0).standard_normal(200):
@@ -207,6 +209,7 @@ def test_a_shift_fires_the_alert_that_pf_alone_would_not_and_says_why(site, cli_
     assert "Alerts watch the worse of the two." in text(notice, NoticeLinks())
 
 
+@pytest.mark.slow
 def test_errors_that_do_not_fit_raise_the_watchdog_until_they_are_mended(site, cli_json, database):
     mast = site("[watchdog.surprising]\nenabled = false\n")
     for value in np.random.default_rng(0).standard_normal(200).clip(-2.5, 2.5):

@@ -46,6 +46,7 @@ def correlated(first, second):
 @pytest.mark.parametrize(
     ("top", "shape"), [("", (2, 3)), (ONE_ROW, (3,)), (ONE_ROW + '\nruns = { time_limit = "1min" }', (3,))]
 )
+@pytest.mark.slow
 def test_the_model_gets_one_array_of_its_own(tmp_path, top, shape):
     model = f"""
 def rupture(wire, load):

@@ -143,6 +143,7 @@ def test_files_saved_on_windows_read_like_clean_ones(beam, encoding):
     assert (saved.fingerprint, saved.sensors["sag"].unit) == (clean.fingerprint, "µm")
 
 
+@pytest.mark.slow
 def test_loading_leaves_scipy_stats_unimported(beam):
     script = "import sys, monitor.assets.loading as a; a.load_asset(sys.argv[1])"
     script += "; print('scipy.stats' in sys.modules)"

@@ -33,6 +33,7 @@ def test_every_line_is_an_object_whoever_wrote_it(tmp_path, db, start_daemon, mo
     assert ("info", "stopping") in [(entry["level"], entry["message"]) for entry in found]
 
 
+@pytest.mark.slow
 def test_so_is_the_error_that_ends_it(tmp_path, start_daemon):
     daemon = start_daemon(tmp_path / "absent", "--log-format", "json")
     assert daemon.process.wait() == 2

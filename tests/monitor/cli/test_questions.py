@@ -62,6 +62,7 @@ def test_a_supposed_reading_may_have_conditions_of_its_own(cli_json):
     assert result["beta"] == near(BEAM_POSTERIOR.given(sag(30, 500), 12, 0.5).beta(bending()))
 
 
+@pytest.mark.slow
 def test_triggers_and_allowable(cli, cli_json):
     [found] = cli_json("triggers", "beam", "in.csv", "core", "--seed", 1)
     [(low, high)] = found["quiet"]["weak"]

@@ -57,6 +57,7 @@ def test_an_asset_without_stages(mast_folder, cli):
 
 
 @pytest.mark.both_databases
+@pytest.mark.slow
 def test_the_stage_goes_back_survives_refits_and_moves_on(folder, cli, survey, restart, database):
     survey(1, "top")
     assert restart() == "top"

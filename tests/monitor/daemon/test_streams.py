@@ -60,6 +60,7 @@ def test_overlapping_streams_of_two_assets_count_once(embedded, request, running
     assert stored("pole") == [2, 4]
 
 
+@pytest.mark.slow
 def test_a_stream_that_is_gone_is_drained_and_unsubscribed(mosquitto, running, stored, connect, tmp_path):
     peer = connect(mosquitto.address)
     with running(mosquitto.address, write_mast_with_streams(tmp_path / "a", numbers("old/{sensor}", "g"))):
@@ -74,6 +75,7 @@ def test_a_stream_that_is_gone_is_drained_and_unsubscribed(mosquitto, running, s
     assert stored("mast", list_rejections, "payload") == ["1"]
 
 
+@pytest.mark.slow
 def test_a_watched_folder_is_read_as_it_grows(running, stored, mast_folder):
     (mast_folder / "logger").mkdir()
     with (mast_folder / "asset.toml").open("a") as file:

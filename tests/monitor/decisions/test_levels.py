@@ -42,6 +42,7 @@ def near(beta):
     return pytest.approx(beta, abs=0.05)
 
 
+@pytest.mark.slow
 def test_trigger_levels_on_either_side(beam):
     [(low, high)] = beam.triggers("core")["weak"]
     assert (BEAM_POSTERIOR.given(core(), low, 12).beta(bending()), high) == (near(4), inf)
@@ -49,6 +50,7 @@ def test_trigger_levels_on_either_side(beam):
     assert (low, BEAM_POSTERIOR.given(sag(30, 500), high, 0.5).beta(bending())) == (-inf, near(4))
 
 
+@pytest.mark.slow
 def test_two_modes_make_a_two_sided_range(wall):
     [ends] = wall.triggers("tilt")["leaning"]
     assert [wall_grid().beta(tilt=end) for end in ends] == [near(3), near(3)]
@@ -62,6 +64,7 @@ def test_a_narrow_band_of_dangerous_readings_is_found(tracker_of):
 
 
 @pytest.mark.parametrize(("margin", "quiet"), [("2 - y", []), ("5 - y", [(-inf, inf)])])
+@pytest.mark.slow
 def test_a_range_may_be_empty_or_everything(tracker_of, margin, quiet):
     assert tracker_of(PLAIN, plain(margin)).triggers("gauge") == {"alarm": quiet}
 
@@ -89,6 +92,7 @@ def test_a_wild_reading_cannot_quiet_an_alert(tracker_of):
     assert (low, high) == (near(1), pytest.approx(6, abs=0.3))
 
 
+@pytest.mark.slow
 def test_a_reading_brings_the_load_that_an_alert_follows(tracker_of):
     tracker = tracker_of(
         BEAM.replace("load = 50, days = 1000", 'load = "latest", days = 1000'), BEAM_MODEL, BEAM_READINGS

@@ -35,6 +35,7 @@ def test_a_reading_that_wakes_either_mode(wall, tilt):
     assert (result.status, result.beta) == ("ok", pytest.approx(wall_grid().beta(tilt=tilt), abs=0.05))
 
 
+@pytest.mark.slow
 def test_no_question_changes_the_tracker(tmp_path):
     asked, left = (Tracker(write(tmp_path / "beam", BEAM, BEAM_MODEL), seed=5) for _ in range(2))
     reading = {"sensor": "core", "value": 170, "id": "b"}
@@ -50,6 +51,7 @@ def test_no_question_changes_the_tracker(tmp_path):
     assert first == second
 
 
+@pytest.mark.slow
 def test_a_stage_that_has_not_begun(tracker_of):
     model = BEAM_MODEL.replace("bending(strength,", "bending(stage, strength,").replace(
         "strength - dead", "strength - 30 * (stage == 'deck') - dead"

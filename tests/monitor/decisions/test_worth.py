@@ -30,6 +30,7 @@ def test_knowing_a_variable_exactly(tracker_of, seed, name, exact):
 
 
 @pytest.mark.parametrize("ratio", [1e-3, 1e-5, 1e-14])
+@pytest.mark.slow
 def test_a_reading_that_would_have_to_be_far_out_or_would_call_an_action_off(beam, ratio):
     found = beam.worth("core", "bending", failure_cost=1, action_cost=ratio, load=70)
     check(found, BEAM_POSTERIOR.worth(core(), 12, bending(70), ratio))

@@ -43,6 +43,7 @@ def exact_pf(readings):
 
 
 @needs_ccx
+@pytest.mark.slow
 def test_runs_agree_with_the_closed_form():
     function = load_asset(FOLDER).limit_states["floor_sag"].source.function
     E, load = np.array([[25, 25, 25, 25], [31, 100 / 9, 20, 45]]), np.array([30, 200 / 3])

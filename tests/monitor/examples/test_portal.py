@@ -21,6 +21,7 @@ def sway_per_kn(E, base):
     return 1e3 * height**2 / 2 * (bending + top**2 / beam + (1 - top) ** 2 / base)
 
 
+@pytest.mark.slow
 def test_the_surrogate_of_pynite_agrees_with_the_closed_form():
     pytest.importorskip("Pynite", reason="PyNite is not installed")
     readings = list(csv.DictReader((FOLDER / "readings.csv").read_text().splitlines()))

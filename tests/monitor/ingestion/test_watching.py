@@ -100,6 +100,7 @@ def test_an_appended_row_is_read_alone_even_after_a_restart(site, monkeypatch, t
     st.booleans(),
     st.sampled_from(["a.{}.csv", "a.csv.{}"]),
 )
+@pytest.mark.slow
 def test_any_sequence_of_rotations(tmp_path_factory, steps, timed, rotated):
     folder = tmp_path_factory.mktemp("site")
     with Database(folder / "db") as database:

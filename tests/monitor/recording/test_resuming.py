@@ -52,6 +52,7 @@ def stream(database, asset, restarts):
 
 
 @pytest.mark.both_databases
+@pytest.mark.slow
 def test_a_resumed_run_equals_an_unbroken_one(database, tmp_path, monkeypatch):
     monkeypatch.setattr("monitor.recording.resuming._MOST_WORK", 600)
     asset = load_asset(write_mast(tmp_path / "mast", EDITS, MODEL))
@@ -102,6 +103,7 @@ def test_a_journal_with_a_gap_is_not_believed(database, mast, lost):
     assert_exact(latest(outcome), [0.5] * 3)
 
 
+@pytest.mark.slow
 def test_the_journal_stays_short_and_results_small(database, mast):
     recorder, depths = Recorder(database, mast, 1), []
     for _ in range(120):

@@ -38,6 +38,7 @@ def test_a_forecast_over_days_moves_with_the_clock(tmp_path):
     assert_figures(runs, failed_by(days))
 
 
+@pytest.mark.slow
 def test_a_forecast_over_a_condition_waits_for_its_first_value(tmp_path):
     keys = 'at = { cycles = "latest" }\nforecast = { cycles = [500, 1500] }' + alert("a", "beta_below = 2.5")
     path, runs = ageing(keys, **BY_CYCLES).write(tmp_path), []
@@ -49,6 +50,7 @@ def test_a_forecast_over_a_condition_waits_for_its_first_value(tmp_path):
     assert_figures(runs, failed_by([100, 500, 1500]))
 
 
+@pytest.mark.slow
 def test_a_crossing_in_time_has_a_date(tmp_path):
     keys = 'at = { days = "now" }\nforecast = { days = ["now+365d", "now+2000d"] }'
     for name, beta in {"passed": 3.5, "soon": 3.1, "later": 2.3, "never": 1}.items():
@@ -110,6 +112,7 @@ def test_next_year_for_a_structure_that_has_stood_so_far(tmp_path, kind, returns
 @pytest.mark.parametrize(
     ("kind", "returns"), [("margin", "4 - x - w - days / 1000"), ("probability", "ndtr(x + days / 1000 - 4)")]
 )
+@pytest.mark.slow
 def test_a_forecast_counts_from_what_was_survived(tmp_path, kind, returns):
     keys = f'kind = "{kind}"\nat = {{ days = 3000 }}\nsurvived = {{ days = "now" }}\n'
     keys += "forecast = { days = [4000] }"

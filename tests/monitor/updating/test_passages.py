@@ -78,6 +78,7 @@ def test_the_examples_are_sound_far_into_the_tails(load, case):
     assert np.isfinite([result.log_rice, result.log_estimate]).all()
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_rows(load):
     asset = load(dynamics.oscillator())
     tracemalloc.start()

@@ -157,6 +157,7 @@ def test_an_array_is_not_tried_with_as_many_rows_as_members(write, count):
         try_model(load_asset(write("def g(w, s): return (w - s).min(axis=1)", array_of(count))))
 
 
+@pytest.mark.slow
 def test_a_small_slip_is_refused_however_slow_the_machine(write):
     model = "import time\ndef g(r, s):\n    time.sleep(2.1 * (not calls))\n    calls.append(1)\n"
     with pytest.raises(AssetError, match="on `s`"):

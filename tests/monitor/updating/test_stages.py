@@ -40,6 +40,7 @@ def test_the_present_and_every_stage_to_come(tmp_path, template, method):
     assert_figures(runs, [staged_pf(*each) for each in asked])
 
 
+@pytest.mark.slow
 def test_a_late_reading_counts_in_its_own_stage_and_leaves_the_present_alone(tmp_path):
     path, runs = staged().write(tmp_path), []
     surveys = [survey("strike", -0.9), survey("pour", 1.8)]
@@ -49,6 +50,7 @@ def test_a_late_reading_counts_in_its_own_stage_and_leaves_the_present_alone(tmp
     assert_figures(runs, [staged_pf(stage, surveys) for stage in ("strike", "load")])
 
 
+@pytest.mark.slow
 def test_a_stage_that_is_set_holds_until_a_reading_names_a_later_one(tmp_path):
     tracker = Tracker(staged().write(tmp_path), seed=1)
     seen = []
@@ -82,6 +84,7 @@ def test_a_template_asks_one_row_for_all_stages(tmp_path):
     assert result.model_calls < 1.2 * result.samples
 
 
+@pytest.mark.slow
 def test_a_limit_state_in_some_stages_only(tmp_path):
     case = staged('stages = ["pour", "load"]')
     case.model += "del STAGES['strike']\n"  # so that asking for it would raise
@@ -116,6 +119,7 @@ def test_having_survived_the_earlier_stages(tmp_path):
     assert_figures(runs, [ndtr(-2.5 / np.sqrt(2)), 1 - stood_both / stood])
 
 
+@pytest.mark.slow
 def test_the_latest_load_was_survived_in_this_stage_and_not_in_earlier_ones(tmp_path):
     case = staged('at = { load = 3 }\nsurvived = { load = "latest" }')
     case.asset = 'conditions = ["load"]\n' + case.asset
@@ -133,6 +137,7 @@ def test_a_proof_load_stays_evidence_after_the_limit_states_last_stage(tmp_path)
     assert result.posterior["w"]["mean"] == pytest.approx(np.sqrt(2 / np.pi), abs=0.15)
 
 
+@pytest.mark.slow
 def test_resuming_between_stages_changes_nothing(tmp_path):
     asset = load_asset(staged("survived = {}" + alert("a", "beta_below = 3"), template=True).write(tmp_path))
     straight, resumed, history = (*(Updater(asset, lambda: list(history), 1) for _ in range(2)), [])

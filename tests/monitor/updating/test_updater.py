@@ -39,6 +39,7 @@ def test_resuming_changes_nothing(tmp_path, case, method):
         assert one.surprises == other.surprises
 
 
+@pytest.mark.slow
 def test_a_vmfn_and_a_probability_resume_too(tmp_path):
     case = small("ndtr(x - 3.5)", model="from scipy.special import ndtr")
     case.asset += 'kind = "probability"\n'

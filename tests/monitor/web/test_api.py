@@ -104,6 +104,7 @@ def test_readings_that_wait_too_long_are_a_problem(database, mast):
     assert health.problems() == []
 
 
+@pytest.mark.slow
 def test_a_thread_that_ends_in_silence_is_a_problem(mast, db, monkeypatch):
     monkeypatch.setattr("monitor.daemon.worker.Worker.run", lambda self, stopping: None)
     settings = DaemonSettings(str(db), broker_port=0, http=Address(LOOPBACK, 0))

@@ -59,6 +59,7 @@ def test_virkler(check):
     check(name, expected, 'conditions = ["cycles"]', entry=entry, new=164, filtered=67 * 164)
 
 
+@pytest.mark.slow
 def test_z24(check, tmp_path):
     name, origin = "series/z24_frequencies_temperature.csv", datetime(1997, 11, 11, tzinfo=UTC)
     expected = [(origin + timedelta(hours=int(row[1])), row[3], row[6]) for row in cells(name, 1)]

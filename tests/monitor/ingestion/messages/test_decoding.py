@@ -194,6 +194,7 @@ DOCUMENT = st.recursive(
 )
 
 
+@pytest.mark.slow
 def test_any_message_yields_entries_and_a_retry_adds_no_reading(asset_with):
     assets = [asset_with(name, 'sensor = "tilt"' * (name == "number")) for name in FORMATS]
 

@@ -82,6 +82,7 @@ KEY = st.sampled_from(["sensor", "value", "time", "id", "stage", "unit", "relati
 @given(
     st.binary(max_size=20) | st.dictionaries(KEY, ANYTHING, max_size=2).map(lambda change: tilt(0) | change)
 )
+@pytest.mark.slow
 def test_any_message_can_be_stored_and_listed(mast, database, document):
     entries = read(mast, document)
     with database.writing() as connection:

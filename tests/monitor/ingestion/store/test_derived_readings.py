@@ -149,6 +149,7 @@ def test_many_readings_are_taken_in_batches(database, mast, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_every_command_gives_the_same_evidence(cli_json, mast_folder, tmp_path):
     write_mast(mast_folder, CHANNEL | windowed("maximum", "sway"))
     rows = [

@@ -154,6 +154,7 @@ def test_a_surprise_in_a_file_is_that_of_kalmans_filter(tmp_path, errors):
     assert backwards.set_aside == {"gauge": [n - 401]}
 
 
+@pytest.mark.slow
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
     asset = load_asset(write(tmp_path))
     values = [*healthy(30), 1000, *healthy(5, 1), *healthy(12, 2) - 0.3, -9999, 0.7, 0.7, 0.7]
@@ -188,6 +189,7 @@ def g(t, load):
 """
 
 
+@pytest.mark.slow
 def test_sound_spots_do_not_speak_against_a_ruined_one_but_do_against_the_impossible(tmp_path):
     feed, errors = Feed(write(tmp_path, SPOTS, SPOTS_MODEL)), 0.2 * (healthy(200) - 1)
     feed.give(series(10 + errors[:100], spot=[0, 1, 2, 3, 4] * 20))

@@ -59,6 +59,7 @@ def test_a_step_is_the_same_in_one_file_and_when_every_reading_of_it_is_wild(tmp
     )
 
 
+@pytest.mark.slow
 def test_a_gauge_with_another_zero_never_gives_the_all_clear(tmp_path):
     feed = Feed(write(tmp_path, GIRDER.replace("mean = 0.6,", "mean = 0.8,")))
     before = feed.at_once(1 + noise(200, 0))

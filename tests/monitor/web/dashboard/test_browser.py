@@ -51,6 +51,7 @@ def assert_text_stays_text(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+@pytest.mark.slow
 def test_a_page_follows_the_asset_and_says_when_it_cannot(page, database, mast, feed):
     page, errors, requests = page
     feed({0: 0.1, 1: MARKUP})

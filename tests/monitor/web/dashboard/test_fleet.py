@@ -101,6 +101,7 @@ def test_a_large_fleets_survey_is_shared_for_two_seconds_at_most(database, mast)
 
 
 @pytest.mark.both_databases
+@pytest.mark.slow
 def test_the_lag_is_that_of_the_oldest_waiting_reading(database, mast, cli, cli_json):
     store_history(database, mast, 20)
     browser = client(database, {"mast": mast})

@@ -108,6 +108,7 @@ def test_scripts_are_compressed_and_cached(database):
     assert "immutable" in response.headers["Cache-Control"]
 
 
+@pytest.mark.slow
 def test_outputs_are_drawn_and_listed_though_older_results_have_none(database, tmp_path, cli):
     outputs = '[outputs.top]\nfunction = "sway"\nunit = "<i>"\nat = { load = "latest" }\n[[alerts]]'
     mast = load_asset(write_mast(tmp_path / "mast", {"[[alerts]]": outputs}))

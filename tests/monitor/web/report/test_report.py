@@ -62,6 +62,7 @@ def assert_repeats(page, cli, *, exactly):
 
 
 @pytest.mark.both_databases
+@pytest.mark.slow
 def test_a_past_period_has_its_own_verdict_and_can_be_repeated(report, cli, db, database, tmp_path):
     write_mast(tmp_path / "mast", QUICK)
     write_rows({0: 1.4, 1: 1.6, 1440: 2.5, 1441: 2.7, 1442: 2.9})
