@@ -200,8 +200,11 @@ def _print(lines: Sequence[Document], whole: Document, name: str) -> None:
     free = f", of which {_size(whole['free_bytes'])} are free" if whole["free_bytes"] else ""
     returned = f"; {_size(whole['returned_bytes'])} were given back" if whole["returned_bytes"] else ""
     say(f"{name} takes {_size(whole['bytes'])}{free}{returned}")
-    if all(line["spare_rows"] is None for line in lines if line["kind"] == "results"):
+    to_thin = {line["spare_rows"] for line in lines if line["kind"] == "results"}
+    if to_thin <= {None}:
         log.info("no `thin_after` is in force; --thin-after 30d shows what thinning would remove")
+    elif not any(to_thin):
+        log.info("thinning finds nothing to remove")
 
 
 def _size(n_bytes: int) -> str:

@@ -26,6 +26,7 @@ def test_it_shows_what_would_go_then_removes_it_and_gives_the_space_back(databas
 
     trial = by_kind(cli_json("space", "mast", "--thin-after", "1h"))["results"]
     assert 1900 < trial["spare_rows"] < 1941
+    assert "nothing to remove" in cli("space", "--thin-after", "3650d").stderr
     assert "could go" in cli("space", "--thin-after", "1h").stdout
     assert (trial["removed"], len(cli_json("history", "mast")), cli_json("log", "mast")) == (False, 2001, [])
     assert "no `thin_after` is in force" in cli("space").stderr
