@@ -49,12 +49,10 @@ def ack(name: str, alert: str, note: str, db: str, as_json: bool) -> None:
     from monitor.cli.acting import acting
     from monitor.recording import actions
     from storage.database import Database
-    from storage.queries import open_alerts
 
     with Database(db, create=False) as database, acting(database, name) as act:
         _check_asset(act, database.name)
-        actions.acknowledge(act, alert, note)
-        standing = open_alerts.acknowledgements(act.connection, name)[alert]
+        standing = actions.acknowledge(act, alert, note)
     if as_json:
         print_json([standing])
     else:
@@ -65,8 +63,7 @@ def _check_asset(act: Act, database: str) -> None:
     from storage.queries import assets
 
     if act.asset not in (names := assets.names(act.connection)):
-        message = f"{database} has no asset {act.asset!r}; {suggestion(act.asset, names)}"
-        raise click.BadParameter(message, param_hint="NAME")
+        raise options.unknown_asset(act.asset, names, database)
 
 
 @click.command()

@@ -12,7 +12,6 @@ import click
 
 from monitor.cli import options, tables
 from monitor.cli.terminal import print_json, progress, say
-from monitor.common.spelling import suggestion
 from monitor.errors import AssetError
 
 if TYPE_CHECKING:
@@ -121,8 +120,7 @@ def _find_asset(database: Database, name: str) -> tuple[str, str | None]:
 
         name = load_asset(path).name
     if name not in known:
-        message = f"{database.name} has no asset {name!r}; {suggestion(name, known)}"
-        raise click.BadParameter(message, param_hint="NAME")
+        raise options.unknown_asset(name, known, database.name)
     return name, path
 
 
@@ -140,8 +138,9 @@ def _time(connection: Connection, asset: str, text: str | None) -> datetime | No
     from monitor.readings.values import to_time
     from storage.queries import assets
 
-    zones = (settings["timezone"] for settings in assets.declaration(connection, asset)[1].values())
-    return None if text is None else to_time(text, parse_zone(next(zones, "UTC")), in_file=False)
+    return (
+        None if text is None else to_time(text, parse_zone(assets.timezone(connection, asset)), in_file=False)
+    )
 
 
 def _recompute(database: Database, name: str, path: str | None, show: bool) -> None:

@@ -16,7 +16,6 @@ from click.core import ParameterSource
 from monitor.cli import options, tables
 from monitor.cli.tables import Document
 from monitor.cli.terminal import plain, print_json, say
-from monitor.common.spelling import suggestion
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -291,6 +290,5 @@ def _viewing(db: str, name: str | None) -> Iterator[Connection]:
         names = assets.names(connection)
         # Messages for a misspelt asset are kept under the name that they came with.
         if name is not None and name not in names and not rejections.count(connection, name):
-            message = f"{database.name} has no asset {name!r}; {suggestion(name, names)}"
-            raise click.BadParameter(message, param_hint="NAME")
+            raise options.unknown_asset(name, names, database.name)
         yield connection

@@ -1,10 +1,12 @@
 """The options and arguments that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+
+from monitor.common.spelling import suggestion
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -14,6 +16,11 @@ PATH = click.Path(path_type=Path)
 def option(flag: str, *name: str, **settings: Any) -> Callable[[Command], Command]:
     """An option that can also come from the environment: --broker-port from RELWATCH_BROKER_PORT."""
     return click.option(flag, *name, envvar="RELWATCH_" + flag[2:].upper().replace("-", "_"), **settings)
+
+
+def unknown_asset(name: str, known: Sequence[str], database: str) -> click.BadParameter:
+    message = f"{database} has no asset {name!r}; {suggestion(name, known)}"
+    return click.BadParameter(message, param_hint="NAME")
 
 
 asset = click.argument("asset_path", metavar="ASSET", type=PATH)

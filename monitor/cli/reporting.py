@@ -14,7 +14,6 @@ import click
 
 from monitor.cli import options
 from monitor.cli.terminal import say
-from monitor.common.spelling import suggestion
 from monitor.errors import ReadingError
 
 if TYPE_CHECKING:
@@ -57,8 +56,7 @@ def report(
     now = datetime.now(UTC)
     with Database(db, create=False) as database, database.reading() as connection:
         if name not in (names := assets.names(connection)):
-            message = f"{database.name} has no asset {name!r}; {suggestion(name, names)}"
-            raise click.BadParameter(message, param_hint="NAME")
+            raise options.unknown_asset(name, names, database.name)
         request = ReportOrder(name, title, author, _period(connection, name, since, until, now), now)
         output = output or Path(f"{name}-{now:%Y%m%d-%H%M%S}.html")
         if output.exists() and not (overwrite and output.is_file()):
@@ -85,8 +83,7 @@ def _period(
     from storage.queries import assets
     from storage.queries.periods import Period
 
-    zones = (settings["timezone"] for settings in assets.declaration(connection, asset)[1].values())
-    zone = parse_zone(next(zones, "UTC"))
+    zone = parse_zone(assets.timezone(connection, asset))
 
     def parsed(text: str | None, option: str) -> datetime | None:
         try:

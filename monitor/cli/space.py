@@ -15,7 +15,6 @@ import click
 from monitor.cli import options
 from monitor.cli.tables import Document
 from monitor.cli.terminal import print_json, print_table, progress, say
-from monitor.common.spelling import suggestion
 from monitor.errors import AssetError, RelwatchError
 
 if TYPE_CHECKING:
@@ -70,8 +69,7 @@ def space(
         with database.reading() as connection:
             known = assets.names(connection)
             if name is not None and name not in known:
-                message = f"{database.name} has no asset {name!r}; {suggestion(name, known)}"
-                raise click.BadParameter(message, param_hint="NAME")
+                raise options.unknown_asset(name, known, database.name)
             (before, _), usage = stored.size(connection), stored.usage(connection)
         names, lines = [name] if name else sorted(usage), list[Document]()
         ages = {each: _thin_after(database, each) if thin_after is None else thin_after for each in names}

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import click
 
 from monitor.cli import options
 from monitor.cli.terminal import print_json, say
 from monitor.common.spelling import suggestion
-
-if TYPE_CHECKING:
-    pass
 
 
 @click.command()

@@ -31,7 +31,7 @@ def previewed(asset: Asset, entry: Accepted) -> dict[str, Any]:
         "time": reading.time and time_text(reading.time),
         "sensor": reading.sensor,
         "value": reading.value,
-        "unit": (asset.sensors.get(reading.sensor) or asset.channels[reading.sensor]).unit,
+        "unit": asset.input(reading.sensor).unit,
         "id": reading.id,
         "stage": reading.stage,
         "relation": None if reading.relation == "=" else reading.relation,

@@ -48,19 +48,22 @@ def end_silence(act: Act, alert: str | None) -> None:
     act.log("unsilence", f"ended the silence on {alert or 'all alerts'}", alert=alert)
 
 
-def acknowledge(act: Act, alert: str, note: str) -> None:
-    """The alert goes on firing, without repeats or escalation. The first acknowledgement stands."""
+def acknowledge(act: Act, alert: str, note: str) -> dict[str, str]:
+    """The alert goes on firing, without repeats or escalation. Returns the first, which stands."""
     assets.lock_if_known(act.connection, act.asset)  # as all who write open alerts do before they read them
     before = open_alerts.get(act.connection, act.asset)
     entry = before.get(alert)
     if entry is None or entry.state != "firing":
         _check_known(act, alert)
         raise Refused("alert", f"the alert {alert!r} of {act.asset} is not firing")
-    if not entry.acknowledged:
-        given = {"who": act.actor.who, "time": time_text(act.now), "note": note}
-        after = before | {alert: replace(entry, acknowledged={k: storable_text(v) for k, v in given.items()})}
-        open_alerts.change(act.connection, act.asset, before, after)
-        act.log("acknowledge", f"acknowledged {alert}", note, alert=alert)
+    if entry.acknowledged:
+        return entry.acknowledged
+    given = {"who": storable_text(act.actor.who), "time": time_text(act.now), "note": storable_text(note)}
+    open_alerts.change(
+        act.connection, act.asset, before, before | {alert: replace(entry, acknowledged=given)}
+    )
+    act.log("acknowledge", f"acknowledged {alert}", note, alert=alert)
+    return given
 
 
 def retract_reading(act: Act, number: int, why: str) -> Retracted:

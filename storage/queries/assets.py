@@ -79,6 +79,11 @@ def declaration(connection: Connection, asset: str) -> tuple[str | None, dict[st
     return (row.path, row.inputs or {}) if row else (None, {})
 
 
+def timezone(connection: Connection, asset: str) -> str:
+    """Its name, which is stored with each input."""
+    return next((settings["timezone"] for settings in declaration(connection, asset)[1].values()), "UTC")
+
+
 def declare(connection: Connection, asset: str, path: str, inputs: dict[str, dict[str, Any]]) -> None:
     connection.execute(update(assets).where(assets.c.name == asset), {"path": path, "inputs": inputs})
 

@@ -77,6 +77,14 @@ def test_an_earlier_database_opens_whole_and_goes_on(release, tmp_path, db, cli,
     assert [report["new"] for report in cli_json("import", "pier", "sonar.csv")] == [0]
 
 
+def place_unmigrated(release, folder, db):
+    shutil.copytree(release, folder, dirs_exist_ok=True)
+    if isinstance(db, Path):
+        shutil.copy("database.sqlite", db)
+    else:
+        load_unmigrated("database.sqlite", db)
+
+
 def load_unmigrated(file, url):
     """Makes in PostgreSQL what that release would have: its tables, with the fixture's rows."""
     source, target, tables = create_engine(f"sqlite:///{file}"), postgresql.engine(make_url(url)), MetaData()
@@ -101,11 +109,7 @@ def load_unmigrated(file, url):
 @pytest.mark.both_databases
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 def test_an_earlier_database_is_migrated_in_place(release, tmp_path, db, cli, cli_json):
-    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
-    if isinstance(db, Path):
-        shutil.copy("database.sqlite", db)
-    else:
-        load_unmigrated("database.sqlite", db)
+    place_unmigrated(release, tmp_path, db)
     cli("token", "add", "newcomer", "--role", "viewer")
     with Database(db) as database, database.reading() as connection:
         assert differences_from_schema(connection) == []
@@ -143,11 +147,7 @@ for last in itertools.count(1):
 @pytest.mark.both_databases
 @pytest.mark.skipif(sys.platform != "linux", reason="it forks")
 def test_a_migration_that_is_killed_loses_nothing(tmp_path, db, cli_json):
-    shutil.copytree(RELEASES[0], tmp_path, dirs_exist_ok=True)
-    if isinstance(db, Path):
-        shutil.copy("database.sqlite", db)
-    else:
-        load_unmigrated("database.sqlite", db)
+    place_unmigrated(RELEASES[0], tmp_path, db)
     kills = subprocess.check_output([sys.executable, "-c", KILLED_MIGRATION, str(db)], cwd=ROOT)
     assert int(kills) >= 10
     with Database(db) as database, database.reading() as connection:

@@ -36,7 +36,8 @@ def are_limits_due(connection: Connection, asset: Asset) -> bool:
         return True
     newest = limit_marks.newest_id(connection) if marks else 0
     return any(
-        newest - after > _MOST_PASSED or _measurements(connection, asset, sensor).arrived(after, newest, 1)
+        newest - after > _MOST_PASSED
+        or _measurements(connection, asset.name, sensor).arrived(after, newest, 1)
         for sensor, after in {(limit.sensor, marks[limit.name].after) for limit in asset.limits}
         if after < newest
     )
@@ -46,7 +47,7 @@ def limits_behind(connection: Connection, asset: str, received_by: datetime) -> 
     """Those that have yet to judge a reading which had come by then."""
     newest = limit_marks.newest_id(connection)
     for name, mark in limit_marks.get(connection, asset).items():
-        stored = Measurements(connection, asset, mark.sensor, excused=MODEL_RAISES)
+        stored = _measurements(connection, asset, mark.sensor)
         if any(each.received <= received_by for each in stored.arrived(mark.after, newest, 1)):
             yield name
 
@@ -66,7 +67,7 @@ def judge_limits_in(connection: Connection, asset: Asset, now: datetime | None) 
     for limit in asset.limits:
         mark, stored = (
             before.get(limit.name, LimitMark(newest)),
-            _measurements(connection, asset, limit.sensor),
+            _measurements(connection, asset.name, limit.sensor),
         )
         if mark.basis != bases[limit.name]:
             spans = [(EARLIEST, clock), (clock, LATEST), *reset_spans(asset.start).values()]
@@ -114,8 +115,8 @@ def _record(
     ]
 
 
-def _measurements(connection: Connection, asset: Asset, sensor: str) -> Measurements:
-    return Measurements(connection, asset.name, sensor, excused=MODEL_RAISES)
+def _measurements(connection: Connection, asset: str, sensor: str) -> Measurements:
+    return Measurements(connection, asset, sensor, excused=MODEL_RAISES)
 
 
 def _bases(connection: Connection, asset: Asset) -> dict[str, str]:

@@ -63,8 +63,7 @@ class Thinner:
                 return
             left = old_results.updates(connection, asset, mark.period_start, mark.until)
             changes = old_results.alert_times(connection, asset)
-            inputs = assets.declaration(connection, asset)[1].values()
-        zone = parse_zone(next((settings["timezone"] for settings in inputs), "UTC"))
+            zone = parse_zone(assets.timezone(connection, asset))
         while mark.until < end:
             until = min(mark.until + _PORTION, end)
             with database.reading() as connection:

@@ -5,14 +5,13 @@ from datetime import UTC, datetime
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from monitor.alerts.watchdog import alert_names
-from monitor.common.spelling import suggestion
 from monitor.errors import Refused
 from monitor.recording import actions
 from monitor.web.api import shapes
 from monitor.web.api.paging import refuse_unknown
+from monitor.web.api.routes import find
 from monitor.web.context import Context
 from monitor.web.responses import StrictJSON
-from storage.queries import open_alerts
 from storage.queries.action_log import Act, Actor
 
 
@@ -32,15 +31,13 @@ def router(context: Context) -> APIRouter:
     ) -> Response:
         """As `relwatch ack`. The answer is the acknowledgement that stands, which is the first."""
         refuse_unknown(request)
-        if (asset := context.assets.get(name)) is None:
-            raise HTTPException(404, f"there is no asset {name!r}; {suggestion(name, list(context.assets))}")
+        asset = find(context, name)
         with context.database.writing() as connection:
             act = Act(connection, name, Actor(request.state.who, "api"), datetime.now(UTC))
             try:
-                actions.acknowledge(act, alert, body.note if body else "")
+                standing = actions.acknowledge(act, alert, body.note if body else "")
             except Refused as error:
                 raise HTTPException(409 if alert in alert_names(asset) else 404, str(error)) from None
-            standing = open_alerts.acknowledgements(connection, name)[alert]
         return StrictJSON(standing)
 
     return api

@@ -29,6 +29,12 @@ def _page_of(shape: Any) -> dict[int | str, dict[str, Any]]:
     return {200: {"model": shape, "description": "A page", "headers": HEADERS}}
 
 
+def find(context: Context, name: str) -> Asset:
+    if (asset := context.assets.get(name)) is None:
+        raise HTTPException(404, f"there is no asset {name!r}; {suggestion(name, list(context.assets))}")
+    return asset
+
+
 def router(context: Context) -> APIRouter:
     errors: dict[int | str, dict[str, Any]] = {
         "4XX": {"model": shapes.ErrorShape, "description": "Refused, and nothing was stored"},
@@ -37,14 +43,9 @@ def router(context: Context) -> APIRouter:
     api = APIRouter(prefix="/api/v1", responses=errors, generate_unique_id_function=lambda route: route.name)
     inbox = Inbox(context)
 
-    def find(name: str) -> Asset:
-        if (asset := context.assets.get(name)) is None:
-            raise HTTPException(404, f"there is no asset {name!r}; {suggestion(name, list(context.assets))}")
-        return asset
-
     def listing(request: Request, name: str, paging: Paging, table: Table, describe: Describe) -> Response:
         refuse_unknown(request, paging)
-        find(name)
+        find(context, name)
         with context.database.reading() as connection:
             rows, more = pages.page(connection, table, name, paging.span)
             found = describe(connection, name, rows)
@@ -66,7 +67,7 @@ def router(context: Context) -> APIRouter:
         """One asset, with its latest results."""
         refuse_unknown(request)
         with context.database.reading() as connection:
-            return StrictJSON(documents.of_assets(connection, [find(name)])[0])
+            return StrictJSON(documents.of_assets(connection, [find(context, name)])[0])
 
     @api.get("/assets/{name}/results", responses=_page_of(list[shapes.ResultShape]))
     def list_results(request: Request, name: str, paging: Annotated[Paging, Query()]) -> Response:
@@ -103,7 +104,7 @@ def router(context: Context) -> APIRouter:
     async def post_readings(request: Request, name: str) -> Response:
         """Store one reading or a list, as over MQTT. The answer comes after the commit."""
         refuse_unknown(request)
-        asset = find(name)
+        asset = find(context, name)
         # A browser sends this type to another site only with that site's consent, which is never given.
         if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
             raise HTTPException(415, "send readings with `Content-Type: application/json`")

@@ -44,13 +44,16 @@ def static_file(name: str) -> StaticFile:
     return StaticFile(name, (files(package) / folder / name).read_bytes(), media_type)
 
 
-templates = Environment(
-    loader=PackageLoader(_PACKAGE),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-templates.globals |= {"words": words, "static_file": static_file, "version": __version__}
+def templates_of(package: str) -> Environment:
+    loader = PackageLoader(package)
+    made = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    made.globals["words"] = words
+    return made
+
+
+templates = templates_of(_PACKAGE)
+templates.globals |= {"static_file": static_file, "version": __version__}
 templates.globals |= {"chart_scripts": CHART_SCRIPTS, "chart_styles": CHART_STYLES}
 templates.filters["segment"] = lambda name: quote(name, safe="")

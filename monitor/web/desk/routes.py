@@ -8,13 +8,13 @@ from starlette.concurrency import run_in_threadpool
 
 from monitor.common.spelling import suggestion
 from monitor.web.context import Context
+from monitor.web.dashboard.fleet import known_names
 from monitor.web.desk.form import Form
 from monitor.web.desk.pages import alerts, enter, log, readings, stage, upload, what_if
 from monitor.web.desk.previews.previewer import Previewer
 from monitor.web.desk.rendering import MEDIA_TYPES, content_of, render
 from monitor.web.desk.uploads import Uploads
 from monitor.web.desk.visit import Visit
-from storage.queries import assets
 
 Handler = Callable[[Visit], Response]
 
@@ -44,7 +44,7 @@ def router(context: Context) -> APIRouter:
         visit = Visit(context, previewer, uploads, request, name, context.assets.get(name), form)
         if visit.watched is None:
             with context.database.reading() as connection:
-                known = sorted({*assets.names(connection), *context.assets})
+                known = known_names(context, connection)
             if name not in known:
                 return render("missing.html", 404, request=request, name=name, hint=suggestion(name, known))
         if request.method == "POST" and not visit.may_act:

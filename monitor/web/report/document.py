@@ -8,14 +8,13 @@ from datetime import datetime
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from sqlalchemy import Connection
 
 from monitor.alerts.alert import LIMIT, THRESHOLD
-from monitor.charts import words
 from monitor.common.members import declared_name
 from monitor.recording.provenance import versions
+from monitor.web.dashboard.rendering import templates_of
 from monitor.web.dashboard.variables import drivers, variable_rows
 from monitor.web.report import repeating
 from monitor.web.report.closing import closing_of
@@ -30,14 +29,8 @@ from storage.queries.periods import Newest, Period
 _PACKAGE = "monitor.web.report"
 _MOST_LISTED = 50  # alerts, silences, and entries of the log
 
-_templates = Environment(
-    loader=PackageLoader(_PACKAGE),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_templates.globals |= {"words": words, "Conclusion": Conclusion, "repeating": repeating}
+_templates = templates_of(_PACKAGE)
+_templates.globals |= {"Conclusion": Conclusion, "repeating": repeating}
 
 
 @dataclass(frozen=True)

@@ -42,10 +42,9 @@ def _acknowledge(act: Act, form: Form) -> None:
     note = form[f"note:{alert}"]
     kept = f". Your note was not stored: “{note}”" if note else ""  # its field has gone from the page
     try:
-        actions.acknowledge(act, alert, note)
+        first = actions.acknowledge(act, alert, note)
     except Refused as error:
         raise Refused(WHOLE, f"{error}{kept}") from None
-    first = open_alerts.acknowledgements(act.connection, act.asset)[alert]
     if (first["who"], first["note"]) != (act.actor.who, storable_text(note)):
         raise Refused(WHOLE, f"{first['who']} has acknowledged {alert} already{kept}")
 
