@@ -24,6 +24,10 @@ def mast_with(folder, tables, **urls):
 
 @pytest.mark.slow
 def test_alerts_get_through_failures_and_a_kill(tmp_path, db, database, mosquitto, start_daemon, cli):
+    def waiting():
+        with database.reading() as connection:
+            return [len(outbox.oldest(connection, name, 9)) for name in ("dead", "hook", "mail")]
+
     with http_receiver() as hook, http_receiver(None) as dead, smtp_server() as mail:
         tables = destination("dead") + destination("hook") + destination("mail", "apprise")
         folder = mast_with(tmp_path / "mast", tables, dead=dead.url, hook=hook.url, mail=mail.url)
@@ -49,12 +53,10 @@ def test_alerts_get_through_failures_and_a_kill(tmp_path, db, database, mosquitt
         hook.status, mail.working = 200, True
         second.logged("reach hook again")
         second.logged("reach mail again")
-        with database.reading() as connection:
-            left = [len(outbox.oldest(connection, name, 9)) for name in ("dead", "hook", "mail")]
+        until(lambda: waiting() == [1, 0, 0], waiting)  # a delivery is logged just before it is recorded
         second.kill()
 
     [notice], [letter] = hook.accepted, mail.accepted
-    assert left == [1, 0, 0]
     assert {headers["Idempotency-Key"] for headers in hook.tries} == {notice["id"]}
     assert (notice["name"], notice["state"], notice["result"]["n_readings"]) == ("leaning", "firing", 1)
     assert letter["Subject"] == "[WARNING] mast: leaning"
