@@ -5,23 +5,27 @@ import tracemalloc
 from datetime import timedelta
 
 import numpy as np
+from scipy.signal import lfilter
 
 from benchmarks.table import header, row
 from relwatch import Tracker
 from tests.cases.linear import START, ramp
 from tests.cases.small import small
 
+CORRELATED = 'kind = "normal", sd = 0.5, bias_sd = 0.1, correlation_time = "10min"'
+# The error as declared, and how the readings really correlate from one minute to the next.
 ERRORS = {
-    "independent": 'kind = "normal", sd = 0.5',
-    "with bias and correlation": 'kind = "normal", sd = 0.5, bias_sd = 0.1, correlation_time = "10min"',
+    "independent": ('kind = "normal", sd = 0.5', 0.0),
+    "with bias and correlation": (CORRELATED, np.exp(-1 / 10)),
+    "declared so, but independent": (CORRELATED, 0.0),
 }
 
 
 def run(bench):
     header("Repeated conditions, errors", "100,000th / 1,000th: time", "memory", "state")
-    for name, error in ERRORS.items():
+    for name, (error, correlation) in ERRORS.items():
         folder = small(error=error).write(bench.folder)
-        early, late = (cost_after(folder, n) for n in (1000, 100_000))
+        early, late = (cost_after(folder, n, correlation) for n in (1000, 100_000))
         row(name, *(f"{ratio:.2f}" for ratio in late / early))
 
     header("New conditions with every reading", "10,000 / 1,000: time", "model calls", "state")
@@ -29,15 +33,15 @@ def run(bench):
     row("independent", *(f"{ratio:.2f}" for ratio in long / short))
 
 
-def cost_after(folder, n):
+def cost_after(folder, n, correlation):
     """Median seconds, peak bytes and the state's bytes. Readings after the 100th come in batches."""
-    rng = np.random.default_rng(0)
+    steps = np.random.default_rng(0).standard_normal(n + 700)
+    values = 0.4 + 0.5 * lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], steps)
 
     def batch(start, stop):
-        values = 0.4 + 0.5 * rng.standard_normal(stop - start)
         return [
             {"sensor": "s", "value": y, "time": START + timedelta(minutes=k)}
-            for k, y in enumerate(values, start)
+            for k, y in enumerate(values[start:stop], start)
         ]
 
     tracemalloc.start()

@@ -31,7 +31,7 @@ from monitor.updating.checks.wording import listed
 from monitor.updating.culprits import ReadingsAtFault, blamed
 from monitor.updating.fitting import CoordinateCache, Fitting
 from monitor.updating.likelihood.history import History, SensorHistories
-from monitor.updating.likelihood.selection import NO_SPANS, Selection, covers, numbers_in
+from monitor.updating.likelihood.selection import NO_SPANS, Selection, numbers_added
 from monitor.updating.likelihood.sites import observations_by_sensor
 from monitor.updating.methods import method_name, settings_of
 from monitor.updating.outputs import OutputPredictor, QuantityEvaluator
@@ -330,11 +330,9 @@ def _newly_set_aside(
 ) -> dict[str, list[int]]:
     found = {}
     for name, own in after.items():
-        if own.aside is not (earlier := before[name].aside if name in before else NO_SPANS) and len(
-            own.aside
-        ):
-            numbers = np.array(numbers_in(own.aside))
-            found[name] = numbers[~covers(earlier, numbers)].tolist()
+        earlier = before[name].aside if name in before else NO_SPANS
+        if len(own.aside) and own.aside is not earlier:
+            found[name] = numbers_added(earlier, own.aside)
     return found
 
 

@@ -14,23 +14,27 @@ from estimators.evidence.record import Observations
 Spans = Integers  # of numbers: where the first begins, the number after its end, where the next begins…
 
 NO_SPANS: Spans = np.empty(0, dtype=np.intp)
-_NEVER = np.iinfo(np.intp).max
 
 
-def covers(spans: Spans, numbers: Integers) -> Mask:
+def _covers(spans: Spans, numbers: Integers) -> Mask:
     return np.searchsorted(spans, numbers, side="right") % 2 == 1
 
 
 def union(*all_spans: Spans) -> Spans:
     if len(some := [spans for spans in all_spans if len(spans)]) < 2:
         return some[0] if some else NO_SPANS
-    edges = np.unique(np.concatenate(some))
-    inside = np.any([covers(spans, edges) for spans in some], axis=0)
-    return edges[np.diff(inside, prepend=False)]
+    edges = np.concatenate(some)
+    for side in (edges[::2], edges[1::2]):
+        side.sort(kind="stable")  # which only has to merge runs
+    is_kept = np.ones(len(edges), dtype=bool)
+    is_kept[1:-1:2] = is_kept[2::2] = edges[1:-1:2] < edges[2::2]  # a gap before the next beginning
+    return edges[is_kept]
 
 
-def numbers_in(spans: Spans) -> list[int]:
-    return [number for start, stop in spans.reshape(-1, 2).tolist() for number in range(start, stop)]
+def numbers_added(before: Spans, after: Spans) -> list[int]:
+    """`after` covers all that `before` does."""
+    added = np.setxor1d(before, after, assume_unique=True)
+    return [number for start, stop in added.reshape(-1, 2).tolist() for number in range(start, stop)]
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Selection:
     def counted(self, sensor: str, seen: Observations, first: int) -> Mask:
         """`first` is the number of the first of them."""
         numbers = np.arange(first, first + len(seen))
-        counted = ~covers(self.left_out.get(sensor, NO_SPANS), numbers)
+        counted = ~_covers(self.left_out.get(sensor, NO_SPANS), numbers)
         if sensor in self.since:
             number, time = self.since[sensor]
             by_number = (seen.times == time) | (seen.times == 0) | (time == 0)
@@ -63,9 +67,11 @@ class Selection:
         found = set()
         for name in {*self.left_out, *self.since, *other.left_out, *other.since}:
             one, another = (each.left_out.get(name, NO_SPANS) for each in (self, other))
-            later = np.array([counts.get(name, 0), _NEVER])
-            if self.since.get(name) != other.since.get(name) or (
-                one is not another and not np.array_equal(union(one, later), union(another, later))
-            ):
+            if self.since.get(name) != other.since.get(name) or not _agree(one, another, counts.get(name, 0)):
                 found.add(name)
         return found
+
+
+def _agree(one: Spans, another: Spans, count: int) -> bool:
+    """On the first `count` numbers."""
+    return one is another or np.array_equal(*(spans[: spans.searchsorted(count)] for spans in (one, another)))
