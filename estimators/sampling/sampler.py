@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -80,4 +81,16 @@ class Sampler:
 def calls(n: int, width: int) -> list[slice]:
     """`n` rows of `width` numbers each, cut into pieces that keep memory small."""
     step = max(1, _NUMBERS_AT_ONCE // max(width, 1))
+    if n > step:
+        _keep_freed_memory()
     return [slice(start, start + step) for start in range(0, n, step)]
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Or each piece's arrays go back to the system, and fetching them again takes as long as the work.
+
+    glibc keeps twice the largest block that was ever freed, of up to 32 MiB: see M_MMAP_THRESHOLD in
+    mallopt(3). This one is never written to, so it takes no memory.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
