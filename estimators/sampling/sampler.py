@@ -91,6 +91,7 @@ def _keep_freed_memory() -> None:
     """Or each piece's arrays go back to the system, and fetching them again takes as long as the work.
 
     glibc keeps twice the largest block that was ever freed, of up to 32 MiB: see M_MMAP_THRESHOLD in
-    mallopt(3). This one is never written to, so it takes no memory.
+    mallopt(3). So the process may then hold on to 60 MiB. The block itself is never written to, and only
+    tracemalloc counts it.
     """
     np.empty(30 * 2**20, dtype=np.uint8)
