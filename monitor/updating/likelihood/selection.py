@@ -74,4 +74,6 @@ class Selection:
 
 def _agree(one: Spans, another: Spans, count: int) -> bool:
     """On the first `count` numbers."""
-    return one is another or np.array_equal(*(spans[: spans.searchsorted(count)] for spans in (one, another)))
+    if one is another:
+        return True
+    return np.array_equal(one[: one.searchsorted(count)], another[: another.searchsorted(count)])
